@@ -1,0 +1,1 @@
+"""Embedded Trefftz DG methods for steady Navier–Stokes flow."""

@@ -1,0 +1,1 @@
+"""The structure of the paper, and the algebra on cell blocks."""

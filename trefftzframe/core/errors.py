@@ -1,0 +1,62 @@
+"""The errors that the package raises on purpose, and the checks of plain numbers."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """The mesh, the data or a setting is wrong. The message names the cause and the cure."""
+
+
+class BackendUnavailable(ImportError):
+    """A backend or linear solver is missing, broken, or cannot run here."""
+
+
+class NotConverged(RuntimeError):
+    """A solve failed: the iteration did not settle, or one of its steps had no solution.
+
+    Attributes:
+        history: The norm of each completed step's change.
+        last_iterate: The last iterate, or ``None`` if no step was completed. From
+            :func:`~trefftzframe.solve` it is a :class:`~trefftzframe.Solution`.
+    """
+
+    def __init__(
+        self, message: str, history: Sequence[float] = (), last_iterate: Any = None
+    ) -> None:
+        super().__init__(message)
+        self.history = tuple(history)
+        self.last_iterate = last_iterate
+
+
+class SingularMatrix(NotConverged):
+    """A global linear system could not be solved accurately."""
+
+
+class RankLoss(NotConverged):
+    """The local operator of some cell does not have full rank."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. It has the attributes of :class:`NotConverged`."""
+
+    def __init__(self, history: Sequence[float] = (), last_iterate: Any = None) -> None:
+        super().__init__(f"interrupted after {len(history)} steps")
+        self.history = tuple(history)
+        self.last_iterate = last_iterate
+
+
+def require_positive(name: str, value: Any) -> None:
+    """Raise :class:`InputError` unless ``value`` is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}")
+
+
+def require_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> None:
+    """Raise :class:`InputError` unless ``value`` is an integer within the bounds."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not lowest <= value <= highest:
+        bounds = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
+        raise InputError(f"{name} must be an integer {bounds}, not {value!r}")

@@ -1,0 +1,107 @@
+"""The maps from the reference cell to the cells."""
+
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+
+EVERY_CELL = slice(None)
+
+
+@frozen(eq=False, slots=False)
+class Geometry:
+    """Each cell's map: the affine map through its corners, plus a polynomial displacement.
+
+    Reference vertex j goes to the cell's j-th lowest vertex, so a determinant has either sign.
+
+    Attributes:
+        corners: (cells, d + 1, d) coordinates of the vertices.
+        displacement: (cells, d, n) coefficients in the orthonormal basis; zero if straight.
+        degree: The polynomial degree of the maps.
+    """
+
+    corners: Array
+    displacement: Array
+    degree: int
+
+    @classmethod
+    def of(cls, points: Array, cells: Array, nodes: Array | None, degree: int) -> "Geometry":
+        """The maps that take the lattice of ``degree`` to ``nodes``; see :class:`Mesh`."""
+        dimension = points.shape[1]
+        order = np.argsort(cells, axis=1)
+        corners = points[np.take_along_axis(cells, order, axis=1)]
+        straight = cls(corners, np.zeros((len(cells), dimension, dimension + 1)), 1)
+        if nodes is None:
+            return straight
+        weights = barycentric(lattice(dimension, degree))
+        offsets = nodes - weights @ points[cells]
+        # Mesh files round the nodes of straight cells too.
+        noise = 1e-11 * straight.diameters + 1e-14 * np.abs(corners).max(axis=(1, 2))
+        curved = np.abs(offsets).max(axis=(1, 2)) > noise
+        if not curved.any():
+            return straight
+        displacement = np.zeros((len(cells), dimension, len(weights)))
+        for permutation in np.unique(order[curved], axis=0):
+            chosen = curved & (order == permutation).all(axis=1)
+            interpolate = np.linalg.inv(tabulate(degree, weights[:, permutation[1:]]))
+            displacement[chosen] = (interpolate @ offsets[chosen]).mT
+        return cls(corners, displacement, degree)
+
+    @cached_property
+    def curved(self) -> Array:
+        """(cells,) whether the cell's map is not affine."""
+        return self.displacement.any(axis=(1, 2))
+
+    @cached_property
+    def edges(self) -> Array:
+        """(cells, d, d) the Jacobian of the affine part."""
+        return (self.corners[:, 1:] - self.corners[:, :1]).mT
+
+    @cached_property
+    def diameters(self) -> Array:
+        """(cells,) h_T, the longest distance between two corners."""
+        pairs = combinations(self.corners.transpose(1, 0, 2), 2)
+        return np.max([np.linalg.norm(a - b, axis=1) for a, b in pairs], axis=0)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """(cells,) areas or volumes."""
+        dimension = self.corners.shape[2]
+        points, weights = quadrature(dimension, dimension * (self.degree - 1))
+        return np.abs(np.linalg.det(self.jacobians(points))) @ weights
+
+    def positions(self, reference: Array, cells: Array | slice = EVERY_CELL) -> Array:
+        """The images of the same reference points in each cell: (q, d) -> (cells, q, d)."""
+        affine = self.corners[cells, :1] + reference @ self.edges[cells].mT
+        if self.degree == 1:
+            return affine
+        return affine + tabulate(self.degree, reference) @ self.displacement[cells].mT
+
+    def jacobians(self, reference: Array, cells: Array | slice = EVERY_CELL) -> Array:
+        """∂x_i/∂ξ_j at the same reference points in each cell: (q, d) -> (cells, q, d, d)."""
+        affine = self.edges[cells, None]
+        if self.degree == 1:
+            return np.broadcast_to(affine, (len(affine), len(reference), *affine.shape[2:]))
+        gradients = tabulate_gradients(self.degree, reference)
+        return affine + np.einsum(
+            "cin,qnj->cqij", self.displacement[cells], gradients, optimize=True
+        )
+
+    def area_normals(self, facet: int, reference: Array, cells: Array) -> Array:
+        """Outward normals (cells, q, d) at reference points (q, d) on one local facet.
+
+        Their length is the ratio of the facet's measure to that of the reference facet.
+        """
+        jacobians = self.jacobians(reference, cells)
+        dimension = reference.shape[1]
+        outward = -np.eye(dimension)[facet - 1] if facet else np.ones(dimension)
+        return np.abs(np.linalg.det(jacobians))[..., None] * (outward @ np.linalg.inv(jacobians))
+
+
+def barycentric(reference: Array) -> Array:
+    """Reference points (q, d) as weights (q, d + 1) of the vertices."""
+    return np.column_stack([1 - reference.sum(axis=1), reference])

@@ -1,0 +1,76 @@
+"""Which cells meet at which facets."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError
+
+
+def label_rows(rows: Array) -> Array:
+    """One label per row, from 0, equal exactly where the rows are equal."""
+    order = np.lexsort(rows.T)
+    changes = (np.diff(rows[order], axis=0) != 0).any(axis=1)
+    labels = np.zeros(len(rows), dtype=np.intp)
+    labels[order[1:]] = np.cumsum(changes)
+    return labels
+
+
+@frozen(eq=False, slots=False)
+class Topology:
+    """The facets of a simplicial mesh.
+
+    Each cell's vertices are taken in ascending order, so two neighbours parametrise their
+    common facet alike. Facet j of a cell lies opposite its vertex j.
+
+    Attributes:
+        corners: (cells, d + 1) vertex numbers, ascending in each row.
+        neighbours: (cells, d + 1) the cell behind each facet, or -1 on the boundary.
+        neighbour_facets: (cells, d + 1) the number of that facet in that cell, or -1.
+    """
+
+    corners: Array
+    neighbours: Array
+    neighbour_facets: Array
+
+    @classmethod
+    def of(cls, cells: Array) -> "Topology":
+        corners = np.sort(cells, axis=1)
+        count = corners.shape[1]
+        facets = np.stack([np.delete(corners, j, axis=1) for j in range(count)], axis=1)
+        labels = label_rows(facets.reshape(-1, count - 1))
+        crowded = np.flatnonzero(np.bincount(labels)[labels] > 2)
+        if len(crowded):
+            sharing = np.flatnonzero(labels == labels[crowded[0]]) // count
+            raise InputError(
+                f"cells {sharing.tolist()} share one facet, but at most two may: "
+                "remove duplicate or overlapping cells"
+            )
+        order = np.argsort(labels, kind="stable")
+        pairs = np.flatnonzero(np.diff(labels[order]) == 0)
+        twin = np.full(len(labels), -1)
+        twin[order[pairs]], twin[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        twin = twin.reshape(-1, count)
+        return cls(corners, twin // count, np.where(twin < 0, -1, twin % count))
+
+    @cached_property
+    def exterior(self) -> Array:
+        """(exterior facets, 2): the cell and the local number of each boundary facet."""
+        return np.argwhere(self.neighbours < 0)
+
+    @cached_property
+    def parts(self) -> Array:
+        """(cells,) the number of the facet-connected part that each cell lies in."""
+        cells, facets = np.nonzero(self.neighbours >= 0)
+        edges = (np.ones(len(cells)), (cells, self.neighbours[cells, facets]))
+        return connected_components(coo_array(edges, shape=(len(self.corners),) * 2))[1]
+
+    def facet_vertices(self, facets: Array) -> Array:
+        """(n, 2) pairs of cell and local number -> (n, d) ascending vertex numbers."""
+        count = self.corners.shape[1]
+        kept = np.arange(count) != facets[:, 1:]
+        return self.corners[facets[:, 0]][kept].reshape(-1, count - 1)
