@@ -24,7 +24,7 @@ def basis_size(dimension: int, degree: int) -> int:
 def multi_indices(dimension: int, degree: int) -> tuple[tuple[int, ...], ...]:
     """The exponents of total degree up to ``degree``, in the order of the basis."""
     indices = (i for i in product(range(degree + 1), repeat=dimension) if sum(i) <= degree)
-    return tuple(sorted(indices, key=lambda i: [sum(i[axis:]) for axis in range(dimension)]))
+    return tuple(sorted(indices, key=sum))
 
 
 def tabulate(degree: int, points: Array) -> Array:
@@ -76,8 +76,8 @@ def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
 
 
 def lattice(dimension: int, degree: int) -> Array:
-    """The equispaced points (n, d) of a degree from 1, in the order of :func:`multi_indices`."""
-    return np.array(multi_indices(dimension, degree)) / degree
+    """The equispaced points (n, d) of a degree from 1, by their sum: 0, e_1, ..., e_d at 1."""
+    return np.array(multi_indices(dimension, degree))[:, ::-1] / degree
 
 
 def on_facet(facet: int, points: Array) -> Array:
