@@ -1,5 +1,15 @@
 """One backend-neutral mesh, its readers and its generators."""
 
+from trefftzframe.mesh.box import box_mesh
+from trefftzframe.mesh.cylinder import cylinder_channel_mesh, cylinder_channel_mesh_3d
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.reading import as_mesh, read_mesh
 
-__all__ = ["Mesh"]
+__all__ = [
+    "Mesh",
+    "as_mesh",
+    "box_mesh",
+    "cylinder_channel_mesh",
+    "cylinder_channel_mesh_3d",
+    "read_mesh",
+]

@@ -1,0 +1,66 @@
+"""Checked conversions of what users pass, and the limits on it."""
+
+from typing import Any
+
+import numpy as np
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError
+
+MAX_DEGREE = 10
+MAX_GENERATED_CELLS = 20_000_000
+MAX_COORDINATE = 1e50  # the square of a volume must not overflow
+BYTES_PER_CELL = 1000
+
+
+def real_array(name: str, given: Any) -> Array:
+    """A new array of finite floats."""
+    array = _numbers(name, given).astype(float)
+    bad = ~(np.abs(array) <= MAX_COORDINATE)
+    if bad.any():
+        index = np.argwhere(bad)[0].tolist()
+        raise InputError(
+            f"{name} must be finite and below {MAX_COORDINATE:g}, but entry {index} is "
+            f"{array[tuple(index)]}"
+        )
+    return array
+
+
+def vertex_array(name: str, given: Any, count: int) -> Array:
+    """A new array of vertex numbers below ``count``."""
+    array = _numbers(name, given)
+    bad = ~((array >= 0) & (array < count))
+    if array.dtype.kind == "f":
+        bad |= array != np.floor(array)
+    if bad.any():
+        raise InputError(
+            f"{name} must hold whole vertex numbers from 0 to {count - 1}, not {array[bad][0]}: "
+            "number the points from 0"
+        )
+    return array.astype(np.intp)
+
+
+def require_cell_count(count: float) -> None:
+    """Refuse to generate a mesh that is unlikely to fit in memory."""
+    if count > MAX_GENERATED_CELLS:
+        count = min(count, 1e300)
+        raise InputError(
+            f"the mesh would have {count:.2g} cells or more and need about "
+            f"{count * BYTES_PER_CELL / 1e9:.2g} GB; the limit is {MAX_GENERATED_CELLS:,} cells: "
+            "choose larger cells"
+        )
+
+
+def show(point: Array) -> str:
+    """A point as it appears in messages."""
+    return "(" + ", ".join(f"{coordinate:.8g}" for coordinate in point) + ")"
+
+
+def _numbers(name: str, given: Any) -> Array:
+    try:
+        array = np.asarray(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers with rows of one length") from error
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be an array of real numbers, not of {array.dtype.name}")
+    return array

@@ -1,0 +1,87 @@
+"""Gmsh's .msh files.
+
+meshio is not used here: it trusts the counts in a damaged file, and it refuses format 4.1 when
+only some elements are in a physical group.
+"""
+
+import re
+import warnings
+
+import numpy as np
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.formats.elements import first_listing, mesh_of_elements, named_groups
+from trefftzframe.mesh.formats.gmsh_sections import GmshFile
+from trefftzframe.mesh.formats.gmsh_types import node_weights
+from trefftzframe.mesh.formats.gmsh_versions import Block, blocks_2, blocks_4, nodes_2, nodes_4
+from trefftzframe.mesh.formats.text import damaged, decode_name
+from trefftzframe.mesh.mesh import Mesh
+
+NAME = re.compile(rb'\s*(\d)\s+-?(\d{1,18})\s+(?:"(.*)"|([^"]+))')
+
+
+def read_gmsh(data: bytes) -> Mesh:
+    """The mesh in the content of a file; physical groups of facets become the boundaries."""
+    file = GmshFile.of(data)
+    read_nodes, read_blocks = (nodes_2, blocks_2) if file.version == 2 else (nodes_4, blocks_4)
+    tags, points = read_nodes(file)
+    blocks = [block for block in read_blocks(file) if len(block.nodes)]
+    dimension = max((block.dimension for block in blocks), default=0)
+    if dimension < 2:
+        raise InputError(
+            "the file has no triangles or tetrahedra: mesh the domain and put it in a Physical "
+            "Surface or Physical Volume, since Gmsh saves only the elements of physical groups"
+        )
+    degrees = {block.degree for block in blocks if block.dimension == dimension}
+    if len(degrees) > 1:
+        raise InputError(f"the cells have the degrees {sorted(degrees)}: give them all one order")
+    cells, regions = _gather(blocks, dimension, None)
+    facets, groups = _gather(blocks, dimension - 1, dimension)
+    names = _names(file, dimension - 1)
+    if names and not groups.any():
+        warnings.warn(
+            "the Gmsh file names boundaries, but no element belongs to them. Format 2.2 loses "
+            "the groups with Mesh.SaveAll: turn that off, or save in format 4.1",
+            stacklevel=3,
+        )
+    return mesh_of_elements(
+        points,
+        _rows(tags, cells[first_listing(cells, regions)]),
+        node_weights(dimension, degrees.pop()),
+        named_groups(_rows(tags, facets[groups != 0]), groups[groups != 0], names),
+    )
+
+
+def _gather(blocks: list[Block], dimension: int, width: int | None) -> tuple[Array, Array]:
+    """The first ``width`` nodes and the group of all elements of one dimension."""
+    chosen = [block for block in blocks if block.dimension == dimension]
+    if not chosen:
+        return np.zeros((0, dimension + 1), dtype=int), np.zeros(0, dtype=int)
+    nodes = np.vstack([block.nodes[:, :width] for block in chosen])
+    return nodes, np.concatenate([block.groups for block in chosen])
+
+
+def _rows(tags: Array, wanted: Array) -> Array:
+    """Where each wanted node tag is in ``tags``, which may have gaps of any size."""
+    order = np.argsort(tags, kind="stable")
+    ascending = tags[order]
+    repeated = ascending[1:][np.diff(ascending) == 0]
+    if len(repeated):
+        raise damaged(f"node {repeated[0]} is defined twice")
+    found = np.searchsorted(ascending, wanted)
+    missing = (found == len(tags)) | (np.append(ascending, 0)[found] != wanted)
+    if missing.any():
+        raise damaged(f"an element uses node {wanted[missing][0]}, which is not defined")
+    return order[found]
+
+
+def _names(file: GmshFile, dimension: int) -> dict[int, str]:
+    names = {}
+    for line in file.bodies.get("PhysicalNames", b"").strip().splitlines()[1:]:
+        entry = NAME.match(line)
+        if line.strip() and not entry:
+            raise damaged(f"$PhysicalNames has the line {decode_name(line[:60])!r}")
+        if entry and int(entry[1]) == dimension:
+            names[int(entry[2])] = decode_name(entry[3] or entry[4] or b"").strip()
+    return names
