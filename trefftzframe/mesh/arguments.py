@@ -51,6 +51,13 @@ def require_cell_count(count: float) -> None:
         )
 
 
+def freeze(*arrays: Array | None) -> None:
+    """Make arrays read-only, since what is derived from them is kept."""
+    for array in arrays:
+        if array is not None:
+            array.flags.writeable = False
+
+
 def show(point: Array) -> str:
     """A point as it appears in messages."""
     return "(" + ", ".join(f"{coordinate:.8g}" for coordinate in point) + ")"

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.mesh.arguments import freeze
 
 EVERY_CELL = slice(None)
 
@@ -27,6 +28,9 @@ class Geometry:
     corners: Array
     displacement: Array
     degree: int
+
+    def __attrs_post_init__(self) -> None:
+        freeze(self.corners, self.displacement)
 
     @classmethod
     def of(cls, points: Array, cells: Array, nodes: Array | None, degree: int) -> "Geometry":
@@ -62,6 +66,11 @@ class Geometry:
         return (self.corners[:, 1:] - self.corners[:, :1]).mT
 
     @cached_property
+    def determinants(self) -> Array:
+        """(cells,) the determinant of the affine part."""
+        return np.linalg.det(self.edges)
+
+    @cached_property
     def diameters(self) -> Array:
         """(cells,) h_T, the longest distance between two corners."""
         pairs = combinations(self.corners.transpose(1, 0, 2), 2)
@@ -91,6 +100,12 @@ class Geometry:
             "cin,qnj->cqij", self.displacement[cells], gradients, optimize=True
         )
 
+    def facet_centres(self, facets: Array) -> Array:
+        """(n, 2) pairs of cell and local number -> (n, d) images of the facets' midpoints."""
+        dimension = self.corners.shape[2]
+        midpoints = (1 - np.eye(dimension + 1)[:, 1:]) / dimension
+        return self.positions(midpoints, facets[:, 0])[np.arange(len(facets)), facets[:, 1]]
+
     def area_normals(self, facet: int, reference: Array, cells: Array) -> Array:
         """Outward normals (cells, q, d) at reference points (q, d) on one local facet.
 
@@ -105,3 +120,9 @@ class Geometry:
 def barycentric(reference: Array) -> Array:
     """Reference points (q, d) as weights (q, d + 1) of the vertices."""
     return np.column_stack([1 - reference.sum(axis=1), reference])
+
+
+def barycentric_gradients(jacobians: Array) -> Array:
+    """Jacobians (n, d, d) -> (n, d + 1, d) the physical gradients of the vertices' weights."""
+    inverses = np.linalg.inv(jacobians)
+    return np.concatenate([-inverses.sum(axis=1, keepdims=True), inverses], axis=1)

@@ -9,15 +9,33 @@ from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.arguments import freeze
 
 
 def label_rows(rows: Array) -> Array:
-    """One label per row, from 0, equal exactly where the rows are equal."""
+    """One label per row of integers, from 0, equal exactly where the rows are equal."""
+    base = int(rows.max(initial=0)) + 1
+    if rows.min(initial=0) >= 0 and base ** rows.shape[1] < 2**63:  # one key sorts faster
+        rows = (rows @ base ** np.arange(rows.shape[1], dtype=np.int64))[:, None]
     order = np.lexsort(rows.T)
     changes = (np.diff(rows[order], axis=0) != 0).any(axis=1)
     labels = np.zeros(len(rows), dtype=np.intp)
     labels[order[1:]] = np.cumsum(changes)
     return labels
+
+
+def find_rows(table: Array, rows: Array) -> Array:
+    """Where each row is in the table, or -1."""
+    labels = label_rows(np.vstack([table, rows]))
+    places = np.full(len(labels), -1)
+    places[labels[: len(table)]] = np.arange(len(table))
+    return places[labels[len(table) :]]
+
+
+def all_facets(corners: Array) -> Array:
+    """(cells, d + 1) vertices -> (cells * (d + 1), d) the vertices of each cell's facets."""
+    count = corners.shape[1]
+    return corners[:, [np.delete(np.arange(count), j) for j in range(count)]].reshape(-1, count - 1)
 
 
 @frozen(eq=False, slots=False)
@@ -37,17 +55,19 @@ class Topology:
     neighbours: Array
     neighbour_facets: Array
 
+    def __attrs_post_init__(self) -> None:
+        freeze(self.corners, self.neighbours, self.neighbour_facets, self.exterior)
+
     @classmethod
     def of(cls, cells: Array) -> "Topology":
         corners = np.sort(cells, axis=1)
         count = corners.shape[1]
-        facets = np.stack([np.delete(corners, j, axis=1) for j in range(count)], axis=1)
-        labels = label_rows(facets.reshape(-1, count - 1))
+        labels = label_rows(all_facets(corners))
         crowded = np.flatnonzero(np.bincount(labels)[labels] > 2)
         if len(crowded):
             sharing = np.flatnonzero(labels == labels[crowded[0]]) // count
             raise InputError(
-                f"cells {sharing.tolist()} share one facet, but at most two may: "
+                f"cells {sharing[:8].tolist()} share one facet, but at most two may: "
                 "remove duplicate or overlapping cells"
             )
         order = np.argsort(labels, kind="stable")
