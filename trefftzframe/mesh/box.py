@@ -45,7 +45,7 @@ def box_mesh(
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
     numbers = np.arange(points.size // dimension).reshape(points.shape[:-1])
     boundaries = {
-        name: _simplices(numbers.take(end, axis))
+        name: _simplices(np.moveaxis(numbers, axis, 0)[end])
         for axis in range(dimension)
         for name, end in zip(SIDES[axis], (0, -1), strict=True)
     }

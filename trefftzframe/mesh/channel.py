@@ -62,8 +62,8 @@ class Channel:
 
     def _rings(self) -> list[Array]:
         """Staggered rings from the circle outwards, until the size stops growing."""
-        radii, counts, total = [], [], 0
-        radius = RADIUS
+        radii: list[float] = []
+        counts, total, radius = [], 0, RADIUS
         while radius < self.length and (not radii or self._size_at(radius) < self.size):
             radii.append(radius)
             # An even count puts a vertex on both the front and the back of the circle.

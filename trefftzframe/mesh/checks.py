@@ -82,7 +82,8 @@ def check_jacobians(geometry: Geometry) -> None:
         if len(tangled):
             raise InputError(
                 f"the curved {_cell(geometry, tangled[0])} is tangled, as its Jacobian changes "
-                "sign: refine there, or untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2)"
+                "sign: refine there, so that no cell has two facets on one smooth wall, or "
+                "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2)"
             )
 
 

@@ -26,7 +26,7 @@ from trefftzframe.mesh.topology import Topology
 if TYPE_CHECKING:
     from trefftzframe.mesh.mesh import Mesh
 
-# Among cells that share a point, the one furthest this way wins. No usual grid line is normal to it.
+# Of the cells that share a point, the one furthest this way wins. Grids do not align with it.
 TIE_BREAK = np.array([1, np.euler_gamma, 1 / np.pi])
 
 

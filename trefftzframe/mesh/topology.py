@@ -72,7 +72,7 @@ class Topology:
             )
         order = np.argsort(labels, kind="stable")
         pairs = np.flatnonzero(np.diff(labels[order]) == 0)
-        twin = np.full(len(labels), -1)
+        twin: Array = np.full(len(labels), -1)
         twin[order[pairs]], twin[order[pairs + 1]] = order[pairs + 1], order[pairs]
         twin = twin.reshape(-1, count)
         return cls(corners, twin // count, np.where(twin < 0, -1, twin % count))

@@ -1,8 +1,9 @@
 """From numbered nodes and elements, as files list them, to a mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from attrs import frozen
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
@@ -13,12 +14,58 @@ from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
 
 
+@frozen(eq=False)
+class Block:
+    """Elements of one type: (n, nodes) node numbers, and (n,) the group of each."""
+
+    dimension: int
+    degree: int
+    nodes: Array
+    groups: Array
+
+
 def unsupported(kind: str) -> InputError:
     """The error for cells that are no simplices."""
     return InputError(
         f"the mesh has {kind}, but only triangles and tetrahedra are supported: "
         "mesh the domain with those alone"
     )
+
+
+def leading_run(numbers: Array, width: int, header: slice) -> Array:
+    """The first records, as rows, that share their header. Doubling keeps the cost linear."""
+    records = numbers[: len(numbers) // width * width].reshape(-1, width)
+    checked = 1
+    while checked < len(records):
+        differs = (records[checked : 2 * checked, header] != records[0, header]).any(axis=1)
+        if differs.any():
+            return records[: checked + differs.argmax()]
+        checked *= 2
+    return records
+
+
+def nested_weights(
+    dimension: int, degree: int, edges: Sequence[tuple[int, ...]], faces: Sequence[tuple[int, ...]]
+) -> Array:
+    """(nodes, d + 1) barycentric coordinates times the degree, as Gmsh and VTK order them.
+
+    Vertices come first, then edges, faces and the interior, each as a smaller element. The two
+    differ only in the ``edges`` and ``faces`` of the tetrahedron.
+    """
+    if degree <= 0:
+        return np.zeros((int(degree == 0), dimension + 1), dtype=int)
+    unit, steps = np.eye(dimension + 1, dtype=int), np.arange(1, degree)[:, None]
+    parts = [degree * unit]
+    parts += [(degree - steps) * unit[a] + steps * unit[b] for a, b in edges[: 3 * dimension - 3]]
+    if dimension == 3:
+        parts += [(nested_weights(2, degree - 3, edges, ()) + 1) @ unit[list(f)] for f in faces]
+    return np.vstack([*parts, nested_weights(dimension, degree - dimension - 1, edges, faces) + 1])
+
+
+def edge_weights(dimension: int, midpoints: Sequence[tuple[int, int]]) -> Array:
+    """The same for a linear element, or a quadratic one with nodes on these edges."""
+    unit = np.eye(dimension + 1, dtype=int)
+    return np.vstack([2 * unit, *(unit[a] + unit[b] for a, b in midpoints)]) if midpoints else unit
 
 
 def lattice_order(weights: Array) -> Array:
@@ -82,7 +129,9 @@ def mesh_of_vertices(
         renumbered[name] = numbers[facets]
     points = real_array("the coordinates", points[used])
     if points.shape[1] > dimension:
-        _require_plane(points if nodes is None else real_array("the nodes", nodes).reshape(-1, 3))
+        _require_plane(points)
+    if nodes is not None and nodes.shape[2] > dimension:
+        _require_plane(real_array("the nodes", nodes).reshape(-1, 3))
     nodes = None if nodes is None else nodes[..., :dimension]
     return Mesh(points[:, :dimension], numbers[cells], renumbered, nodes)
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.formats.elements import first_listing, mesh_of_elements, named_groups
+from trefftzframe.mesh.formats.elements import Block, first_listing, mesh_of_elements, named_groups
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile
 from trefftzframe.mesh.formats.gmsh_types import node_weights
-from trefftzframe.mesh.formats.gmsh_versions import Block, blocks_2, blocks_4, nodes_2, nodes_4
+from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2, nodes_4
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.mesh import Mesh
 

@@ -1,12 +1,8 @@
 """Gmsh's element types and the order of their nodes."""
 
-from functools import cache
-
-import numpy as np
-
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.polynomials import basis_size
-from trefftzframe.mesh.formats.elements import unsupported
+from trefftzframe.mesh.formats.elements import nested_weights, unsupported
 
 # For each dimension, the types of the complete simplices of degree 1, 2, ...
 SIMPLICES = (
@@ -22,8 +18,8 @@ OTHERS = {
     "pyramids": (7, 14, 19, 118, 119),
     "incomplete elements (set Mesh.SecondOrderIncomplete = 0)": (20, 22, 24, 32, 33, 137),
 }
-EDGES = {2: ((0, 1), (1, 2), (2, 0)), 3: ((0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1))}
-FACES = ((0, 2, 1), (0, 1, 3), (0, 3, 2), (3, 1, 2))
+TETRAHEDRON_EDGES = ((0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1))
+TETRAHEDRON_FACES = ((0, 2, 1), (0, 1, 3), (0, 3, 2), (3, 1, 2))
 
 
 def simplex(element_type: int) -> tuple[int, int, int]:
@@ -36,18 +32,6 @@ def simplex(element_type: int) -> tuple[int, int, int]:
     raise unsupported(next(kinds, f"elements of Gmsh's type {element_type}"))
 
 
-@cache
 def node_weights(dimension: int, degree: int) -> Array:
-    """(nodes, d + 1) barycentric coordinates times the degree, in Gmsh's order.
-
-    Vertices come first, then edges, faces and the interior, each as a smaller element.
-    """
-    if degree <= 0:
-        return np.zeros((int(degree == 0), dimension + 1), dtype=int)
-    unit = np.eye(dimension + 1, dtype=int)
-    steps = np.arange(1, degree)[:, None]
-    parts = [degree * unit]
-    parts += [(degree - steps) * unit[a] + steps * unit[b] for a, b in EDGES[dimension]]
-    if dimension == 3:
-        parts += [(node_weights(2, degree - 3) + 1) @ unit[list(face)] for face in FACES]
-    return np.vstack([*parts, node_weights(dimension, degree - dimension - 1) + 1])
+    """(nodes, d + 1) barycentric coordinates times the degree, in Gmsh's order."""
+    return nested_weights(dimension, degree, TETRAHEDRON_EDGES, TETRAHEDRON_FACES)

@@ -3,22 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from attrs import frozen
 
 from trefftzframe.core.arrays import Array
+from trefftzframe.mesh.formats.elements import Block, leading_run
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile, Section
 from trefftzframe.mesh.formats.gmsh_types import simplex
 from trefftzframe.mesh.formats.text import damaged
-
-
-@frozen(eq=False)
-class Block:
-    """Elements of one type: (n, nodes) node tags, and (n,) physical groups, 0 for none."""
-
-    dimension: int
-    degree: int
-    nodes: Array
-    groups: Array
 
 
 def nodes_2(file: GmshFile) -> tuple[Array, Array]:
@@ -41,25 +31,13 @@ def blocks_2(file: GmshFile) -> Iterator[Block]:
         width = 3 + batch * (1 + tags + size) if file.types else 3 + tags + size
         if tags < 0 or batch < 0 or width > len(numbers):
             break
-        run = _run(numbers, width, slice(0 if file.types else 1, 3))
+        run = leading_run(numbers, width, slice(0 if file.types else 1, 3))
         rows = run[:, 3:].reshape(-1, 1 + tags + size)[:, 1:] if file.types else run[:, 3:]
         groups = np.abs(rows[:, 0]) if tags else np.zeros(len(rows), dtype=int)
         yield Block(dimension, degree, rows[:, tags:], groups)
         numbers, left = numbers[run.size :], left - len(rows)
     if left or len(numbers):
         raise damaged("$Elements does not hold what it announces")
-
-
-def _run(numbers: Array, width: int, header: slice) -> Array:
-    """The leading records with the same header. Doubling keeps the cost linear in their count."""
-    records = numbers[: len(numbers) // width * width].reshape(-1, width)
-    checked = 1
-    while checked < len(records):
-        differs = (records[checked : 2 * checked, header] != records[0, header]).any(axis=1)
-        if differs.any():
-            return records[: checked + differs.argmax()]
-        checked *= 2
-    return records
 
 
 def nodes_4(file: GmshFile) -> tuple[Array, Array]:
