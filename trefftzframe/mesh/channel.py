@@ -9,7 +9,7 @@ from trefftzframe.mesh.arguments import require_cell_count
 
 HEIGHT = 0.41
 RADIUS = 0.05
-ROW = np.sqrt(3) / 2  # the height of an equilateral triangle
+ROW = 3**0.5 / 2  # the height of an equilateral triangle
 CLEARANCE = 0.55  # in local sizes; above a half, so that boundary edges are Delaunay edges
 
 

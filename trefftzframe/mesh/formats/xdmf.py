@@ -34,7 +34,6 @@ TYPES = {
     "polyvertex": (0, 1),
     "polyline": (1, 1),
     "edge_3": (1, 2),
-    "edge_4": (1, 3),
     "triangle": (2, 1),
     "triangle_6": (2, 2),
     "tri_6": (2, 2),

@@ -1,0 +1,121 @@
+import contextlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mesh.samples import bent, outline
+
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh import Mesh, as_mesh, box_mesh, read_mesh
+
+pytestmark = pytest.mark.dolfinx
+
+
+def load_dolfinx():
+    with contextlib.suppress(ImportError):
+        import dolfinx_solver  # noqa: F401
+    import dolfinx
+    from mpi4py import MPI
+
+    return dolfinx, MPI.COMM_WORLD
+
+
+def bend(x):
+    """It keeps the plane x = 0."""
+    return x + 0.1 * x[..., :1] * np.sin(2 * np.roll(x, 1, axis=-1))
+
+
+def live_box(dimension, degree):
+    """A bent box in DOLFINx, the tag 7 on its left side, and the mesh that it should give."""
+    dolfinx, comm = load_dolfinx()
+    import basix.ufl
+    import ufl
+
+    box = box_mesh((3, 2, 2)[:dimension])
+    cells = np.random.default_rng(0).permuted(box.cells, axis=1)
+    box = Mesh(box.points, cells, {"in": box.boundaries["left"]})
+    shape, variant = ("triangle", "tetrahedron")[dimension - 2], basix.LagrangeVariant.equispaced
+    element = basix.ufl.element("P", shape, degree, variant, shape=(dimension,))
+    corners = box.points[cells]
+    nodes = corners[:, :1] + element.basix_element.points @ (corners[:, 1:] - corners[:, :1])
+    flat = nodes.reshape(-1, dimension)
+    _, first, numbers = np.unique(flat.round(9) + 0, axis=0, return_index=True, return_inverse=True)
+    mine = slice(None if comm.rank == 0 else 0)
+    elements, points = numbers.reshape(len(cells), -1)[mine], bend(flat[first])[mine]
+    live = dolfinx.mesh.create_mesh(comm, elements, x=points, e=ufl.Mesh(element))
+    left = dolfinx.mesh.locate_entities_boundary(live, dimension - 1, lambda x: x[0] < 1e-9)
+    tags = dolfinx.mesh.meshtags(live, dimension - 1, np.sort(left), 7)
+    return live, tags, bent(box, bend, degree)
+
+
+def assert_same(mesh, expected):
+    assert mesh.geometry.degree == expected.geometry.degree
+    assert mesh.geometry.volumes == pytest.approx(expected.geometry.volumes, rel=1e-12)
+    assert outline(mesh) == outline(expected)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("degree", [1, 2, 4])
+def test_live_meshes_keep_order_tags_and_curvature(dimension, degree):
+    live, tags, expected = live_box(dimension, degree)
+    assert_same(Mesh.from_dolfinx(live, tags, {7: "in"}), expected)
+    assert list(Mesh.from_dolfinx(live, tags).boundaries) == ["7", "unnamed"]
+    assert list(as_mesh(live).boundaries) == ["unnamed"]
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 1), (2, 3), (3, 2), (3, 3)])
+def test_xdmf_as_dolfinx_writes_it(tmp_path, dimension, degree):
+    dolfinx, comm = load_dolfinx()
+    live, tags, expected = live_box(dimension, degree)
+    live.topology.create_connectivity(dimension - 1, dimension)
+    tagged = (dimension, degree) != (2, 3)  # DOLFINx cannot write cubic edges
+    with dolfinx.io.XDMFFile(comm, tmp_path / "m.xdmf", "w") as file:
+        file.write_mesh(live)
+        if tagged:
+            file.write_meshtags(tags, live.geometry)
+    mesh = read_mesh(tmp_path / "m.xdmf")
+    assert np.sort(mesh.geometry.volumes) == pytest.approx(np.sort(expected.geometry.volumes))
+    assert outline(mesh).get("7") == (outline(expected)["in"] if tagged else None)
+
+
+def test_refined_and_single_precision_meshes():
+    dolfinx, comm = load_dolfinx()
+    coarse = dolfinx.mesh.create_unit_square(comm, 3, 3, dtype=np.float32)
+    coarse.topology.create_entities(1)
+    mesh = as_mesh(dolfinx.mesh.refine(coarse)[0])
+    assert mesh.geometry.volumes == pytest.approx(np.full(72, 1 / 72), rel=1e-5)
+
+
+def test_mistakes_are_named():
+    dolfinx, comm = load_dolfinx()
+    live, tags, _ = live_box(2, 1)
+    quadrilaterals = dolfinx.mesh.create_unit_square(
+        comm, 1, 1, dolfinx.mesh.CellType.quadrilateral
+    )
+    for message, arguments in {
+        "quadrilateral": (quadrilaterals,),
+        "dimension 1": (live, dolfinx.mesh.meshtags(live, 2, np.array([0]), 1)),
+        "another mesh": (dolfinx.mesh.create_unit_square(comm, 1, 1), tags),
+        "must map tags to names": (live, tags, {"in": 7}),
+        "without facet_tags": (live, None, {7: "in"}),
+    }.items():
+        with pytest.raises(InputError, match=message):
+            Mesh.from_dolfinx(*arguments)
+
+
+def test_every_rank_gets_the_whole_mesh():
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if launcher is None:
+        pytest.skip("there is no mpiexec")
+    script = (
+        "from mesh.test_dolfinx_meshes import *\n"
+        "live, tags, expected = live_box(3, 2)\n"
+        "assert_same(Mesh.from_dolfinx(live, tags, {7: 'in'}), expected)\n"
+        "print(live.topology.index_map(3).size_local < len(expected.cells))"
+    )
+    command = [launcher, "-n", "2", sys.executable, "-c", script]
+    output = subprocess.check_output(command, cwd=Path(__file__).parents[1], timeout=120)
+    assert output.count(b"True") == 2

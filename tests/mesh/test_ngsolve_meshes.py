@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from mesh.samples import outline, wall_points
+
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh import Mesh, as_mesh, read_mesh
+
+pytestmark = pytest.mark.ngsolve
+
+
+def with_hole(dimension):
+    """A Netgen mesh of [-2, 2]^d without the unit ball."""
+    from netgen import occ
+
+    if dimension == 2:
+        box, hole = occ.MoveTo(-2, -2).Rectangle(4, 4).Face(), occ.Circle((0, 0), 1).Face()
+        sides, rim = box.edges, hole.edges
+    else:
+        box, hole = occ.Box((-2, -2, -2), (2, 2, 2)), occ.Sphere((0, 0, 0), 1)
+        sides, rim = box.faces, hole.faces
+    sides.name, rim.name = "wall", "the hole"
+    sides.Min(occ.X).name = "entrée"
+    return occ.OCCGeometry(box - hole, dim=dimension).GenerateMesh(maxh=1.5)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("degree", [1, 4, "second order"])
+def test_live_and_saved_meshes_keep_names_and_curvature(tmp_path, dimension, degree):
+    import ngsolve
+
+    netgen_mesh = with_hole(dimension)
+    if degree == "second order":
+        netgen_mesh.SecondOrder()
+    live = ngsolve.Mesh(netgen_mesh)
+    if degree == 4:
+        live.Curve(4)
+    mesh = Mesh.from_ngsolve(live)
+    volumes = ngsolve.Integrate(1, live, order=10, element_wise=True).NumPy()
+    assert mesh.geometry.degree == (2 if degree == "second order" else degree)
+    assert mesh.geometry.volumes == pytest.approx(volumes, rel=1e-11)
+    assert set(mesh.boundaries) == {"entrée", "wall", "the hole"}
+    assert wall_points(mesh, "entrée", 1)[:, 0] == pytest.approx(-2)
+    assert np.linalg.norm(wall_points(mesh, "the hole", 1), axis=1) == pytest.approx(1)
+    file = tmp_path / ("m.vol" if dimension == 2 else "m.vol.gz")
+    netgen_mesh.Save(str(file))
+    for other in (as_mesh(netgen_mesh), read_mesh(file)):
+        assert np.array_equal(other.cells, mesh.cells)
+        assert outline(other) == outline(mesh)
+        assert other.geometry.volumes == pytest.approx(volumes, rel=1e-7)  # eight digits are saved
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_deformation_is_applied(dimension):
+    import ngsolve
+
+    live = ngsolve.Mesh(with_hole(dimension))
+    before = as_mesh(live)
+    shift = ngsolve.GridFunction(ngsolve.VectorH1(live, order=2))
+    shift.Set((9 + ngsolve.y**2 / 20, 0, 0)[:dimension])
+    live.SetDeformation(shift)
+    mesh, samples = as_mesh(live), np.full((1, dimension), 0.2)
+    expected = before.geometry.positions(samples)
+    expected[..., 0] += 9 + expected[..., 1] ** 2 / 20
+    assert mesh.geometry.positions(samples) == pytest.approx(expected, abs=1e-11)
+
+
+def test_structured_meshes_are_taken_and_quadrilaterals_refused():
+    from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
+
+    assert outline(as_mesh(MakeStructured2DMesh(False, 1, 1)))["top"] == [[0.5, 1]]
+    cube = as_mesh(MakeStructured3DMesh(False, 1, 1, 1))
+    assert wall_points(cube, "top", 1)[:, 2] == pytest.approx(1)
+    with pytest.raises(InputError, match="quadrilaterals"):
+        as_mesh(MakeStructured2DMesh(True, 2, 2))
