@@ -6,8 +6,8 @@ lower degree is a prefix of that of a higher one. Basix calls it the Legendre va
 """
 
 from functools import cache
-from itertools import product
-from math import comb
+from itertools import accumulate, product
+from math import comb, factorial, sqrt
 
 import numpy as np
 from scipy.special import roots_jacobi
@@ -20,11 +20,16 @@ def basis_size(dimension: int, degree: int) -> int:
     return comb(degree + dimension, dimension) if degree >= 0 else 0
 
 
+def constant_value(dimension: int) -> float:
+    """The value of the first basis function."""
+    return sqrt(factorial(dimension))
+
+
 @cache
 def multi_indices(dimension: int, degree: int) -> tuple[tuple[int, ...], ...]:
     """The exponents of total degree up to ``degree``, in the order of the basis."""
     indices = (i for i in product(range(degree + 1), repeat=dimension) if sum(i) <= degree)
-    return tuple(sorted(indices, key=sum))
+    return tuple(sorted(indices, key=lambda index: [*accumulate(index)][::-1]))
 
 
 def tabulate(degree: int, points: Array) -> Array:

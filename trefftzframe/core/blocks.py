@@ -1,0 +1,125 @@
+"""Operators between product spaces, stored as cell blocks and applied to all cells at once."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from attrs import evolve, frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.partition import Partition
+
+
+@frozen(eq=False)
+class Piece:
+    """One form's share of an operator.
+
+    Attributes:
+        blocks: (owned, slots, r, c).
+        rows: Where it acts among a cell's test functions: r of them, or d times r if the
+            blocks repeat for each component.
+        columns: Likewise among the trial functions.
+        symmetric: Whether its transpose belongs to the operator too.
+    """
+
+    blocks: Array
+    rows: slice
+    columns: slice
+    symmetric: bool = False
+
+    @property
+    def copies(self) -> int:
+        """How often the blocks repeat along the diagonal."""
+        return (self.rows.stop - self.rows.start) // self.blocks.shape[2]
+
+    def components(self, values: Array, span: slice) -> Array:
+        """(cells, n, ...) -> (cells, copies, n of one copy, ...), for the rows or the columns."""
+        size = (span.stop - span.start) // self.copies
+        return values[:, span].reshape(len(values), self.copies, size, *values.shape[2:])
+
+
+@frozen(eq=False)
+class BlockOperator:
+    """A sum of pieces. It maps (owned, columns) to (owned, rows)."""
+
+    pieces: tuple[Piece, ...]
+    shape: tuple[int, int]
+    partition: Partition
+
+    def plus(self, pieces: Iterable[Piece]) -> "BlockOperator":
+        """The sum with more pieces. Pieces of one layout merge, in the arrays of the new ones."""
+        merged = {_layout(piece): piece for piece in self.pieces}
+        for piece in pieces:
+            if _layout(piece) in merged:
+                piece.blocks[...] += merged[_layout(piece)].blocks
+            merged[_layout(piece)] = piece
+        return evolve(self, pieces=tuple(merged.values()))
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._apply(vector, transpose=False)
+
+    def transposed_times(self, vector: Array) -> Array:
+        """The transpose applied to (owned, rows)."""
+        return self._apply(vector, transpose=True)
+
+    def _apply(self, vector: Array, transpose: bool) -> Array:
+        result = np.zeros((len(vector), self.shape[transpose]))
+        with_ghosts = self.partition.exchange(vector)
+        for piece in self.pieces:
+            slots = piece.blocks.shape[1]
+            stencil, mirror = self.partition.stencil[:, :slots], self.partition.mirror[:, :slots]
+            if piece.symmetric or not transpose:
+                around = piece.components(with_ghosts, piece.columns)[stencil]
+                piece.components(result, piece.rows)[:] += (around @ piece.blocks.mT).sum(axis=1)
+            if piece.symmetric or transpose:
+                sent = piece.components(vector, piece.rows)[:, None] @ piece.blocks
+                received = self.partition.exchange(sent)[stencil, mirror]
+                piece.components(result, piece.columns)[:] += received.sum(axis=1)
+        return result
+
+    def restricted(self, basis: Array) -> Array:
+        """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
+        stencil = self.partition.stencil
+        with_ghosts, (cells, _, size) = self.partition.exchange(basis), basis.shape
+        result = np.zeros((*stencil.shape, size, size))
+        for piece in self.pieces:
+            tests = piece.components(basis, piece.rows).transpose(0, 3, 1, 2)
+            copies, rows = tests.shape[2:]
+            tests = tests.reshape(cells, size * copies, rows)
+            product = np.zeros_like(result) if piece.symmetric else result
+            for slot in range(piece.blocks.shape[1]):
+                trials = with_ghosts[stencil[:, slot], piece.columns]
+                tested = (tests @ piece.blocks[:, slot]).reshape(cells, size, trials.shape[1])
+                product[:, slot] += tested @ trials
+            if piece.symmetric:
+                result += product
+                result += self._transposed(product)
+        return result
+
+    def dense(self, slots: int = 1) -> Array:
+        """The first slots as one array (owned, slots, rows, columns)."""
+        result = np.zeros((len(self.partition.stencil), slots, *self.shape))
+        for piece in self.pieces:
+            blocks = piece.blocks[:, :slots]
+            _, count, r, c = blocks.shape
+            for copy in range(piece.copies):
+                row, column = piece.rows.start + copy * r, piece.columns.start + copy * c
+                result[:, :count, row : row + r, column : column + c] += blocks
+                if piece.symmetric:
+                    result[:, :count, column : column + c, row : row + r] += self._transposed(
+                        blocks
+                    )
+        return result
+
+    def _transposed(self, blocks: Array) -> Array:
+        partition, slots = self.partition, blocks.shape[1]
+        stencil, mirror = partition.stencil[:, :slots], partition.mirror[:, :slots]
+        return partition.exchange(blocks)[stencil, mirror].mT
+
+
+def _layout(piece: Piece) -> tuple[object, ...]:
+    return piece.rows.start, piece.columns.start, piece.blocks.shape, piece.symmetric
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each cell's matrix times its vector: (cells, r, c), (cells, c) -> (cells, r)."""
+    return (matrices @ vectors[..., None])[..., 0]

@@ -1,0 +1,168 @@
+"""The map that a driver iterates: w -> the solution of the equation linearised at w."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.correction import EmbeddedInverse
+from trefftzframe.core.equation import Equation, LocalState
+from trefftzframe.core.errors import NotConverged
+from trefftzframe.core.forms import Assembler, Form
+from trefftzframe.core.gauge import ZeroMean
+from trefftzframe.core.protocols import ReducedOseenMap
+from trefftzframe.core.spaces import Field
+from trefftzframe.core.splitting import Splitting
+from trefftzframe.core.weak_form import LinearSystem, WeakForm
+
+#: A constraint that has been dropped this often stays dropped, so the choice settles.
+MOST_DROPS = 2
+#: The relative residuals at which an exact step and a step with old factors aim.
+EXACT, ROUGH = 1e-11, 1e-6
+
+
+class EmbeddedMap(ReducedOseenMap):
+    """The embedded Trefftz solution map of an equation; S_r for a flow.
+
+    An iterate is an array (owned cells, n + m): a member of the ambient space, followed by the
+    multipliers of the local constraints. Where a method reads w, the first n columns suffice.
+
+    Attributes:
+        dg_form: A_w and b.
+        local_operator: K_w and f.
+        scales: (owned, n) the factors that give the ambient functions an energy of about one.
+        imposed: (owned, m) the rows of K_w that each cell imposes at present.
+    """
+
+    def __init__(self, equation: Equation, assembler: Assembler) -> None:
+        self.equation, self.assembler, self.partition = equation, assembler, assembler.partition
+        self.space = space = equation.space
+        data = (space, assembler, equation.coefficients, equation.lagged)
+        self.dg_form = WeakForm(equation.forms, space, *data)
+        self.local_operator = WeakForm(equation.local_forms, equation.local_space, *data)
+        cells = len(self.partition.owned)
+        self.scales = np.ones((cells, space.size))
+        for field, factors in equation.scales.items():
+            self.scales[:, space.span(field)] = factors[:, None]
+        self.imposed = np.ones((cells, equation.local_space.size), dtype=bool)
+        self._drops = np.zeros(self.imposed.shape, dtype=np.int8)
+        self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
+        self.adapt(self.start())
+
+    def start(self, member: Array | None = None) -> Array:
+        """The iterate for a member (owned, n) of the ambient space, or for zero."""
+        member = np.zeros_like(self.scales) if member is None else member
+        return np.hstack([member, np.zeros(self.imposed.shape)])
+
+    @property
+    def dimensions(self) -> Array:
+        """(owned,) each cell's share of the global system."""
+        return self.space.size - self.imposed.sum(axis=1)
+
+    @property
+    def constant(self) -> bool:
+        return not self.equation.lagged
+
+    def __call__(self, x: Array) -> Array:
+        return self._step(self._inverse_at(x), x, EXACT)
+
+    def frozen_at(self, x: Array) -> Callable[[Array], Array]:
+        inverse = self._inverse_at(x)
+        return lambda y: self._step(inverse, y, EXACT if self.constant else ROUGH)
+
+    def trefftz_space(self, w: Array) -> Splitting:
+        at_rest = self._split(self._at_rest, self.start())
+        return at_rest.projection_to(self.local_matrices(w)).target
+
+    def local_matrices(self, w: Array) -> Array:
+        """K_w as blocks (owned, m, n)."""
+        return self.local_operator.at(w).operator.dense()[:, 0]
+
+    def inner(self, x: Array, others: Sequence[Array]) -> Array:
+        field = self.space.fields[0]
+        size = field.shape(self.space.dimension)[-1]
+        weighted = np.einsum(
+            "c...i,cij->c...j", self.space.part(x, field), self.mass[:, :size, :size], optimize=True
+        )
+        products = [(weighted * self.space.part(other, field)).sum() for other in others]
+        return self.partition.sum(np.array(products))
+
+    def noise(self, x: Array) -> float:
+        # Round-off in any field, such as a large pressure, leaks into the measured one.
+        energy = np.abs(x[:, : self.space.size] / self.scales).max(axis=1, keepdims=True)
+        return 1e-14 * self.norm(energy * self.scales)
+
+    def adapt(self, x: Array) -> bool:
+        if self.equation.constraints is None:
+            return False
+        state = LocalState(
+            self.equation.local_space,
+            self.local_matrices(x) * self.scales[:, None],
+            self._at_rest * self.scales[:, None],
+            self.local_operator.coefficients_at(x),
+        )
+        with self.partition.together():
+            wanted = self.equation.constraints(state) & (self._drops < MOST_DROPS)
+        self._drops += self.imposed & ~wanted
+        before, self.imposed = self.imposed, wanted
+        return bool(self.partition.sum((before != wanted).sum()))
+
+    @cached_property
+    def mass(self) -> Array:
+        """(owned, n, n) the scalar mass matrix of the highest degree; a lower one is its corner."""
+        field = Field("mass", max(field.degree for field in self.space.fields))
+        form = Form(
+            lambda c, u, v: c.cells.integral(u * v), field, field, quadrature=2 * field.degree
+        )
+        return self.assembler.assemble(form, {})[:, 0]
+
+    @cached_property
+    def gauge(self) -> ZeroMean | None:
+        """The condition that fixes the floating field, if there is one."""
+        if self.equation.floating is None:
+            return None
+        field, parts = self.equation.floating
+        span, moments = self.space.span(field), np.zeros_like(self.scales)
+        moments[:, span] = self.mass[:, 0, : span.stop - span.start]
+        return ZeroMean(span.start, moments, parts, self.partition)
+
+    @cached_property
+    def _at_rest(self) -> Array:
+        """K_0."""
+        return self.local_matrices(self.start())
+
+    def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
+        if self._latest is None or not np.array_equal(self._latest[0], w):
+            self._latest = None  # frees the old blocks first
+            self._latest = (w.copy(), self.dg_form.at(w), self.local_operator.at(w))
+        return self._latest[1:]
+
+    def _split(self, matrices: Array, w: Array) -> Splitting:
+        with self.partition.together():
+            splitting = Splitting.orthogonal(matrices, self.scales, self.imposed)
+        if self.equation.constraints is None and matrices.shape[1]:
+            basis = self.assembler.kernel(
+                self.local_operator, self.local_operator.coefficients_at(w)
+            )
+            return splitting if basis is None else evolve(splitting, basis=basis)
+        # Neighbours on different processes need blocks of one size.
+        missing = max(self.partition.collect(splitting.basis.shape[2])) - splitting.basis.shape[2]
+        return evolve(splitting, basis=np.pad(splitting.basis, [(0, 0), (0, 0), (0, missing)]))
+
+    def _inverse_at(self, w: Array) -> EmbeddedInverse:
+        ambient, local = self._systems(w)
+        space = self._split(local.operator.dense()[:, 0], w)
+        return EmbeddedInverse.of(ambient.operator, space, self.gauge, self.assembler.linear_solver)
+
+    def _step(self, inverse: EmbeddedInverse, iterate: Array, accuracy: float) -> Array:
+        ambient, local = self._systems(iterate)
+        x = iterate[:, : self.space.size]
+        multipliers = iterate[:, self.space.size :] * self.imposed
+        defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
+        if not np.isfinite(self.partition.sum(defect.sum())):
+            raise NotConverged("the residual is not finite")
+        change, shift = inverse.solve(defect, local.load - local.operator @ x, accuracy)
+        x = x + change if self.gauge is None else self.gauge.centred(x + change)
+        return np.hstack([x, multipliers + shift])

@@ -1,0 +1,56 @@
+"""A discrete nonlinear equation, stated without reference to a backend."""
+
+from collections.abc import Callable, Mapping
+
+from attrs import field, frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.forms import Coefficients, Form
+from trefftzframe.core.spaces import Field, ProductSpace
+
+
+@frozen(eq=False)
+class LocalState:
+    """What a method may look at to choose each cell's constraints. Rows are owned cells.
+
+    Attributes:
+        test_space: ℚ, whose functions stand for the rows of the local operator.
+        operator: K_w (cells, m, n) on the ambient functions scaled to length one.
+        operator_at_rest: K_0, likewise.
+        coefficients: The data and the fields of w.
+    """
+
+    test_space: ProductSpace
+    operator: Array
+    operator_at_rest: Array
+    coefficients: Coefficients
+
+
+@frozen(eq=False, kw_only=True)
+class Equation:
+    """Find x in the ambient space with K_x x = f on each cell and A_x x = b on ker K_x.
+
+    Attributes:
+        space: The ambient space 𝕏. The L² norm of its first field measures the iteration.
+        forms: The forms of A_w and b.
+        local_space: The local test space ℚ. Without fields, the method is standard DG.
+        local_forms: The forms of K_w and f.
+        coefficients: The data, by name.
+        lagged: The names under which the forms read fields of the previous iterate w.
+        scales: For each field, (owned,) factors that give its basis functions an energy of
+            about one. They keep the algebra well conditioned in any units. The default is 1.
+        floating: A field that is determined only up to a constant on some parts of the mesh,
+            with each cell's part (all cells,), counted from 0, or -1. It gets mean zero.
+        constraints: Chooses the rows of K_w that each cell imposes, as a mask (owned, m) or
+            (m,). By default all rows are imposed.
+    """
+
+    space: ProductSpace
+    forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
+    local_space: ProductSpace
+    local_forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
+    coefficients: Coefficients
+    lagged: Mapping[str, Field] = field(factory=dict)
+    scales: Mapping[Field, Array] = field(factory=dict)
+    floating: tuple[Field, Array] | None = None
+    constraints: Callable[[LocalState], Array] | None = None

@@ -1,0 +1,49 @@
+"""What a fixed-point driver iterates, and what it returns."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.arrays import Array
+
+
+class FixedPointMap(Protocol):
+    """A map S on arrays. A subclass must define ``__call__``; the rest has defaults."""
+
+    def __call__(self, x: Array) -> Array:
+        """S(x), as a new array."""
+
+    @property
+    def constant(self) -> bool:
+        """Whether S ignores its argument, so that one step solves the problem."""
+        return False
+
+    def inner(self, x: Array, others: Sequence[Array]) -> Array:
+        """The inner products of x with each of the others."""
+        return np.array([np.vdot(x, other) for other in others])
+
+    def norm(self, x: Array) -> float:
+        """The norm of :meth:`inner`."""
+        return float(np.sqrt(np.maximum(self.inner(x, [x])[0], 0)))
+
+    def noise(self, x: Array) -> float:
+        """The norm of a change near x that cannot be told from round-off."""
+        return 1e-15 * self.norm(x)
+
+    def frozen_at(self, x: Array) -> Callable[[Array], Array]:
+        """A cheaper map with the same fixed points, which equals S at x and resembles it nearby."""
+        return self
+
+    def adapt(self, x: Array) -> bool:
+        """Fit the discretisation to x, and say whether S changed. It changes finitely often."""
+        return False
+
+
+@frozen(eq=False)
+class FixedPoint:
+    """The last iterate of a converged iteration, and the norm of each step's change."""
+
+    value: Array
+    history: tuple[float, ...]

@@ -1,0 +1,116 @@
+"""The splitting 𝕏 = 𝕋_w ⊕ 𝕃 on all cells at once, and the projection along 𝕃."""
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import RankLoss
+
+#: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
+LARGEST_INVERSE = 1e11
+
+
+@frozen(eq=False)
+class Splitting:
+    """A Trefftz space with a complement; it implements :class:`TrefftzSpace`.
+
+    Attributes:
+        basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
+        right_inverse: (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃.
+        imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
+    """
+
+    basis: Array
+    right_inverse: Array
+    imposed: Array
+
+    @classmethod
+    def orthogonal(
+        cls, operator: Array, scales: Array, imposed: Array | None = None
+    ) -> "Splitting":
+        """The kernel of K (cells, m, n) and its orthogonal complement.
+
+        The kernel's dimension follows from counting, so no threshold decides it.
+
+        Args:
+            operator: K.
+            scales: (cells, n) factors that give the ambient functions length one.
+            imposed: (cells, m) the rows to impose; by default all.
+
+        Raises:
+            RankLoss: If the imposed rows of some cell are linearly dependent.
+        """
+        cells, rows, size = operator.shape
+        imposed = np.ones((cells, rows), dtype=bool) if imposed is None else imposed
+        if imposed.all():
+            return cls(*_split(operator, scales), imposed)
+        basis = np.zeros((cells, size, size - imposed.sum(axis=1).min()))
+        right_inverse = np.zeros((cells, size, rows))
+        patterns, labels = np.unique(imposed, axis=0, return_inverse=True)
+        for label, pattern in enumerate(patterns):
+            group = np.flatnonzero(labels.ravel() == label)
+            kernel, inverse = _split(operator[group][:, pattern], scales[group])
+            basis[group, :, : kernel.shape[2]] = kernel
+            right_inverse[np.ix_(group, np.arange(size), pattern)] = inverse
+        return cls(basis, right_inverse, imposed)
+
+    @property
+    def dimensions(self) -> Array:
+        """(cells,) the dimension of 𝕋_w on each cell."""
+        return self.basis.shape[1] - self.imposed.sum(axis=1)
+
+    def projection_to(self, operator: Array) -> "Projection":
+        """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.
+
+        Raises:
+            RankLoss: If K_{w₂} is singular on the complement.
+        """
+        operator = operator * self.imposed[..., None]
+        idle = np.eye(operator.shape[1]) * ~self.imposed[..., None]
+        right_inverse = self.right_inverse @ _invert(operator @ self.right_inverse + idle)
+        basis = self.basis - right_inverse @ (operator @ self.basis)
+        return Projection(self, Splitting(basis, right_inverse, self.imposed), operator)
+
+
+@frozen(eq=False)
+class Projection:
+    """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v; it implements :class:`TrefftzProjection`."""
+
+    source: Splitting
+    target: Splitting
+    operator: Array
+
+    def __call__(self, functions: Array) -> Array:
+        """Project one function (cells, n), or several (cells, n, count)."""
+        columns = np.atleast_3d(functions)
+        shift = self.target.right_inverse @ (self.operator @ columns)
+        return functions - shift.reshape(functions.shape)
+
+
+def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
+    """The kernel and the right inverse, from a QR factorisation of the scaled transpose."""
+    rows = operator.shape[1]
+    scaled = operator * scales[:, None]
+    lengths = np.sqrt(np.einsum("cmn,cmn->cm", scaled, scaled))
+    scaled /= np.where(lengths > 0, lengths, 1)[..., None]
+    # Functions that K never sees, such as the constant pressure, go last. Householder's
+    # reflections then leave each of them a basis vector, which sparse orderings rely on.
+    order = np.argsort(np.einsum("cmn,cmn->n", scaled, scaled) < 1e-20, kind="stable")
+    orthogonal, triangular = np.linalg.qr(scaled[..., order].mT, mode="complete")
+    orthogonal = orthogonal[:, np.argsort(order)] * scales[..., None]
+    inverse = _invert(triangular[:, :rows]).mT / lengths[:, None]
+    return orthogonal[..., rows:].copy(), orthogonal[..., :rows] @ inverse
+
+
+def _invert(matrices: Array) -> Array:
+    try:
+        inverses = np.linalg.inv(matrices)
+        if np.abs(inverses).max(initial=0) < LARGEST_INVERSE:
+            return inverses
+    except np.linalg.LinAlgError:
+        pass
+    raise RankLoss(
+        "the local operator has lost rank on some cell, so the Trefftz space has no fixed "
+        "dimension. Refine the mesh where the flow is fast, or use AdaptiveTrefftz; in a "
+        "variant, check that the local test functions give independent conditions"
+    )
