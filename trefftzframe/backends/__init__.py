@@ -1,0 +1,5 @@
+"""Backends turn a mesh and a form into arrays. They know no equation."""
+
+from trefftzframe.backends.registry import Backend, load_backend
+
+__all__ = ["Backend", "load_backend"]

@@ -1,0 +1,43 @@
+"""Finds the cell blocks in a finite element package's sparse matrix."""
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.arrays import Array
+
+
+@frozen(eq=False)
+class BlockPlaces:
+    """Where the blocks lie in the values of a CSR matrix whose rows have sorted columns.
+
+    Attributes:
+        starts: (owned, r) where each row of each cell begins.
+        offsets: (owned, slots, c) the place of each column within those rows.
+        absent: (owned, slots) the slots of exterior facets.
+    """
+
+    starts: Array
+    offsets: Array
+    absent: Array
+
+    @classmethod
+    def of(
+        cls, pointers: Array, indices: Array, rows: Array, columns: Array, stencil: Array
+    ) -> "BlockPlaces":
+        """From the CSR pattern, and each cell's row numbers (cells, r) and columns (cells, c)."""
+        starts = pointers[rows[: len(stencil)]].astype(np.intp)
+        # All rows of a cell have the same columns, so its first row serves for the search.
+        lengths = pointers[rows[: len(stencil), 0] + 1].astype(np.intp) - starts[:, 0]
+        firsts, cells = np.cumsum(lengths) - lengths, np.arange(len(stencil))
+        entries = np.repeat(starts[:, 0] - firsts, lengths) + np.arange(lengths.sum())
+        bound = int(indices.max(initial=0)) + 1
+        keys = np.repeat(cells, lengths) * bound + indices[entries]
+        found = np.searchsorted(keys, cells[:, None, None] * bound + columns[stencil])
+        absent = (stencil == stencil[:, :1]) & (np.arange(stencil.shape[1]) > 0)
+        return cls(starts, found - firsts[:, None, None], absent)
+
+    def gather(self, values: Array) -> Array:
+        """(entries, ...) -> (owned, slots, r, c, ...)."""
+        blocks = values[self.starts[:, None, :, None] + self.offsets[:, :, None]]
+        blocks[self.absent] = 0
+        return blocks

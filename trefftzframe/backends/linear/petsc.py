@@ -1,0 +1,97 @@
+"""MUMPS, or any other of PETSc's solvers, on one process or on several."""
+
+import weakref
+from collections.abc import Callable, Mapping
+from itertools import count
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from trefftzframe.backends.probe import prepare_wheel
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError, SingularMatrix
+from trefftzframe.core.sparse import CellMatrix
+
+prepare_wheel()
+from petsc4py import PETSc  # noqa: E402
+
+if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.ScalarType) != np.float64:
+    raise ImportError("this PETSc is not built with MUMPS for real numbers in double precision")
+
+_DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+_FAST = {"mat_mumps_icntl_7": 5, "mat_mumps_icntl_14": 40}  # METIS, and room for late pivots
+_CAREFUL = {"mat_mumps_cntl_1": 0.1, "mat_mumps_icntl_14": 400}
+_prefixes = (f"trefftzframe_{number}_" for number in count())
+
+
+@frozen(eq=False)
+class PetscSolver:
+    """A :class:`LinearSolver`.
+
+    Attributes:
+        options: PETSc's options without the dash. They override those that choose MUMPS.
+        communicator: The processes that share the matrix.
+    """
+
+    options: Mapping[str, Any] = field(factory=dict)
+    communicator: Any = PETSc.COMM_SELF
+
+    @staticmethod
+    def versions() -> str:
+        return "PETSc " + ".".join(map(str, PETSc.Sys.getVersion()))
+
+    def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
+        operator = self._operator(matrix)
+        solution, right = operator.createVecs()
+        solver = PETSc.KSP().create(self.communicator)
+        solver.setOperators(operator)
+
+        def inverse(load: Array) -> Array:
+            right.array[:] = load
+            solver.solve(right, solution)
+            _require_success(solver)
+            return solution.array.copy()
+
+        # Garbage collection only queues a parallel object, and its factors would pile up.
+        weakref.finalize(inverse, PETSc.garbage_cleanup, operator.comm).atexit = False
+        given = {name.lstrip("-"): value for name, value in self.options.items()}
+        _set_up(solver, _DIRECT | (_CAREFUL if careful else _FAST) | given)
+        return inverse
+
+    def _operator(self, matrix: CellMatrix) -> Any:
+        rows = matrix.to_scipy()
+        uniform = all(matrix.partition.collect(matrix.used.all()))
+        return PETSc.Mat().createAIJ(
+            (rows.shape, rows.shape),  # rows and columns: owned, and in all
+            bsize=matrix.blocks.shape[2] if uniform else 1,  # MUMPS then orders the cell graph
+            csr=(rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data),
+            comm=self.communicator,
+        )
+
+
+def _set_up(solver: Any, options: Mapping[str, Any]) -> None:
+    prefix = next(_prefixes)
+    database = PETSc.Options(prefix)
+    solver.setOptionsPrefix(prefix)
+    try:
+        for name, value in options.items():
+            database[name] = value
+        solver.setFromOptions()
+        solver.setUp()
+        solver.setUpOnBlocks()
+    except PETSc.Error as error:
+        cause = " ".join(str(error).splitlines()[-1].split()[1:])
+        raise InputError(f"PETSc cannot set up a solver with {dict(options)}: {cause}") from error
+    finally:
+        for name in options:
+            del database[name]
+
+
+def _require_success(solver: Any) -> None:
+    reason = solver.getConvergedReason()
+    if reason < 0:
+        names = {
+            value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
+        }
+        raise SingularMatrix(f"PETSc's solver stopped with {names.get(reason, reason)}")

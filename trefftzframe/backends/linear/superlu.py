@@ -1,0 +1,55 @@
+"""SciPy's SuperLU, with an order of the unknowns that needs no pivoting."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+from attrs import frozen
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import splu
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.core.sparse import CellMatrix
+
+_NO_PIVOTING = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+
+
+@frozen
+class SuperLU:
+    """A :class:`LinearSolver` for one process. It pivots only when asked to be careful."""
+
+    @staticmethod
+    def versions() -> str:
+        return f"SciPy {scipy.__version__}"
+
+    def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
+        order = elimination_order(matrix)
+        # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, at no cost.
+        transposed = matrix.to_scipy()[order][:, order].T
+        try:
+            if careful:
+                factors = splu(transposed)
+            else:
+                factors = splu(transposed, permc_spec="NATURAL", **_NO_PIVOTING)
+        except RuntimeError as error:
+            raise SingularMatrix(f"SuperLU: {error}") from None
+        back = np.argsort(order)
+        return lambda load: factors.solve(load[order], trans="T")[back]
+
+
+def elimination_order(matrix: CellMatrix) -> Array:
+    """The unknowns cell by cell, with the cells ordered by minimum degree.
+
+    An unknown that does not couple to its own cell, as a constant pressure, would have a zero
+    pivot there. It follows the last of its cell's neighbours.
+    """
+    stencil = matrix.partition.stencil
+    cells, slots = stencil.shape
+    links = (np.ones(stencil.size), (np.repeat(np.arange(cells), slots), stencil.ravel()))
+    graph = csc_array(links) + slots * eye_array(cells, format="csc")
+    turn = splu(graph, permc_spec="MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c
+    own = np.abs(matrix.blocks[:, 0]).max(axis=2)
+    delayed = own < 1e-9 * own.max(axis=1, keepdims=True)
+    turns = np.where(delayed, turn[stencil].max(axis=1, keepdims=True) + 0.5, turn[:, None])
+    return np.argsort(turns[matrix.used], kind="stable")
