@@ -1,0 +1,50 @@
+"""Flows whose solution is known in closed form."""
+
+from importlib.resources import as_file, files
+
+import numpy as np
+from numpy import cos, exp, pi, sin
+
+from trefftzframe.cases.case import Case
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import require_integer, require_positive
+from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, Velocity
+from trefftzframe.mesh import box_mesh, read_mesh
+
+
+def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:
+    """Kovasznay's flow on (−0.5, 1.5) × (0, 2), on the paper's mesh of 34 · 4^level triangles."""
+    require_integer("level", level, 0, 4)
+    require_positive("viscosity", viscosity)
+    half = 1 / (2 * viscosity)
+    rate = -4 * pi**2 / (half + np.hypot(half, 2 * pi))  # half − hypot, without cancellation
+
+    def velocity(x: Array, y: Array) -> tuple[Array, Array]:
+        decay = exp(rate * x)
+        return 1 - decay * cos(2 * pi * y), rate / (2 * pi) * decay * sin(2 * pi * y)
+
+    def pressure(x: Array, y: Array) -> Array:
+        return exp(-rate) * np.expm1(4 * rate) / (8 * rate) - exp(2 * rate * x) / 2
+
+    with as_file(files(__package__) / "data" / f"kovasznay-level{level}.msh") as path:
+        problem = NavierStokes(read_mesh(path), viscosity, Velocity(velocity))
+    return Case(problem, EmbeddedTrefftz(4), velocity=velocity, pressure=pressure)
+
+
+def abc_flow(boxes: int = 3, viscosity: float = 1.0) -> Case:
+    """The Arnold–Beltrami–Childress flow in the unit cube, on 6 · boxes³ tetrahedra.
+
+    Its convection is a gradient, so a wrong convection term shows mostly in the pressure.
+    """
+
+    def velocity(x: Array, y: Array, z: Array) -> Array:
+        return np.array([sin(z) + cos(y), sin(x) + cos(z), sin(y) + cos(x)])
+
+    def pressure(x: Array, y: Array, z: Array) -> Array:
+        mean_square = 3 + 6 * sin(1) * (1 - cos(1))
+        return (mean_square - np.square(velocity(x, y, z)).sum(axis=0)) / 2
+
+    problem = NavierStokes(
+        box_mesh([boxes] * 3), viscosity, Velocity(velocity), lambda *x: viscosity * velocity(*x)
+    )
+    return Case(problem, EmbeddedTrefftz(3), velocity=velocity, pressure=pressure)

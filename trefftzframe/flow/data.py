@@ -1,0 +1,43 @@
+"""A problem's data as the coefficients that the forms read."""
+
+import numpy as np
+
+from trefftzframe.core.forms import Coefficient
+from trefftzframe.core.partition import Partition
+from trefftzframe.core.polynomials import basis_size
+from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
+from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
+
+
+def flow_coefficients(
+    problem: Flow, degree: int, partition: Partition
+) -> dict[str, Coefficient | float]:
+    """The coefficients for a velocity of this degree.
+
+    A projection changes no integral in which the data meet polynomials of its degree. The force
+    meets a test function; the boundary data meet a test function times the wind.
+    """
+    mesh, cells, d = problem.mesh, partition.owned, problem.mesh.dimension
+
+    def on_cells(data: Data | None, name: str) -> Coefficient:
+        if data is None:
+            return Coefficient(np.zeros((len(cells), d, basis_size(d, degree))), degree)
+        values = project_on_cells(mesh, data, degree, cells, vector=True, name=name)
+        return Coefficient(values, degree)
+
+    with partition.together():
+        velocity = np.zeros((len(problem.dirichlet), d, basis_size(d, 2 * degree)))
+        for name, data, rows in problem.boundary_data:
+            velocity[rows] = project_on_facets(mesh, data, 2 * degree, rows, vector=True, name=name)
+        coefficients: dict[str, Coefficient | float] = {
+            "viscosity": float(problem.viscosity),
+            "force": on_cells(problem.force, "the force"),
+            "boundary_velocity": Coefficient(velocity, 2 * degree, on_boundary=True),
+            "dirichlet": Coefficient.constant(problem.dirichlet, d, on_boundary=True),
+            "diameter": Coefficient.constant(mesh.geometry.diameters[cells], d),
+            "cell_number": Coefficient.constant(cells, d),
+        }
+        if not isinstance(problem, NavierStokes):
+            wind = problem.wind if isinstance(problem, Oseen) else None
+            coefficients["wind"] = on_cells(wind, "the wind")
+    return coefficients

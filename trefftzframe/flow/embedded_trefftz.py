@@ -1,0 +1,67 @@
+"""The paper's method: standard DG on the kernel of the local Oseen operator."""
+
+from attrs import frozen
+
+from trefftzframe.core.calculus import Calculus, Expression, Integral
+from trefftzframe.core.forms import Form
+from trefftzframe.core.spaces import Field
+from trefftzframe.flow.standard_dg import StandardDG
+
+
+@frozen
+class EmbeddedTrefftz(StandardDG):
+    """:class:`StandardDG` restricted to the functions that solve the Oseen equation on each cell:
+
+    ⟨K_w(u, p), (r, s)⟩ = h ν^(-1/2) (−νΔu + w·∇u + ∇p, r) − ν^(1/2) (div u, s) = h ν^(-1/2) (f, r)
+
+    for all (r, s) in ℚ = [P^(k-2)]^d × P^(k-1). That leaves 4k + 2 unknowns on a triangle.
+    The arguments are those of :class:`StandardDG`.
+    """
+
+    @property
+    def momentum_test(self) -> Field:
+        """[P^(k-2)]^d, the field of r."""
+        return Field("momentum", self.velocity.degree - 2, vector=True)
+
+    @property
+    def mass_test(self) -> Field:
+        """P^(k-1), the field of s."""
+        return Field("mass", self.pressure.degree)
+
+    def local_diffusion(self, c: Calculus, u: Expression, r: Expression) -> Integral:
+        """h ν^(-1/2) (−νΔu, r), per component."""
+        return _momentum(c, -c.coefficient("viscosity") * c.laplace(u), r)
+
+    def local_convection(self, c: Calculus, u: Expression, r: Expression) -> Integral:
+        """h ν^(-1/2) (w·∇u, r), per component."""
+        return _momentum(c, c.dot(c.grad(u), c.coefficient("wind")), r)
+
+    def local_pressure(self, c: Calculus, p: Expression, r: Expression) -> Integral:
+        """h ν^(-1/2) (∇p, r)."""
+        return _momentum(c, c.grad(p), r)
+
+    def local_divergence(self, c: Calculus, u: Expression, s: Expression) -> Integral:
+        """−ν^(1/2) (div u, s)."""
+        return c.cells.integral(-(c.coefficient("viscosity") ** 0.5) * c.div(u) * s)
+
+    def local_load(self, c: Calculus, r: Expression) -> Integral:
+        """h ν^(-1/2) (f, r)."""
+        return _momentum(c, c.coefficient("force"), r)
+
+    def local_fields(self) -> tuple[Field, ...]:
+        return self.momentum_test, self.mass_test
+
+    def local_forms(self) -> list[Form]:
+        k, u, r = self.velocity.degree, self.velocity, self.momentum_test
+        return [
+            Form(self.local_diffusion, r, u, quadrature=2 * k - 2, componentwise=True),
+            Form(self.local_convection, r, u, quadrature=2 * k - 1 + r.degree, componentwise=True),
+            Form(self.local_pressure, r, self.pressure, quadrature=2 * k - 2),
+            Form(self.local_divergence, self.mass_test, u, quadrature=2 * k - 2),
+            Form(self.local_load, r, quadrature=2 * k - 2),
+        ]
+
+
+def _momentum(c: Calculus, term: Expression, r: Expression) -> Integral:
+    weight = c.coefficient("diameter") / c.coefficient("viscosity") ** 0.5
+    return c.cells.integral(weight * c.inner(term, r))
