@@ -66,11 +66,11 @@ class EmbeddedMap(ReducedOseenMap):
         return not self.equation.lagged
 
     def __call__(self, x: Array) -> Array:
-        return self._step(self._inverse_at(x), x, EXACT)
+        return self._step(self._inverse_at(x), x, x, EXACT)
 
-    def frozen_at(self, x: Array) -> Callable[[Array], Array]:
-        inverse = self._inverse_at(x)
-        return lambda y: self._step(inverse, y, EXACT if self.constant else ROUGH)
+    def frozen_at(self, x: Array, strength: float = 1.0) -> Callable[[Array], Array]:
+        inverse = self._inverse_at(strength * x)
+        return lambda y: self._step(inverse, strength * y, y, EXACT if self.constant else ROUGH)
 
     def trefftz_space(self, w: Array) -> Splitting:
         at_rest = self._split(self._at_rest, self.start())
@@ -156,8 +156,9 @@ class EmbeddedMap(ReducedOseenMap):
         space = self._split(local.operator.dense()[:, 0], w)
         return EmbeddedInverse.of(ambient.operator, space, self.gauge, self.assembler.linear_solver)
 
-    def _step(self, inverse: EmbeddedInverse, iterate: Array, accuracy: float) -> Array:
-        ambient, local = self._systems(iterate)
+    def _step(self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: float) -> Array:
+        """Correct the iterate by its defect in the equation linearised at w."""
+        ambient, local = self._systems(w)
         x = iterate[:, : self.space.size]
         multipliers = iterate[:, self.space.size :] * self.imposed
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)

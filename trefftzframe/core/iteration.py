@@ -32,9 +32,11 @@ class FixedPointMap(Protocol):
         """The norm of a change near x that cannot be told from round-off."""
         return 1e-15 * self.norm(x)
 
-    def frozen_at(self, x: Array) -> Callable[[Array], Array]:
-        """A cheaper map with the same fixed points, which equals S at x and resembles it nearby."""
-        return self
+    def frozen_at(self, x: Array, strength: float = 1.0) -> Callable[[Array], Array]:
+        """A cheaper stand-in for y ↦ S(strength · y): it has the same fixed points, equals that
+        map at x, and resembles it nearby.
+        """
+        return lambda y: self(strength * y)
 
     def adapt(self, x: Array) -> bool:
         """Fit the discretisation to x, and say whether S changed. It changes finitely often."""

@@ -111,7 +111,7 @@ class Driver(ABC):
 
 
 HARDER_PROBLEM = (
-    "Try the default driver, AdaptiveTrefftz, a finer mesh, a larger penalty, or a start from "
+    "Try AdaptiveTrefftz with the default driver, a finer mesh, a larger penalty, or a start from "
     "an easier problem's solution"
 )
 
@@ -122,7 +122,7 @@ def watched(steps: Iterator[Step], patience: float = np.inf) -> Iterator[Step]:
     for count, step in enumerate(steps):
         if count < 2:
             largest = max(largest, step.change)
-        if not step.change <= BLOW_UP * largest:
+        if not np.isfinite(step.change) or step.change > BLOW_UP * largest:
             raise NotConverged(f"the iteration diverges. {HARDER_PROBLEM}")
         yield step
         best, waited = (step.change, 0) if step.change < best / 2 else (best, waited + 1)

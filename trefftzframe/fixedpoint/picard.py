@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from attrs import frozen
+from attrs import field, frozen
 
 from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
 
@@ -29,3 +30,22 @@ class Picard(Driver):
             image = mapping(x)
             yield Step(image, mapping.norm(image - x))
             x = self.advance(x, image)
+
+
+@frozen
+class DampedPicard(Picard):
+    """x ← x + damping · (S(x) − x). The tolerance applies to the undamped change.
+
+    Args:
+        damping: Above 0 and at most 1.
+    """
+
+    damping: float = field(default=0.5, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        require_positive("damping", self.damping)
+        if self.damping > 1:
+            raise InputError(f"damping must be at most 1, not {self.damping}")
+
+    def advance(self, x: Array, image: Array) -> Array:
+        return x + self.damping * (image - x)

@@ -9,7 +9,7 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged
 from trefftzframe.core.protocols import FixedPointDriver
-from trefftzframe.fixedpoint import Picard
+from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow.boundary_integrals import forces_and_fluxes
 from trefftzframe.flow.limits import require_room
 from trefftzframe.flow.problem import Flow
@@ -56,7 +56,7 @@ def solve(
         NotConverged: The iteration failed. It carries the history and the last iterate.
         Interrupted: Likewise, after Ctrl-C.
     """
-    driver = Picard() if driver is None else driver
+    driver = Automatic() if driver is None else driver
     _require("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
     if initial is not None:
         _require("initial", initial, Solution, 'load_solution("flow.npz")')

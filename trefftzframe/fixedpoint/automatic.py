@@ -1,0 +1,58 @@
+"""The default driver: the fastest way first, and safer ones where it fails."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from attrs import field, frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import NotConverged
+from trefftzframe.core.iteration import FixedPointMap
+from trefftzframe.fixedpoint.continuation import Continuation
+from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, watched
+from trefftzframe.fixedpoint.picard import Picard
+from trefftzframe.fixedpoint.reuse import reusing_steps
+
+#: Steps without a halving of the change after which the first two ways are left.
+PATIENCE = 20
+#: The most steps of the first way and of continuation.
+FAST_STEPS, CONTINUATION_STEPS = 200, 500
+
+
+@frozen
+class Automatic(Driver):
+    """Anderson mixing with reused factors; where that stalls, :class:`Picard` from the start;
+    where that stalls too, :class:`Continuation`; and last the rest of Picard's steps.
+
+    So it converges wherever Picard does. It stops when the change is below the tolerance both
+    absolutely and relative to the iterate, so that small units lose no accuracy. Where large
+    units put the absolute tolerance below round-off, the relative one suffices.
+    """
+
+    max_steps: int = field(default=1000)
+
+    def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
+        fast = watched(reusing_steps(mapping, start), PATIENCE)
+        yield next(fast)  # it is Picard's first step too, so its failure is final
+        with suppress(NotConverged):
+            yield from islice(fast, FAST_STEPS)
+        del fast  # frees its factors
+        plain = islice(Picard().steps(mapping, start), Picard().max_steps)
+        with suppress(NotConverged):
+            yield from watched(plain, PATIENCE)
+        try:
+            yield from islice(Continuation().steps(mapping, start), CONTINUATION_STEPS)
+            failure = f"continuation is too slow. {HARDER_PROBLEM}"
+        except NotConverged as error:
+            failure = str(error)
+        yield from plain
+        raise NotConverged(f"neither mixing nor Picard's steps settle, and {failure}")
+
+    def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
+        if step.change > self.tolerance * mapping.norm(step.image):
+            return step.change <= mapping.noise(step.image)
+        at_round_off = len(history) > 3 and history[-1] > history[-4] / 2
+        return step.change < self.tolerance or (
+            at_round_off and step.change <= 1e3 * mapping.noise(step.image)
+        )

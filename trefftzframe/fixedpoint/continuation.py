@@ -1,0 +1,71 @@
+"""Continuation from the linear problem to the full one."""
+
+from collections.abc import Generator, Iterator
+from itertools import islice
+
+from attrs import field, frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError, NotConverged, require_positive
+from trefftzframe.core.iteration import FixedPointMap
+from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, watched
+from trefftzframe.fixedpoint.reuse import reusing_steps
+
+#: A stage is solved when its change is relatively so small, within so many steps.
+ROUGHLY, STAGE_STEPS = 1e-4, 60
+#: Steps without a halving of the change that end a stage.
+PATIENCE = 15
+#: The smallest ratio of two strengths, and the smallest first strength.
+SMALLEST_RATIO, SMALLEST_START = 1.02, 1e-9
+
+
+@frozen
+class Continuation(Driver):
+    """Solves x = S(t x) for a strength t that rises to 1, each stage from the one before.
+
+    For a flow that is continuation in viscosity: stage t has the velocity of the problem with
+    viscosity ν/t and force f/t. A stage that fails is retried with a smaller step, and after
+    a quick one the step grows.
+
+    Args:
+        factor: The largest ratio of one stage's viscosity to the next one's. The first stage has
+            factor² times the final viscosity.
+    """
+
+    max_steps: int = field(default=1000)
+    factor: float = field(default=4.0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        require_positive("factor", self.factor)
+        if self.factor < SMALLEST_RATIO:
+            raise InputError(f"factor must be at least {SMALLEST_RATIO}, not {self.factor}")
+
+    def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
+        x, reached, ratio = start, 0.0, self.factor
+        strength = 1.0 if mapping.constant else 1 / ratio**2
+        while strength > SMALLEST_START and ratio >= SMALLEST_RATIO:
+            try:
+                x, count = yield from _stage(mapping, x, strength)
+                reached = strength
+                ratio = min(ratio**1.5, self.factor) if count < STAGE_STEPS / 3 else ratio
+            except NotConverged:
+                ratio = (strength / reached) ** 0.5 if reached else ratio
+            strength = min(reached * ratio, 1) if reached else strength / max(ratio, 4)
+        raise NotConverged(
+            f"continuation reached only {reached:.3g} of the full nonlinearity, so there may be no "
+            f"steady solution nearby. {HARDER_PROBLEM}"
+        )
+
+
+def _stage(
+    mapping: FixedPointMap, x: Array, strength: float
+) -> Generator[Step, None, tuple[Array, int]]:
+    """Yield a stage's steps, and return its result and their number. The last one never returns."""
+    steps = watched(reusing_steps(mapping, x, strength), PATIENCE if strength < 1 else 2 * PATIENCE)
+    for count, step in enumerate(islice(steps, STAGE_STEPS if strength < 1 else None), 1):
+        yield step
+        if strength < 1 and step.change <= max(
+            ROUGHLY * mapping.norm(step.image), mapping.noise(step.image)
+        ):
+            return step.image, count
+    raise NotConverged("the stage is too slow")

@@ -1,0 +1,42 @@
+"""Anderson mixing on a frozen map, so that one factorisation serves many steps."""
+
+from collections.abc import Iterator
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.iteration import FixedPointMap
+from trefftzframe.fixedpoint.anderson import Mixer
+from trefftzframe.fixedpoint.driver import Step
+
+DEPTH = 20
+#: A frozen map is kept while two steps shrink the change by this factor,
+FAST = 0.15
+#: or while the iterate is relatively so near the frozen point that a new map would be no better,
+NEAR = 0.02
+#: but for no more steps than this.
+LONGEST = 40
+
+
+def reusing_steps(mapping: FixedPointMap, x: Array, strength: float = 1.0) -> Iterator[Step]:
+    """Steps towards a fixed point of y ↦ S(strength · y), from x."""
+    while True:
+        mapping.adapt(x)
+        anchor, frozen, mixer = x, mapping.frozen_at(x, strength), Mixer(mapping, DEPTH)
+        changes: list[float] = []
+        while True:
+            image = frozen(x)
+            changes.append(mapping.norm(image - x))
+            yield Step(image, changes[-1], provisional=strength != 1)
+            far = mapping.norm(x - anchor) > NEAR * mapping.norm(x)
+            if far and _slow(changes):
+                # The images of an outdated map are not worth following.
+                x = x if len(changes) == 2 or changes[-1] > changes[-2] else mixer.advance(x, image)
+                break
+            x = mixer.advance(x, image)
+            if len(changes) == LONGEST:
+                break
+        del frozen, mixer  # frees the factors before the next ones are made
+
+
+def _slow(changes: list[float]) -> bool:
+    span = min(len(changes) - 1, 2)
+    return not changes[-1] <= FAST ** (span / 2) * changes[-1 - span]
