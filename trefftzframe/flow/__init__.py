@@ -3,7 +3,7 @@
 from trefftzframe.flow.conditions import NoSlip, Outflow, Velocity
 from trefftzframe.flow.embedded_trefftz import EmbeddedTrefftz
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen, Stokes
-from trefftzframe.flow.solution import Solution
+from trefftzframe.flow.solution import Solution, load_solution
 from trefftzframe.flow.solving import discretise, solve
 from trefftzframe.flow.standard_dg import StandardDG
 
@@ -19,5 +19,6 @@ __all__ = [
     "Stokes",
     "Velocity",
     "discretise",
+    "load_solution",
     "solve",
 ]
