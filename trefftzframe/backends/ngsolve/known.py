@@ -1,0 +1,64 @@
+"""The coefficients of forms, as NGSolve objects whose values change in place."""
+
+from functools import partial
+from typing import Any
+
+import ngsolve as ngs
+import numpy as np
+
+from trefftzframe.backends.deferred import Deferred
+from trefftzframe.backends.ngsolve.calculus import Place, function
+from trefftzframe.backends.ngsolve.spaces import Space
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.forms import Coefficient
+
+
+def boundary_regions(exterior: Array) -> Array:
+    """Number each cell's exterior facets from 0, so that no region has two facets of one cell."""
+    cells = exterior[:, 0]
+    return np.arange(len(cells)) - np.searchsorted(cells, cells)
+
+
+class Number:
+    """A number as a ``Parameter``."""
+
+    def __init__(self) -> None:
+        self._parameter = parameter = ngs.Parameter(1.0)
+        self.expression = Deferred(lambda _: parameter)
+
+    def set(self, value: Any) -> None:
+        self._parameter.Set(float(value))
+
+
+class CellFunction:
+    """A function on the cells as a ``GridFunction``."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._function = space, ngs.GridFunction(space.fes)
+        scalars = space.components(self._function)
+        self.expression = function(scalars, space.field.vector)
+
+    def set(self, value: Coefficient) -> None:
+        self._space.write(self._function.vec, value.values)
+
+
+class BoundaryFunction:
+    """A function on the exterior facets, as a ``GridFunction`` for each boundary region."""
+
+    def __init__(self, space: Space, exterior: Array) -> None:
+        self._space, self._cells, self._regions = space, exterior[:, 0], boundary_regions(exterior)
+        self._functions = [ngs.GridFunction(space.fes) for _ in range(self._regions.max() + 1)]
+        scalars = zip(*map(space.components, self._functions), strict=True)
+        self.expression = function([partial(_in_region, s) for s in scalars], space.field.vector)
+
+    def set(self, value: Coefficient) -> None:
+        for region, target in enumerate(self._functions):
+            rows = self._regions == region
+            self._space.write(target.vec, value.values[rows], self._cells[rows])
+
+
+def _in_region(functions: tuple[Any, ...], place: Place) -> Any:
+    if place.domain != "boundary":
+        raise InputError("a boundary coefficient has values on exterior facets only")
+    return functions[place.region]
