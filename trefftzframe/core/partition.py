@@ -61,7 +61,7 @@ class Partition:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Raise on every process what this block, which must not communicate, raises on one."""
+        """Raise on every process what this block raises on one. All of them must enter it."""
         yield
 
     def sum(self, value: Any) -> Any:

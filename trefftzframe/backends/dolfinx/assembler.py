@@ -1,0 +1,126 @@
+"""The backend and its assembler."""
+
+from collections.abc import Hashable, Mapping
+from importlib.metadata import version
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import dolfinx
+import numpy as np
+from attrs import frozen
+from mpi4py import MPI
+
+from trefftzframe.backends.dolfinx.grid import Grid
+from trefftzframe.backends.dolfinx.matrices import BlockMatrices
+from trefftzframe.backends.dolfinx.prepared import PreparedForm
+from trefftzframe.backends.linear import SOLVERS, choose_solver
+from trefftzframe.backends.linear.superlu import SuperLU
+from trefftzframe.backends.registry import Backend
+from trefftzframe.backends.rules import rule_degree
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import BackendUnavailable, InputError
+from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.polynomials import tabulate
+from trefftzframe.core.processes import launched
+from trefftzframe.core.sparse import LinearSolver
+from trefftzframe.mesh.mesh import Mesh
+
+#: All work on one mesh shares one DOLFINx mesh, so its native functions can meet in a form.
+_grids: WeakKeyDictionary[Mesh, Grid] = WeakKeyDictionary()
+
+
+@frozen(init=False)
+class DolfinxBackend(Backend):
+    """DOLFINx, on all ranks of ``MPI.COMM_WORLD``. Its native functions are ``fem.Function``.
+
+    Args:
+        linear_solver: ``"mumps"``, ``"superlu"`` (on one rank) or a
+            :class:`~trefftzframe.core.LinearSolver`. The default is MUMPS where it is installed.
+        petsc_options: PETSc's options, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``.
+            They override those that choose MUMPS.
+
+    Raises:
+        InputError: The options are no mapping, or come with a solver that is not PETSc's.
+        BackendUnavailable: The solver is not installed, or cannot run on several ranks.
+    """
+
+    linear_solver: LinearSolver
+    name = "dolfinx"
+    parallel = True
+
+    def __init__(
+        self,
+        linear_solver: str | LinearSolver | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.__attrs_init__(_solver(linear_solver, petsc_options))
+
+    @staticmethod
+    def versions() -> str:
+        return f"DOLFINx {dolfinx.__version__}, UFL {version('fenics-ufl')}"
+
+    def assembler(self, mesh: Mesh) -> "DolfinxAssembler":
+        return DolfinxAssembler(mesh, self.linear_solver)
+
+
+class DolfinxAssembler(Assembler):
+    """DOLFINx at work on one mesh. Under MPI, all ranks must make the same calls."""
+
+    def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
+        if mesh not in _grids:
+            _grids[mesh] = Grid(mesh)
+        self.mesh, self.linear_solver, self._grid = mesh, linear_solver, _grids[mesh]
+        self.partition = self._grid.partition
+        self._prepared: dict[Hashable, PreparedForm] = {}
+        self._matrices = {n: BlockMatrices(self.partition, n) for n in (1, mesh.dimension + 2)}
+
+    def assemble(self, form: Form, coefficients: Coefficients) -> Array:
+        signature, coefficients = form.signature(coefficients), form.select(coefficients)
+        if signature not in self._prepared:
+            degree = rule_degree(form, self.mesh)
+            self._prepared[signature] = PreparedForm(self._grid, form, coefficients, degree)
+        prepared, owned = self._prepared[signature], len(self.partition.owned)
+        shape = [space.ufl_element().dim for space in prepared.spaces]
+        slots = self.mesh.dimension + 2 if form.couples_cells else 1
+        if prepared.compiled is None:
+            return np.zeros((owned, *shape) if form.trial is None else (owned, slots, *shape))
+        data = prepared.pack(coefficients)
+        if form.trial is not None:
+            return self._matrices[slots].assemble(prepared.compiled, shape, *data)
+        rows = np.zeros((len(self.partition.cells), *shape))
+        dolfinx.fem.assemble_vector(rows.ravel(), prepared.compiled, *data)
+        return rows[:owned]
+
+    def native(self, function: Coefficient) -> Any:
+        """A ``dolfinx.fem.Function`` in the usual ``"DG"`` space, with its ghosts up to date."""
+        shape = function.values.shape[1:-1]
+        space = dolfinx.fem.functionspace(self._grid.mesh, ("DG", function.degree, shape))
+        table = tabulate(function.degree, space.element.interpolation_points)
+        nodal = np.moveaxis(self.partition.exchange(function.values) @ table.T, -1, 1)
+        result = dolfinx.fem.Function(space)
+        result.x.array.reshape(-1, *shape)[space.dofmap.list] = nodal
+        return result
+
+
+def _solver(choice: str | LinearSolver | None, options: Mapping[str, Any] | None) -> LinearSolver:
+    shared = MPI.COMM_WORLD.size > 1
+    if not shared and launched()[1] > 1:
+        raise BackendUnavailable(
+            f"{launched()[1]} ranks were started, but each is alone: the launcher belongs to "
+            "another MPI library than DOLFINx's. Use the mpiexec that came with DOLFINx"
+        )
+    if options is not None:
+        if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+            raise InputError(
+                f'petsc_options must be a dict such as {{"ksp_type": "gmres"}}, not {options!r}'
+            )
+        if choice not in (None, "mumps"):
+            raise InputError(f"petsc_options do not apply to {choice!r}: leave out linear_solver")
+    if choice in (None, "mumps") and (shared or options):
+        return SOLVERS["mumps"].load()(dict(options or {}), MPI.COMM_WORLD)
+    solver = choose_solver(choice)
+    if shared and isinstance(solver, SuperLU):
+        raise BackendUnavailable(
+            "SciPy's SuperLU cannot run on several MPI ranks: leave out linear_solver"
+        )
+    return solver

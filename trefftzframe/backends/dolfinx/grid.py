@@ -1,0 +1,91 @@
+"""A mesh as DOLFINx holds it: renumbered, shared among the ranks, and with function spaces."""
+
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+
+from trefftzframe.backends.dolfinx.partition import partition_of
+from trefftzframe.backends.rules import SIMPLICES
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import BackendUnavailable
+from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.topology import label_rows
+
+
+class Grid:
+    """The cells of this rank. Each keeps its reference map, so facets and bases match the mesh's.
+
+    Attributes:
+        mesh: The ``dolfinx.mesh.Mesh``.
+        partition: Its cells in DOLFINx's order, with the numbers that they have in the input.
+        interior: (facets, 4) cell, local facet, neighbour and its local facet, for each interior
+            facet of an owned cell. Both ranks integrate a facet between them, so that neither
+            has to send rows to the other.
+        exterior: (facets, 2) cell and local facet, for the exterior facets of the owned cells.
+        exterior_rows: Those facets' rows of ``topology.exterior``.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.dimension = d = mesh.dimension
+        self.mesh = _distribute(mesh)
+        self.mesh.topology.create_connectivity(d - 1, d)
+        self.mesh.topology.create_entity_permutations()
+        self.partition = partition_of(self.mesh, mesh.topology)
+        behind, opposite = self.partition.stencil[:, 1:], self.partition.mirror[:, 1:] - 1
+        own = np.arange(len(behind))[:, None]
+        first = own < behind
+        self.interior = np.column_stack([np.argwhere(first), behind[first], opposite[first]])
+        self.exterior = np.argwhere(own == behind)
+        rows = np.cumsum(mesh.topology.neighbours < 0).reshape(-1, d + 1) - 1
+        self.exterior_rows = rows[self.partition.owned][own == behind]
+        self._spaces: dict[tuple[int, bool], Any] = {}
+
+    def space(self, degree: int, vector: bool) -> Any:
+        """The space whose vector, cut into a row per cell, holds the core's coefficients."""
+        if (degree, vector) not in self._spaces:
+            element = basix.ufl.element(
+                "DG", SIMPLICES[self.dimension], degree, basix.LagrangeVariant.legendre
+            )
+            if vector:  # unlike a blocked element, it stores component after component
+                element = basix.ufl.mixed_element([element] * self.dimension)
+            space = dolfinx.fem.functionspace(self.mesh, element)
+            numbers = space.dofmap.list.ravel()
+            if self.partition.sum((numbers != np.arange(len(numbers))).any()):
+                raise BackendUnavailable(
+                    f"DOLFINx {dolfinx.__version__} does not number unknowns cell by cell: "
+                    "install version 0.11"
+                )
+            self._spaces[degree, vector] = space
+        return self._spaces[degree, vector]
+
+
+def _distribute(mesh: Mesh) -> Any:
+    d, world = mesh.dimension, MPI.COMM_WORLD
+    element = basix.ufl.element(
+        "Lagrange", SIMPLICES[d], mesh.geometry.degree, basix.LagrangeVariant.equispaced, shape=(d,)
+    )
+    cells, points = _nodes(mesh, element.basix_element.points)
+    if world.rank > 0:
+        cells, points = cells[:0], points[:0]
+    partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    return dolfinx.mesh.create_mesh(
+        world, cells, element, points, partitioner if world.size > 1 else None
+    )
+
+
+def _nodes(mesh: Mesh, reference: Array) -> tuple[Array, Array]:
+    """The node numbers (cells, nodes) and coordinates for equispaced reference points."""
+    corners, degree = mesh.topology.corners, mesh.geometry.degree
+    if degree == 1:
+        return corners, mesh.points.copy()
+    # A node is the mean of `degree` vertices, and all cells that share it name the same ones.
+    counts = np.rint(degree * barycentric(reference)).astype(int)
+    means = [np.repeat(np.arange(len(row)), row) for row in counts]
+    numbers = label_rows(corners[:, means].reshape(-1, degree)).reshape(len(corners), -1)
+    points = np.zeros((numbers.max() + 1, mesh.dimension))
+    points[numbers] = mesh.geometry.positions(reference)
+    return numbers, points

@@ -1,0 +1,68 @@
+"""The core's view of DOLFINx's owned and ghost cells."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from mpi4py import MPI
+
+from trefftzframe.core import processes
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.partition import Partition
+from trefftzframe.mesh.topology import Topology
+
+
+@frozen(eq=False)
+class SharedPartition(Partition):
+    """One rank's cells.
+
+    Attributes:
+        sent: For each rank, the positions of the owned cells that are its ghosts.
+        received: For each rank, the positions of the ghosts that it owns, in the same order.
+    """
+
+    sent: list[Array]
+    received: list[Array]
+
+    def exchange(self, values: Array) -> Array:
+        result = np.empty((len(self.cells), *values.shape[1:]), values.dtype)
+        result[: len(self.stencil)] = values
+        outgoing, ghosts = result[np.concatenate(self.sent)], np.concatenate(self.received)
+        incoming, width = result[ghosts], prod(values.shape[1:])
+        self.collect(None)  # a rank that has failed would never join the exchange
+        MPI.COMM_WORLD.Alltoallv(
+            (outgoing, [width * len(cells) for cells in self.sent]),
+            (incoming, [width * len(cells) for cells in self.received]),
+        )
+        result[ghosts] = incoming
+        return result
+
+    def collect(self, value: Any) -> list[Any]:
+        return processes.collect(value)
+
+    def offset(self, count: int) -> int:
+        return sum(self.collect(count)[: MPI.COMM_WORLD.rank])
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        with processes.together():
+            yield
+
+
+def partition_of(mesh: Any, topology: Topology) -> Partition:
+    """The partition of a DOLFINx mesh that was made from cells with this topology."""
+    index_map, world = mesh.topology.index_map(mesh.topology.dim), MPI.COMM_WORLD
+    cells, owned = mesh.topology.original_cell_index.astype(np.intp), index_map.size_local
+    layout = (topology.neighbours, topology.neighbour_facets, cells, owned)
+    if world.size == 1:
+        return Partition.of(*layout)
+    ghosts = [np.flatnonzero(index_map.owners == rank) for rank in range(world.size)]
+    wanted = world.alltoall([index_map.ghosts[group] for group in ghosts])
+    return SharedPartition.of(
+        *layout,
+        sent=[numbers - index_map.local_range[0] for numbers in wanted],
+        received=[owned + group for group in ghosts],
+    )
