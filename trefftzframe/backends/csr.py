@@ -5,6 +5,9 @@ from attrs import frozen
 
 from trefftzframe.core.arrays import Array
 
+#: So many entries are gathered at a time, so that their indices stay in the cache.
+BATCH = 1 << 15
+
 
 @frozen(eq=False)
 class BlockPlaces:
@@ -38,6 +41,11 @@ class BlockPlaces:
 
     def gather(self, values: Array) -> Array:
         """(entries, ...) -> (owned, slots, r, c, ...)."""
-        blocks = values[self.starts[:, None, :, None] + self.offsets[:, :, None]]
+        (owned, slots, columns), rows = self.offsets.shape, self.starts.shape[1]
+        blocks = np.empty((owned, slots, rows, columns, *values.shape[1:]), values.dtype)
+        step = BATCH // (slots * rows * columns) + 1
+        for cells in (slice(first, first + step) for first in range(0, owned, step)):
+            places = self.starts[cells, None, :, None] + self.offsets[cells, :, None]
+            np.take(values, places, axis=0, out=blocks[cells], mode="clip")  # clip: no buffering
         blocks[self.absent] = 0
         return blocks

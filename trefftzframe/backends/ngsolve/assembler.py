@@ -161,13 +161,13 @@ class NGSolveAssembler(Assembler):
             stencil = self.partition.stencil[:, : None if couples_cells else 1]
             places = BlockPlaces.of(pointers, indices, test.numbers, trial.numbers, stencil)
             self._places[test, trial] = places
-        blocks = trial.tested(self._places[test, trial].gather(values))
-        rows = blocks.reshape(-1, len(test.change), blocks.shape[-1])
-        return (test.change.T @ rows).reshape(blocks.shape)
+        blocks = self._places[test, trial].gather(values)
+        blocks *= np.outer(test.scales, trial.scales)
+        return blocks
 
 
 def _vector(prepared: Any, test: Space) -> Array:
     unused, result = ngs.BaseVector(test.fes.ndof), ngs.BaseVector(test.fes.ndof)
     with ngs.TaskManager():
         prepared.Apply(unused, result)
-    return test.tested(np.hstack(list(result.FV().NumPy().reshape(test.shape))))
+    return result.FV().NumPy()[test.numbers] * test.scales

@@ -94,7 +94,7 @@ class NGSolveCalculus:
         return left * right
 
     def inner(self, left: Deferred, right: Deferred) -> Deferred:
-        return lift(lambda a, b: ngs.InnerProduct(ngs.CF(a), ngs.CF(b)), left, right)
+        return lift(_inner, left, right)
 
 
 def function(components: list[Any], vector: bool, *arguments: str) -> Function:
@@ -115,3 +115,7 @@ def function(components: list[Any], vector: bool, *arguments: str) -> Function:
 
 def _stack(components: list[Any]) -> Any:
     return ngs.CF(tuple(components), dims=(len(components), *components[0].shape))
+
+
+def _inner(left: Any, right: Any) -> Any:
+    return ngs.InnerProduct(left, right) if getattr(left, "shape", ()) else left * right

@@ -7,7 +7,6 @@ from typing import Any
 
 import ngsolve as ngs
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from trefftzframe.backends.ngsolve.spaces import Space
@@ -38,8 +37,7 @@ class Product:
         """NGSolve's coefficients (unknowns, t) -> the core's (cells, n, t)."""
         starts = np.cumsum([0, *(s.fes.ndof for s in self.spaces)])
         numbers = np.hstack([s.numbers + at for s, at in zip(self.spaces, starts, strict=False)])
-        change = block_diag(*(s.change for s in self.spaces for _ in s.factors))
-        return np.linalg.inv(change) @ columns[numbers]
+        return columns[numbers] / np.hstack([s.scales for s in self.spaces])[:, None]
 
 
 def kernel(

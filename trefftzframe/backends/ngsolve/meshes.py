@@ -17,11 +17,13 @@ from trefftzframe.mesh.mesh import Mesh
 def netgen_mesh(mesh: Mesh, regions: Array, names: Sequence[str]) -> Any:
     """The straight cells, with exterior facet i in the boundary ``names[regions[i]]``."""
     d, result = mesh.dimension, meshing.Mesh(dim=mesh.dimension)
-    result.AddPoints(np.array(mesh.points, order="C"))
+    # With the vertices numbered backwards, NGSolve's basis is the core's up to order and scale.
+    last = len(mesh.points) - 1
+    result.AddPoints(mesh.points[::-1].copy())
     # NGSolve's reference cell has the origin as its last vertex.
-    cells = np.roll(mesh.topology.corners, -1, axis=1)
+    cells = last - np.roll(mesh.topology.corners, -1, axis=1)
     result.AddElements(d, result.AddRegion("fluid", dim=d), np.ascontiguousarray(cells, np.int32))
-    facets = _outward_facets(mesh)
+    facets = last - _outward_facets(mesh)
     for number, name in enumerate(names):
         index = result.AddRegion(name, dim=d - 1)
         result.AddElements(d - 1, index, np.ascontiguousarray(facets[regions == number], np.int32))
