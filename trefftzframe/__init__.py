@@ -2,7 +2,7 @@
 
 from trefftzframe.backends import load_backend
 from trefftzframe.core.errors import BackendUnavailable, InputError, Interrupted, NotConverged
-from trefftzframe.fixedpoint import Picard
+from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
     NavierStokes,
@@ -13,12 +13,19 @@ from trefftzframe.flow import (
     StandardDG,
     Stokes,
     Velocity,
+    load_solution,
     solve,
 )
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
+from trefftzframe.variants import AdaptiveTrefftz
 
 __all__ = [
+    "AdaptiveTrefftz",
+    "Anderson",
+    "Automatic",
     "BackendUnavailable",
+    "Continuation",
+    "DampedPicard",
     "EmbeddedTrefftz",
     "InputError",
     "Interrupted",
@@ -35,6 +42,7 @@ __all__ = [
     "Velocity",
     "box_mesh",
     "load_backend",
+    "load_solution",
     "read_mesh",
     "solve",
 ]

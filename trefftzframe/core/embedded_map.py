@@ -17,8 +17,8 @@ from trefftzframe.core.spaces import Field
 from trefftzframe.core.splitting import Splitting
 from trefftzframe.core.weak_form import LinearSystem, WeakForm
 
-#: A constraint that has been dropped this often stays dropped, so the choice settles.
-MOST_DROPS = 2
+#: A cell that has changed its constraints this often may only shed some, so the choice settles.
+FREE_CHANGES = 8
 #: The relative residuals at which an exact step and a step with old factors aim.
 EXACT, ROUGH = 1e-11, 1e-6
 
@@ -47,7 +47,7 @@ class EmbeddedMap(ReducedOseenMap):
         for field, factors in equation.scales.items():
             self.scales[:, space.span(field)] = factors[:, None]
         self.imposed = np.ones((cells, equation.local_space.size), dtype=bool)
-        self._drops = np.zeros(self.imposed.shape, dtype=np.int8)
+        self._changes = np.zeros(cells, dtype=int)
         self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
         self.adapt(self.start())
 
@@ -104,10 +104,12 @@ class EmbeddedMap(ReducedOseenMap):
             self.local_operator.coefficients_at(x),
         )
         with self.partition.together():
-            wanted = self.equation.constraints(state) & (self._drops < MOST_DROPS)
-        self._drops += self.imposed & ~wanted
-        before, self.imposed = self.imposed, wanted
-        return bool(self.partition.sum((before != wanted).sum()))
+            wanted = np.broadcast_to(self.equation.constraints(state), self.imposed.shape)
+        allowed = (self._changes < FREE_CHANGES) | (wanted.sum(axis=1) < self.imposed.sum(axis=1))
+        changed = allowed & (wanted != self.imposed).any(axis=1)
+        self._changes += changed
+        self.imposed = np.where(changed[:, None], wanted, self.imposed)
+        return bool(self.partition.sum(changed.sum()))
 
     @cached_property
     def mass(self) -> Array:

@@ -81,6 +81,7 @@ def solve(
             backend=loaded.name,
             facet_forces=forces,
             facet_fluxes=fluxes,
+            closed=problem.closed,
         )
 
     try:

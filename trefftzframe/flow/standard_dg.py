@@ -1,6 +1,5 @@
 """The ambient method: symmetric interior penalties, with Temam's convection form."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,8 +38,8 @@ class StandardDG:
     penalty: float = 50
     facet_size: str = "smaller"
 
-    #: A method of :class:`~trefftzframe.core.LocalState` that chooses each cell's constraints.
-    constraints: ClassVar[Callable[..., Any] | None] = None
+    #: A variant may define ``constraints(self, state)``; see :class:`~trefftzframe.core.Equation`.
+    constraints: ClassVar[Any] = None
 
     def __attrs_post_init__(self) -> None:
         require_integer("degree", self.degree, 2)

@@ -1,0 +1,75 @@
+"""Trefftz on the cells that resolve the flow, and fewer constraints on the others."""
+
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from attrs import evolve, frozen
+
+from trefftzframe.core import Calculus, Expression, Field, Form, Integral, LocalState
+from trefftzframe.core.arrays import Array
+from trefftzframe.flow import EmbeddedTrefftz
+
+
+@frozen
+class AdaptiveTrefftz(EmbeddedTrefftz):
+    """Keeps the constraints where a cell resolves the flow, and relaxes or releases them elsewhere.
+
+    A cell's indicator is ρ = ‖(K_w − K_0)(K_0|𝕃)⁻¹‖, a cell Péclet number. Below 1, the local
+    operator is sure to keep the share 1 − ρ of its stability at rest.
+
+    - ρ ≤ 1: the cell is that of :class:`EmbeddedTrefftz`.
+    - ρ ≤ 4 · penalty: the momentum is tested with ∇P^(k-1) alone. That admits all divergence-free
+      velocities and still fixes the pressure: 21 unknowns in place of 18 for k = 4 in 2D.
+    - Above, where the penalty no longer controls that pressure: a cell of :class:`StandardDG`.
+
+    The choice follows the iterates and settles; ``solution.plot("cell_unknowns")`` shows it.
+    The arguments are those of :class:`StandardDG`.
+    """
+
+    #: The largest ρ of a kept cell, and the largest ρ / penalty of a relaxed one.
+    keep_up_to: ClassVar[float] = 1.0
+    relax_up_to: ClassVar[float] = 4.0
+
+    @property
+    def gradient_test(self) -> Field:
+        """P^(k-1), whose gradients test the momentum on a relaxed cell."""
+        return Field("gradient", self.pressure.degree)
+
+    def local_fields(self) -> tuple[Field, ...]:
+        return *super().local_fields(), self.gradient_test
+
+    def local_forms(self) -> list[Form]:
+        forms = super().local_forms()
+        return forms + [
+            evolve(
+                f, integral=partial(_on_gradient, f), test=self.gradient_test, componentwise=False
+            )
+            for f in forms
+            if f.test == self.momentum_test
+        ]
+
+    def indicator(self, state: LocalState) -> Array:
+        """(cells,) ρ."""
+        rows = slice(state.test_space.span(self.gradient_test).start)
+        rest, moving = state.operator_at_rest[:, rows], state.operator[:, rows]
+        complement, triangle = np.linalg.qr(rest.mT)
+        disturbance = np.linalg.solve(triangle, ((moving - rest) @ complement).mT)
+        return np.linalg.matrix_norm(disturbance, ord=2)
+
+    def constraints(self, state: LocalState) -> Array:
+        """(cells, m) the rows of the local operator that each cell imposes."""
+        rho, space = self.indicator(state)[:, None], state.test_space
+        kept, released = rho <= self.keep_up_to, rho > self.relax_up_to * self.penalty
+        imposed = np.empty((len(rho), space.size), dtype=bool)
+        imposed[:, space.span(self.momentum_test)] = kept
+        imposed[:, space.span(self.mass_test)] = kept | ~released
+        imposed[:, space.span(self.gradient_test)] = ~kept & ~released
+        imposed[:, space.span(self.gradient_test).start] = False  # a constant has no gradient
+        return imposed
+
+
+def _on_gradient(form: Form, c: Calculus, *functions: Expression) -> Integral:
+    """The form with its test function replaced by h times that function's gradient."""
+    *trial, test = functions
+    return form.integral(c, *trial, c.coefficient("diameter") * c.grad(test))

@@ -1,0 +1,45 @@
+"""Trefftz with fewer momentum constraints."""
+
+from attrs import frozen
+
+from trefftzframe.core import Calculus, Expression, Field, Form, Integral
+from trefftzframe.flow import EmbeddedTrefftz
+
+
+@frozen
+class RelaxedTrefftz(EmbeddedTrefftz):
+    """:class:`~trefftzframe.EmbeddedTrefftz` with the momentum tested in [P^(k-3)]^d.
+
+    The constraints then no longer fix the pressure within a cell, and left like that it does not
+    converge. So the mass equation gets the consistent term −δ (−νΔu + w·∇u + ∇p − f, ∇q), with
+    δ = h² / (32 (k⁴ ν + k² h ‖w‖)): a thirty times larger δ spoils the velocity, and a thirty times
+    smaller one the pressure.
+    """
+
+    @property
+    def momentum_test(self) -> Field:
+        return Field("momentum", self.velocity.degree - 3, vector=True)
+
+    def forms(self) -> list[Form]:
+        k, u, p = self.velocity.degree, self.velocity, self.pressure
+        return [
+            *super().forms(),
+            Form(self._velocity_residual, p, u, quadrature=3 * k - 3),
+            Form(self._pressure_residual, p, p, quadrature=3 * k - 3),
+            Form(self._force_residual, p, quadrature=3 * k - 3),
+        ]
+
+    def _velocity_residual(self, c: Calculus, u: Expression, q: Expression) -> Integral:
+        transport = c.dot(c.grad(u), c.coefficient("wind"))
+        return self._tested(c, transport - c.coefficient("viscosity") * c.laplace(u), q)
+
+    def _pressure_residual(self, c: Calculus, p: Expression, q: Expression) -> Integral:
+        return self._tested(c, c.grad(p), q)
+
+    def _force_residual(self, c: Calculus, q: Expression) -> Integral:
+        return self._tested(c, c.coefficient("force"), q)
+
+    def _tested(self, c: Calculus, term: Expression, q: Expression) -> Integral:
+        size, w = c.coefficient("diameter") / self.degree**2, c.coefficient("wind")
+        delta = size**2 / 32 / (c.coefficient("viscosity") + size * c.dot(w, w) ** 0.5)
+        return c.cells.integral(-delta * c.dot(term, c.grad(q)))
