@@ -2,7 +2,9 @@
 
 import os
 import pickle
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,6 +19,7 @@ _LAUNCHERS = (
 )
 #: Marks an error of which all ranks know.
 _SHARED = "_raised_on_all_ranks"
+_interrupted = threading.Event()
 
 
 def launched() -> tuple[int, int]:
@@ -52,13 +55,14 @@ def together() -> Iterator[None]:
     The block may call :func:`collect`: a rank that has failed answers the others' next call
     with its error. Any other communication must directly follow such a call.
     """
-    try:
-        yield
-    except Exception as error:
-        if not hasattr(error, _SHARED):
-            _meet(None, error)
-        raise
-    _meet(None, None)
+    with _deferred_interrupt():
+        try:
+            yield
+        except Exception as error:
+            if not hasattr(error, _SHARED):
+                _meet(None, error)
+            raise
+        _meet(None, None)
 
 
 def on_first_process(action: Callable[[], object]) -> None:
@@ -71,7 +75,11 @@ def on_first_process(action: Callable[[], object]) -> None:
 def _meet(value: Any, error: Exception | None) -> list[Any]:
     if rank_and_size()[1] == 1 or (world := _world()) is None:
         return [value]
-    values, failed = zip(*world.allgather((value, error is not None)), strict=True)
+    mine = (value, error is not None, _interrupted.is_set())
+    values, failed, interrupted = zip(*world.allgather(mine), strict=True)
+    if any(interrupted):
+        _interrupted.clear()
+        raise KeyboardInterrupt
     if not any(failed):
         return list(values)
     if not all(failed):
@@ -83,6 +91,24 @@ def _meet(value: Any, error: Exception | None) -> list[Any]:
     assert error is not None
     setattr(error, _SHARED, True)
     raise error
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[None]:
+    """Ctrl-C finds each rank somewhere else, so it waits until they next meet."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if (
+        rank_and_size()[1] == 1
+        or not usual
+        or threading.current_thread() != threading.main_thread()
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: _interrupted.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _portable(error: Exception | None) -> Exception:

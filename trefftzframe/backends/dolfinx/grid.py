@@ -1,6 +1,7 @@
 """A mesh as DOLFINx holds it: renumbered, shared among the ranks, and with function spaces."""
 
 from typing import Any
+from zlib import crc32
 
 import basix.ufl
 import dolfinx
@@ -10,7 +11,8 @@ from mpi4py import MPI
 from trefftzframe.backends.dolfinx.partition import partition_of
 from trefftzframe.backends.rules import SIMPLICES
 from trefftzframe.core.arrays import Array
-from trefftzframe.core.errors import BackendUnavailable
+from trefftzframe.core.errors import BackendUnavailable, InputError
+from trefftzframe.core.processes import collect
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
@@ -31,6 +33,7 @@ class Grid:
 
     def __init__(self, mesh: Mesh) -> None:
         self.dimension = d = mesh.dimension
+        _require_one_mesh(mesh)
         self.mesh = _distribute(mesh)
         self.mesh.topology.create_connectivity(d - 1, d)
         self.mesh.topology.create_entity_permutations()
@@ -52,6 +55,7 @@ class Grid:
             )
             if vector:  # unlike a blocked element, it stores component after component
                 element = basix.ufl.mixed_element([element] * self.dimension)
+            collect(None)  # a rank that has failed would never join DOLFINx's messages
             space = dolfinx.fem.functionspace(self.mesh, element)
             numbers = space.dofmap.list.ravel()
             if self.partition.sum((numbers != np.arange(len(numbers))).any()):
@@ -61,6 +65,17 @@ class Grid:
                 )
             self._spaces[degree, vector] = space
         return self._spaces[degree, vector]
+
+
+def _require_one_mesh(mesh: Mesh) -> None:
+    # Unlike processors may round a generated point differently.
+    mine = crc32(mesh.topology.corners.tobytes()), float(np.square(mesh.points).sum())
+    cells, points = zip(*collect(mine), strict=True)
+    if len(set(cells)) > 1 or np.ptp(points) > 1e-12 * max(points):
+        raise InputError(
+            "the MPI ranks have different meshes: give each the same whole mesh, and seed any "
+            "random numbers that go into it"
+        )
 
 
 def _distribute(mesh: Mesh) -> Any:
