@@ -42,3 +42,12 @@ class Case:
     references: tuple[Reference, ...] = ()
     velocity: Data | None = None
     pressure: Data | None = None
+
+    def errors(self, solution: Solution) -> dict[str, float]:
+        """``velocity_error`` and ``pressure_error`` in L², as far as the solution is known."""
+        errors = {}
+        if self.velocity is not None:
+            errors["velocity_error"] = solution.velocity_error(self.velocity)
+        if self.pressure is not None:
+            errors["pressure_error"] = solution.pressure_error(self.pressure)
+        return errors

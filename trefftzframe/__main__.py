@@ -1,0 +1,5 @@
+"""``python -m trefftzframe``."""
+
+from trefftzframe.cli import main
+
+raise SystemExit(main())

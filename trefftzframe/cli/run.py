@@ -1,0 +1,107 @@
+"""``trefftzframe run``."""
+
+from argparse import ArgumentParser, Namespace
+from time import perf_counter
+from typing import Any
+
+from attrs import frozen
+
+from trefftzframe.cases import Case, Reference
+from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
+from trefftzframe.cli.paths import prepare
+from trefftzframe.core.errors import Interrupted, NotConverged
+from trefftzframe.flow import Solution, load_solution, solve
+from trefftzframe.studies import Table
+
+
+def add_commands(commands: Any) -> list[ArgumentParser]:
+    parser = commands.add_parser("run", help="solve a case, or the problem in a Python file")
+    add_case_options(parser)
+    add_driver_options(parser)
+    parser.add_argument("--backend", help="numpy (default), ngsolve, dolfinx, or a registered one")
+    parser.add_argument("--initial", metavar="FILE", help="start from a saved solution")
+    parser.add_argument("--plot", metavar="FILE", help="draw speed and streamlines")
+    parser.add_argument("--vtu", metavar="FILE", help="write a file for ParaView")
+    parser.add_argument(
+        "--save",
+        metavar="FILE",
+        help="save the solution; after a failure or Ctrl-C, the last iterate",
+    )
+    parser.set_defaults(action=_run)
+    return [parser]
+
+
+@frozen
+class _Report:
+    case: Case
+    solution: Solution
+    seconds: float
+    files: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        solution = self.solution
+        return {
+            "method": solution.method,
+            "backend": solution.backend,
+            "cells": len(solution.mesh.cells),
+            "unknowns": solution.unknowns,
+            "iterations": solution.iterations,
+            "seconds": self.seconds,
+            "history": solution.history,
+            **self.case.errors(solution),
+            "figures": [_figure(reference, solution) for reference in self.case.references],
+            "boundaries": [
+                {"name": name, "force": solution.force(name).tolist(), "flux": solution.flux(name)}
+                for name in solution.mesh.boundaries
+            ],
+            "files": self.files,
+        }
+
+    def __str__(self) -> str:
+        data = self.as_dict()
+        head = (
+            "{method} on {backend}\n"
+            "{cells} cells, {unknowns} unknowns, {iterations} steps, {seconds:.2f} s"
+        ).format(**data)
+        boundaries = Table(
+            {"boundary": row["name"], "flux": row["flux"]}
+            | {f"force {axis}": value for axis, value in zip("xyz", row["force"], strict=False)}
+            for row in data["boundaries"]
+        )
+        errors = Table([{name: value for name, value in data.items() if name.endswith("_error")}])
+        figures = Table(row | {"error": f"{row['error']:.1e}"} for row in data["figures"])
+        files = "\n".join(f"wrote {name}" for name in self.files)
+        return "\n\n".join(filter(None, map(str, [head, figures, errors, boundaries, files])))
+
+
+def _figure(reference: Reference, solution: Solution) -> dict[str, Any]:
+    value = reference.measure(solution)
+    row = {"name": reference.name, "value": value, "reference": reference.value}
+    row["error"] = abs(value - reference.value)
+    if reference.admissible:
+        low, high = reference.admissible
+        row |= {"admissible": [low, high], "inside": low <= value <= high}
+    return row
+
+
+def _run(options: Namespace) -> tuple[_Report, bool]:
+    case, driver = choose(options)
+    initial = load_solution(options.initial) if options.initial else None
+    prepare(options.save, options.vtu, picture=options.plot)
+    start = perf_counter()
+    try:
+        solution = solve(case.problem, case.method, options.backend, driver, initial)
+    except (NotConverged, Interrupted) as error:
+        if options.save and error.last_iterate is not None:
+            error.last_iterate.save(options.save)
+            error.add_note(f"The last iterate is in {options.save}; --initial starts from it")
+        raise
+    seconds = perf_counter() - start
+    if options.save:
+        solution.save(options.save)
+    if options.vtu:
+        solution.write_vtu(options.vtu)
+    if options.plot:
+        solution.plot(path=options.plot)
+    files = [name for name in (options.save, options.vtu, options.plot) if name]
+    return _Report(case, solution, seconds, files), True

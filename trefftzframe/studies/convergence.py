@@ -1,0 +1,109 @@
+"""Errors against the mesh size and against the degree, with fitted orders."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.backends import Backend
+from trefftzframe.cases import Case
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.protocols import FixedPointDriver
+from trefftzframe.flow import StandardDG, solve
+from trefftzframe.flow.output.files import PathLike
+from trefftzframe.studies.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@frozen
+class Convergence:
+    """L² errors with least-squares fits: e ≈ C h^order in h, and e ≈ C exp(−order · k) in k.
+
+    Attributes:
+        table: ``h``, ``degree``, ``unknowns``, ``iterations``, ``velocity_error`` and
+            ``pressure_error`` of each run. h is the d-th root of the mean cell volume.
+        variable: ``"h"`` or ``"degree"``.
+        velocity_order: The fitted order of the velocity.
+        pressure_order: The fitted order of the pressure.
+    """
+
+    table: Table
+    variable: str
+    velocity_order: float
+    pressure_order: float
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Both errors against the variable, with their orders; written to ``path`` if given."""
+        from trefftzframe.flow.output.figures import new_figure, write_figure
+
+        figure = new_figure((5.5, 3.8), path)
+        ax, x = figure.add_subplot(), self.table.column(self.variable)
+        for name, order in (("velocity", self.velocity_order), ("pressure", self.pressure_order)):
+            ax.plot(x, self.table.column(f"{name}_error"), "o-", label=f"{name}: order {order:.2f}")
+        scale = "log" if self.variable == "h" else "linear"
+        ax.set(xlabel=self.variable, ylabel="L² error", xscale=scale, yscale="log")
+        ax.set_xticks(x, [f"{value:.2g}" for value in x])
+        ax.set_xticks([], minor=True)
+        ax.grid(alpha=0.3)
+        ax.legend()
+        return write_figure(figure, path)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.table}\norders in {self.variable}: "
+            f"velocity {self.velocity_order:.2f}, pressure {self.pressure_order:.2f}"
+        )
+
+
+def convergence_in_h(
+    cases: Iterable[Case],
+    method: StandardDG,
+    backend: str | Backend | None = None,
+    driver: FixedPointDriver | None = None,
+) -> Convergence:
+    """Solve one flow with a known solution on several meshes.
+
+    Raises:
+        InputError: A case has no exact solution, or there are not two mesh sizes.
+        NotConverged: A solve failed; :func:`sweep` records failures instead.
+    """
+    return _study([(case, method) for case in cases], "h", backend, driver)
+
+
+def convergence_in_k(
+    case: Case,
+    methods: Iterable[StandardDG],
+    backend: str | Backend | None = None,
+    driver: FixedPointDriver | None = None,
+) -> Convergence:
+    """Solve one flow with a known solution by methods of several degrees.
+
+    Raises:
+        InputError: The case has no exact solution, or there are not two degrees.
+        NotConverged: A solve failed; :func:`sweep` records failures instead.
+    """
+    return _study([(case, method) for method in methods], "degree", backend, driver)
+
+
+def _study(runs: list[tuple[Case, StandardDG]], variable: str, *settings: Any) -> Convergence:
+    rows: list[dict[str, Any]] = []
+    for case, method in runs:
+        if not isinstance(case, Case) or case.velocity is None or case.pressure is None:
+            raise InputError("a convergence study needs a Case with exact velocity and pressure")
+        mesh = case.problem.mesh
+        h = float(mesh.geometry.volumes.mean() ** (1 / mesh.dimension))
+        rows.append({"h": h, "degree": method.degree})
+    if len({row[variable] for row in rows}) < 2:
+        raise InputError(f"an order needs at least two different values of {variable}")
+    for row, (case, method) in zip(rows, runs, strict=True):
+        solution = solve(case.problem, method, *settings)
+        row |= {"unknowns": solution.unknowns, "iterations": solution.iterations}
+        row |= case.errors(solution)
+    table = Table(rows)
+    x = np.log(table.column("h")) if variable == "h" else -np.array(table.column("degree"))
+    errors = np.transpose([table.column("velocity_error"), table.column("pressure_error")])
+    velocity, pressure = np.polyfit(x, np.log(np.maximum(errors, np.finfo(float).tiny)), 1)[0]
+    return Convergence(table, variable, float(velocity), float(pressure))

@@ -1,0 +1,87 @@
+"""Rows of figures that print, plot and turn into JSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from attrs import field, frozen
+
+from trefftzframe.core.errors import InputError
+from trefftzframe.flow.output.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@frozen(repr=False)
+class Table:
+    """The result of a study. ``str`` gives aligned text, and iterating gives the rows.
+
+    Attributes:
+        rows: One dictionary of plain values per run. A failed run lacks the figures.
+    """
+
+    rows: tuple[Mapping[str, Any], ...] = field(converter=tuple[Mapping[str, Any], ...])
+
+    def __iter__(self) -> Iterator[Mapping[str, Any]]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns."""
+        return list(dict.fromkeys(name for row in self.rows for name in row))
+
+    def column(self, name: str) -> list[Any]:
+        """A column's values, with ``None`` where a row has none.
+
+        Raises:
+            InputError: There is no such column.
+        """
+        if self.rows and name not in self.columns:
+            raise InputError(f"there is no column {name!r}; there are {', '.join(self.columns)}")
+        return [row.get(name) for row in self.rows]
+
+    def where(self, **values: Any) -> "Table":
+        """The rows that have these values.
+
+        Raises:
+            InputError: There is no such column.
+        """
+        columns = [(self.column(name), value) for name, value in values.items()]
+        return Table(row for i, row in enumerate(self) if all(c[i] == v for c, v in columns))
+
+    def plot(self, x: str, y: str, by: str | None = None, path: PathLike | None = None) -> "Figure":
+        """Column ``y`` against ``x``, with a line for each value of ``by``. Failures are gaps.
+
+        An axis is logarithmic if its values are positive and span more than a decade.
+
+        Raises:
+            InputError: There is no such column, or ``path`` cannot be written.
+        """
+        from trefftzframe.studies.figures import plot_lines  # Matplotlib is slow to load
+
+        return plot_lines(self, x, y, by, path)
+
+    def __repr__(self) -> str:
+        columns = [
+            [name.replace("_", " "), *map(_text, self.column(name))] for name in self.columns
+        ]
+        aligned = [
+            [
+                (str.ljust if self._is_text(name) else str.rjust)(cell, max(map(len, c)))
+                for cell in c
+            ]
+            for name, c in zip(self.columns, columns, strict=True)
+        ]
+        return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
+
+    def _is_text(self, name: str) -> bool:
+        return any(isinstance(value, str) for value in self.column(name))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
+    return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
