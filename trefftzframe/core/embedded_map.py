@@ -74,7 +74,8 @@ class EmbeddedMap(ReducedOseenMap):
 
     def trefftz_space(self, w: Array) -> Splitting:
         at_rest = self._split(self._at_rest, self.start())
-        return at_rest.projection_to(self.local_matrices(w)).target
+        with self.partition.together():
+            return at_rest.projection_to(self.local_matrices(w)).target
 
     def local_matrices(self, w: Array) -> Array:
         """K_w as blocks (owned, m, n)."""
@@ -136,7 +137,7 @@ class EmbeddedMap(ReducedOseenMap):
         return self.local_matrices(self.start())
 
     def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
-        if self._latest is None or not np.array_equal(self._latest[0], w):
+        if self._latest is None or self.partition.sum(not np.array_equal(self._latest[0], w)):
             self._latest = None  # frees the old blocks first
             self._latest = (w.copy(), self.dg_form.at(w), self.local_operator.at(w))
         return self._latest[1:]

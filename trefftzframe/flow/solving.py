@@ -8,6 +8,7 @@ from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged
+from trefftzframe.core.processes import together
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow.boundary_integrals import forces_and_fluxes
@@ -18,6 +19,7 @@ from trefftzframe.flow.standard_dg import StandardDG
 from trefftzframe.mesh.function import MeshFunction
 
 
+@together()
 def discretise(
     problem: Flow, method: StandardDG, backend: str | Backend | None = None
 ) -> EmbeddedMap:
@@ -34,6 +36,7 @@ def discretise(
     return EmbeddedMap(method.equation(problem, assembler.partition), assembler)
 
 
+@together()
 def solve(
     problem: Flow,
     method: StandardDG,

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from trefftzframe.core.errors import InputError
+from trefftzframe.core.processes import together
 from trefftzframe.mesh.formats.gmsh import read_gmsh
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx
 from trefftzframe.mesh.formats.live_netgen import is_netgen
@@ -25,6 +26,7 @@ SIGNATURES = {
 MAX_COMPRESSION = 200  # meshes compress about fivefold
 
 
+@together()
 def read_mesh(
     path: str | os.PathLike[str], *, facets: str | os.PathLike[str] | None = None
 ) -> Mesh:

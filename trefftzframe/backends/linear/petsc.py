@@ -1,7 +1,7 @@
 """MUMPS, or any other of PETSc's solvers, on one process or on several."""
 
-import weakref
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from itertools import count
 from typing import Any
 
@@ -14,6 +14,8 @@ from trefftzframe.core.errors import InputError, SingularMatrix
 from trefftzframe.core.sparse import CellMatrix
 
 prepare_wheel()
+# PETSc's own handlers would turn a closed pipe into a crash.
+import_module("petsc4py").init(["trefftzframe", "-no_signal_handler"])
 from petsc4py import PETSc  # noqa: E402
 
 if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.ScalarType) != np.float64:
@@ -43,6 +45,8 @@ class PetscSolver:
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         operator = self._operator(matrix)
+        # Python only queues a parallel object, and old factors would pile up. All ranks must call.
+        PETSc.garbage_cleanup(operator.comm)
         solution, right = operator.createVecs()
         solver = PETSc.KSP().create(self.communicator)
         solver.setOperators(operator)
@@ -53,8 +57,6 @@ class PetscSolver:
             _require_success(solver)
             return solution.array.copy()
 
-        # Garbage collection only queues a parallel object, and its factors would pile up.
-        weakref.finalize(inverse, PETSc.garbage_cleanup, operator.comm).atexit = False
         given = {name.lstrip("-"): value for name, value in self.options.items()}
         _set_up(solver, _DIRECT | (_CAREFUL if careful else _FAST) | given)
         return inverse
