@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 from attrs import frozen
@@ -72,7 +73,9 @@ class Deferred:
         return -1 * self
 
     def __pow__(self, exponent: float) -> "Deferred":
-        return lift(operator.pow, self, exponent)
+        # NGSolve takes the logarithm of the base unless the exponent is an int.
+        whole = isinstance(exponent, Real) and exponent == int(exponent)
+        return lift(operator.pow, self, int(exponent) if whole else exponent)
 
     def __abs__(self) -> "Deferred":
         return (self * self) ** 0.5

@@ -1,6 +1,5 @@
 """Loads optional packages, and tells one that is missing from one that is broken."""
 
-from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Literal
@@ -61,10 +60,11 @@ class Component:
     def status(self) -> Status:
         """Try to load it."""
         try:
-            versions: Callable[[], str] = getattr(self.load(), "versions", str)
+            return Status(self.name, "ok", getattr(self.load(), "versions", str)())
         except BackendUnavailable as error:
             return Status(self.name, "missing" if self.missing else "broken", str(error))
-        return Status(self.name, "ok", versions())
+        except Exception as error:  # one faulty plug-in must not hide the state of the others
+            return Status(self.name, "broken", f"{type(error).__name__}: {error}")
 
 
 def install_command(extra: str) -> str:

@@ -1,5 +1,5 @@
 """Assembly by NGSolve, on its own spaces."""
 
-from trefftzframe.backends.ngsolve.assembler import NGSolveAssembler, NGSolveBackend
+from trefftzframe.backends.ngsolve.backend import NGSolveBackend
 
-__all__ = ["NGSolveAssembler", "NGSolveBackend"]
+__all__ = ["NGSolveBackend"]

@@ -1,68 +1,27 @@
 """Prepares each form once, lets NGSolve assemble it, and reads the cell blocks."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache, partial
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import ngsolve as ngs
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, frozen
 
 from trefftzframe.backends.csr import BlockPlaces
-from trefftzframe.backends.linear import choose_solver
-from trefftzframe.backends.ngsolve import embedding, known
+from trefftzframe.backends.ngsolve import embedding
 from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus
 from trefftzframe.backends.ngsolve.integrals import integrals
+from trefftzframe.backends.ngsolve.known import Known, boundary_regions
 from trefftzframe.backends.ngsolve.meshes import curve, named_mesh, netgen_mesh
-from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.backends.registry import Backend
+from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.rules import rule_degree
 from trefftzframe.core.arrays import Array
-from trefftzframe.core.errors import InputError
 from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.partition import Partition
 from trefftzframe.core.spaces import Field
 from trefftzframe.core.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
-
-
-@frozen
-class NGSolveBackend(Backend):
-    """Assembly by NGSolve. Its native functions are ``GridFunction`` objects.
-
-    Args:
-        linear_solver: ``"mumps"``, ``"superlu"`` or a :class:`~trefftzframe.core.LinearSolver`.
-        embedding: What finds the Trefftz space: the core's ``"qr"`` factorisation, or the
-            singular value decomposition of ``"ngstrefftz"``. A method that chooses its
-            constraints cell by cell always uses the former.
-
-    Raises:
-        InputError: An option is unknown.
-        BackendUnavailable: The linear solver or ngstrefftz does not load.
-    """
-
-    linear_solver: LinearSolver = field(default=None, converter=choose_solver)
-    embedding: str = "qr"
-    name = "ngsolve"
-
-    def __attrs_post_init__(self) -> None:
-        if self.embedding not in ("qr", "ngstrefftz"):
-            raise InputError(f'embedding must be "qr" or "ngstrefftz", not {self.embedding!r}')
-        if self.embedding == "ngstrefftz":
-            embedding.NGSTREFFTZ.load()
-
-    @staticmethod
-    def versions() -> str:
-        """The versions of NGSolve and ngstrefftz."""
-        try:
-            return f"NGSolve {ngs.__version__}, ngstrefftz {version('ngstrefftz')}"
-        except PackageNotFoundError:
-            return f"NGSolve {ngs.__version__}"
-
-    def assembler(self, mesh: Mesh) -> "NGSolveAssembler":
-        """Set to work on a mesh."""
-        return NGSolveAssembler(mesh, self.linear_solver, self.embedding)
 
 
 class NGSolveAssembler(Assembler):
@@ -71,19 +30,24 @@ class NGSolveAssembler(Assembler):
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver, embedding: str = "qr") -> None:
         self.mesh, self.linear_solver, self.embedding = mesh, linear_solver, embedding
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
-        regions = known.boundary_regions(mesh.topology.exterior)
+        regions = boundary_regions(mesh.topology.exterior)
         names = [f"region{number}" for number in range(regions.max() + 1)]
         self._mesh = curve(ngs.Mesh(netgen_mesh(mesh, regions, names)), mesh)
         self._space = cache(partial(Space, self._mesh))
-        self._known: dict[Hashable, Any] = {}
+        self._known = Known(self._space, mesh)
         self._prepared: dict[Hashable, Any] = {}
         self._places: dict[Hashable, BlockPlaces] = {}
         self._named: Any = None
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         spaces = [self._space(field, form.couples_cells) for field in form.arguments]
+        if form.trial and form.couples_cells and spaces[1].fes.ndof > spaces[0].fes.ndof:
+            # NGSolve 6.2.2606 overruns a buffer on interior facets if the trial space is larger.
+            turned = evolve(form, integral=_Turned(form.integral), test=form.trial, trial=form.test)
+            blocks = self.assemble(turned, coefficients)
+            return blocks[self.partition.stencil, self.partition.mirror].mT.copy()
         used, key = form.select(coefficients), form.signature(coefficients)
-        calculus = self._calculus(used)
+        calculus = self._known.calculus(used)
         prepared = self._prepared.get(key)
         if prepared is None:
             prepared = self._prepare(form, calculus, spaces)
@@ -109,30 +73,9 @@ class NGSolveAssembler(Assembler):
             operator,
             self._space,
             lambda form, proxies: self._integrals(
-                form, self._calculus(form.select(coefficients)), proxies
+                form, self._known.calculus(form.select(coefficients)), proxies
             ),
         )
-
-    def _calculus(self, coefficients: Coefficients) -> NGSolveCalculus:
-        """The calculus with these coefficients, whose values it sets in all prepared forms."""
-        expressions = {}
-        for name, value in coefficients.items():
-            target = self._target(name, value)
-            target.set(value)
-            expressions[name] = target.expression
-        return NGSolveCalculus(self.mesh.dimension, expressions.__getitem__)
-
-    def _target(self, name: str, value: Coefficient | float) -> Any:
-        if not isinstance(value, Coefficient):
-            return self._known.setdefault(name, known.Number())
-        field = Field(name, value.degree, value.vector)
-        if (field, value.on_boundary) not in self._known:
-            self._known[field, value.on_boundary] = (
-                known.BoundaryFunction(self._space(field), self.mesh.topology.exterior)
-                if value.on_boundary
-                else known.CellFunction(self._space(field))
-            )
-        return self._known[field, value.on_boundary]
 
     def _integrals(
         self, form: Form, calculus: NGSolveCalculus, proxies: Sequence[list[Any]]
@@ -154,7 +97,7 @@ class NGSolveAssembler(Assembler):
         return result
 
     def _blocks(self, prepared: Any, test: Space, trial: Space, couples_cells: bool) -> Array:
-        with ngs.TaskManager():
+        with threads(test.fes):
             prepared.Assemble()
         values, indices, pointers = map(np.asarray, prepared.mat.CSR())
         if (test, trial) not in self._places:
@@ -166,8 +109,18 @@ class NGSolveAssembler(Assembler):
         return blocks
 
 
+@frozen
+class _Turned:
+    """A bilinear form with its test and its trial function exchanged."""
+
+    integral: Callable[..., Any]
+
+    def __call__(self, calculus: Any, u: Any, v: Any) -> Any:
+        return self.integral(calculus, v, u)
+
+
 def _vector(prepared: Any, test: Space) -> Array:
     unused, result = ngs.BaseVector(test.fes.ndof), ngs.BaseVector(test.fes.ndof)
-    with ngs.TaskManager():
+    with threads(test.fes):
         prepared.Apply(unused, result)
     return result.FV().NumPy()[test.numbers] * test.scales

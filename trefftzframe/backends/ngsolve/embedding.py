@@ -9,7 +9,7 @@ import ngsolve as ngs
 import numpy as np
 from scipy.sparse import csr_array
 
-from trefftzframe.backends.ngsolve.spaces import Space
+from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.probe import Component, install_command
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.forms import Form
@@ -59,7 +59,7 @@ def kernel(
         pairs = [[[a], [b]] for a, b in zip(v, u, strict=True)] if form.componentwise else [[v, u]]
         terms += [term for pair in pairs for term in integrals(form, pair)]
     size = operator.trial_space.size - operator.test_space.size
-    with ngs.TaskManager():
+    with threads(trial.fes):
         embedding = NGSTREFFTZ.load()(
             top=reduce(add, terms), ndof_trefftz=size, fes=trial.fes, fes_test=test.fes
         )

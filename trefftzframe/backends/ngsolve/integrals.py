@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from math import prod
 from typing import Any
 
 import ngsolve as ngs
@@ -36,8 +37,9 @@ def integrals(
                 raise InputError(f"the shapes in a form do not fit: {error}") from error
             if value.shape:
                 raise InputError("an integrand must be a scalar: use dot or inner")
-            if not str(value).startswith("Zero"):  # NGSolve drops a zero term's test function
-                result.append(value.Compile() * measure)
+            if str(value).startswith("Zero"):  # NGSolve has dropped the proxies, but needs them
+                value = prod((scalars[0] for scalars in proxies), start=ngs.Parameter(0))
+            result.append(value.Compile() * measure)
     return result
 
 

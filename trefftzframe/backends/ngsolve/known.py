@@ -1,5 +1,6 @@
 """The coefficients of forms, as NGSolve objects whose values change in place."""
 
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -7,17 +8,46 @@ import ngsolve as ngs
 import numpy as np
 
 from trefftzframe.backends.deferred import Deferred
-from trefftzframe.backends.ngsolve.calculus import Place, function
+from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus, Place, function
 from trefftzframe.backends.ngsolve.spaces import Space
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Coefficient
+from trefftzframe.core.forms import Coefficient, Coefficients
+from trefftzframe.core.spaces import Field
+from trefftzframe.mesh.mesh import Mesh
 
 
 def boundary_regions(exterior: Array) -> Array:
     """Number each cell's exterior facets from 0, so that no region has two facets of one cell."""
     cells = exterior[:, 0]
     return np.arange(len(cells)) - np.searchsorted(cells, cells)
+
+
+class Known:
+    """The coefficients of all forms on a mesh. Forms share those of one name and kind."""
+
+    def __init__(self, space_of: Callable[[Field], Space], mesh: Mesh) -> None:
+        self._space_of, self._mesh = space_of, mesh
+        self._targets: dict[Hashable, Number | CellFunction | BoundaryFunction] = {}
+
+    def calculus(self, coefficients: Coefficients) -> NGSolveCalculus:
+        """Set these values, also in the forms that are already stated, and give their calculus."""
+        expressions = {name: self._set(name, value) for name, value in coefficients.items()}
+        return NGSolveCalculus(self._mesh.dimension, expressions.__getitem__)
+
+    def _set(self, name: str, value: Any) -> Deferred:
+        field = Field(name, value.degree, value.vector) if isinstance(value, Coefficient) else None
+        key = (field, value.on_boundary) if field else name
+        if key not in self._targets:
+            if field is None:
+                self._targets[key] = Number()
+            elif value.on_boundary:
+                exterior = self._mesh.topology.exterior
+                self._targets[key] = BoundaryFunction(self._space_of(field), exterior)
+            else:
+                self._targets[key] = CellFunction(self._space_of(field))
+        self._targets[key].set(value)
+        return self._targets[key].expression
 
 
 class Number:

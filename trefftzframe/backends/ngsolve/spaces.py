@@ -1,5 +1,7 @@
 """NGSolve's L2 spaces, and the change between their basis and that of the core."""
 
+import os
+from contextlib import nullcontext
 from typing import Any
 
 import ngsolve as ngs
@@ -10,6 +12,8 @@ from trefftzframe.core.errors import BackendUnavailable
 from trefftzframe.core.polynomials import quadrature, tabulate
 from trefftzframe.core.spaces import Field
 
+#: Below so many unknowns, starting threads costs more than it saves.
+THREADED_FROM = 10_000
 _matches: dict[tuple[int, int], tuple[Array, Array]] = {}
 
 
@@ -47,6 +51,12 @@ class Space:
         function = ngs.GridFunction(space)
         self.write(function.vec, values)
         return function
+
+
+def threads(fes: Any) -> Any:
+    """The context in which to assemble on a space."""
+    wanted = fes.ndof >= THREADED_FROM and os.environ.get("OMP_NUM_THREADS") != "1"
+    return ngs.TaskManager() if wanted else nullcontext()
 
 
 def _match(space: Any, degree: int) -> tuple[Array, Array]:

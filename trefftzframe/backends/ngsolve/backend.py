@@ -1,0 +1,52 @@
+"""The backend and its options."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+import ngsolve as ngs
+from attrs import field, frozen
+
+from trefftzframe.backends.linear import choose_solver
+from trefftzframe.backends.ngsolve.assembler import NGSolveAssembler
+from trefftzframe.backends.ngsolve.embedding import NGSTREFFTZ
+from trefftzframe.backends.registry import Backend
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.sparse import LinearSolver
+from trefftzframe.mesh.mesh import Mesh
+
+
+@frozen
+class NGSolveBackend(Backend):
+    """Assembly by NGSolve. Its native functions are ``GridFunction`` objects.
+
+    Args:
+        linear_solver: ``"mumps"``, ``"superlu"`` or a :class:`~trefftzframe.core.LinearSolver`.
+        embedding: What finds the Trefftz space: the core's ``"qr"`` factorisation, or the
+            singular value decomposition of ``"ngstrefftz"``. A method that chooses its
+            constraints cell by cell always uses the former.
+
+    Raises:
+        InputError: An option is unknown.
+        BackendUnavailable: The linear solver or ngstrefftz does not load.
+    """
+
+    linear_solver: LinearSolver = field(default=None, converter=choose_solver)
+    embedding: str = "qr"
+    name = "ngsolve"
+
+    def __attrs_post_init__(self) -> None:
+        if self.embedding not in ("qr", "ngstrefftz"):
+            raise InputError(f'embedding must be "qr" or "ngstrefftz", not {self.embedding!r}')
+        if self.embedding == "ngstrefftz":
+            NGSTREFFTZ.load()
+
+    @staticmethod
+    def versions() -> str:
+        """The versions of NGSolve and ngstrefftz."""
+        try:
+            return f"NGSolve {ngs.__version__}, ngstrefftz {version('ngstrefftz')}"
+        except PackageNotFoundError:
+            return f"NGSolve {ngs.__version__}"
+
+    def assembler(self, mesh: Mesh) -> NGSolveAssembler:
+        """Set to work on a mesh."""
+        return NGSolveAssembler(mesh, self.linear_solver, self.embedding)
