@@ -1,0 +1,139 @@
+"""The figures of the theory for one problem, as a report."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from attrs import field, fields, frozen
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.flow.output.files import PathLike
+from trefftzframe.mesh import Mesh
+
+CAVEAT = (
+    "This is numerical evidence and no proof. A computed figure solves an eigenvalue problem or "
+    "an integral in floating point. A sampled one is the worst over the Picard iterates, where the "
+    "theory wants the worst over a ball. An estimated one rests on a local maximum, a sampled "
+    "figure or an unknown constant."
+)
+
+
+def _figure(label: str, basis: str = "computed") -> Any:
+    return field(default=None, metadata={"label": label, "basis": basis})
+
+
+@frozen(eq=False, kw_only=True, repr=False)
+class Certificate:
+    """What :func:`certify` found. ``str`` gives the report.
+
+    A figure or a verdict that does not apply is ``None``, and :attr:`notes` says why. u is the
+    last Picard iterate.
+
+    Attributes:
+        subject: The problem, the method and the backend.
+        converged: Whether Picard's iteration converged.
+        changes: The 1,h norm of each step's change.
+        indicator: (cells,) each cell's share of the resolution of u, in the mesh's order.
+        notes: What lies outside the theory, and which figures still mean something.
+        contraction: L, the largest norm of the derivative of S_r over the iterates, in 1,h.
+        contraction_at_solution: That norm at u.
+        error_bound: Banach's bound L / (1 − L) times the last change, if L < 1.
+        resolution: The largest :class:`Resolution` of an iterate.
+        c4: An upper bound of C₄.
+        c_gamma: An upper bound of C_γ.
+        local_stability_at_rest: α₀.
+        local_stability: α_u. This and the next figures are those of :class:`OseenStep`.
+        reduced_local_stability_at_rest: α₀ of the reduced operator.
+        reduced_local_stability: α_u of the reduced operator.
+        coercivity: At u.
+        reduced_inf_sup: At u.
+        inf_sup: At u.
+        energy_constant: C_S, the largest over the iterates.
+        convection_continuity: β_c.
+        brouwer_radius: C_γ C_S h^(1−d/4) ‖f‖ / ν².
+        small_data: Λ ‖f‖ / ν².
+        mesh_smallness: C_res C_γ h^(1−d/4) ‖f‖ / ν², with the unknown factor of C_res as 1.
+        contracts: Whether ``contraction`` is below 1.
+        resolution_condition: Whether ``resolution`` is below α₀.
+        reduced_resolution_condition: Whether it is below the reduced α₀, which is all that the
+            reduced formulation needs.
+        brouwer_condition: Whether ``brouwer_radius`` is below 1 and both α₀.
+        small_data_condition: Whether ``small_data`` and ``mesh_smallness`` are at most 1/4.
+    """
+
+    subject: str
+    converged: bool
+    changes: tuple[float, ...]
+    indicator: Array
+    notes: tuple[str, ...]
+    _mesh: Mesh
+    contraction: float = _figure("contraction L of S_r in the 1,h norm", "sampled")
+    contraction_at_solution: float | None = _figure("contraction at u")
+    error_bound: float | None = _figure("Banach's bound on the iteration error", "estimated")
+    resolution: float = _figure("resolution |w|_{h,d}", "sampled")
+    c4: float = _figure("C_4, from above")
+    c_gamma: float = _figure("C_gamma, from above")
+    local_stability_at_rest: float | None = _figure("local stability alpha_0")
+    local_stability: float | None = _figure("local stability at u")
+    reduced_local_stability_at_rest: float | None = _figure("reduced local stability at 0")
+    reduced_local_stability: float | None = _figure("reduced local stability at u")
+    coercivity: float | None = _figure("coercivity at u")
+    reduced_inf_sup: float | None = _figure("reduced inf-sup at u")
+    inf_sup: float | None = _figure("full inf-sup at u")
+    energy_constant: float = _figure("energy constant C_S", "sampled")
+    convection_continuity: float | None = _figure("convection continuity, from below", "estimated")
+    brouwer_radius: float | None = _figure("C_gamma C_S h^(1-d/4) |f| / nu^2", "sampled")
+    small_data: float | None = _figure("Lambda |f| / nu^2", "estimated")
+    mesh_smallness: float | None = _figure("C_res C_gamma h^(1-d/4) |f| / nu^2", "estimated")
+    contracts: bool = _figure("contraction, L < 1", "sampled")
+    resolution_condition: bool | None = _figure("resolution, |w|_{h,d} < alpha_0", "sampled")
+    reduced_resolution_condition: bool | None = _figure("resolution, reduced operator", "sampled")
+    brouwer_condition: bool | None = _figure("Brouwer's condition (existence)", "sampled")
+    small_data_condition: bool | None = _figure("small data (uniqueness)", "estimated")
+
+    def as_dict(self) -> dict[str, Any]:
+        """All attributes as JSON values, with ``None`` for infinity.
+
+        ``"basis"`` says of each figure whether it is computed, estimated or sampled.
+        """
+        names = [f.name for f in fields(Certificate) if not f.name.startswith("_")]
+        basis = {f.name: f.metadata["basis"] for f in fields(Certificate) if f.metadata}
+        return {n: _plain(getattr(self, n)) for n in names} | {"basis": basis, "caveat": CAVEAT}
+
+    def plot(self, path: PathLike | None = None, *, plane: tuple[str, float] | None = None) -> Any:
+        """Draw :attr:`indicator`, and return the Matplotlib figure.
+
+        Args:
+            path: A picture file to write.
+            plane: The slice of a 3D mesh, such as ``("z", 0.5)``; by default the middle in z.
+
+        Raises:
+            InputError: The file cannot be written, or the plane misses the mesh.
+        """
+        from trefftzframe.analysis.picture import draw  # it loads Matplotlib
+
+        return draw(self, self._mesh, path, plane)
+
+    def __str__(self) -> str:
+        outcome = "converged" if self.converged else "did NOT converge"
+        lines = [self.subject, f"Picard's iteration {outcome} in {len(self.changes)} steps.", ""]
+        for figure in (f for f in fields(Certificate) if f.metadata):
+            value, basis = getattr(self, figure.name), figure.metadata["basis"]
+            shown = ("fails", "holds")[value] if isinstance(value, bool) else f"{value or 0:.4g}"
+            shown = f"{'-':>10}  does not apply" if value is None else f"{shown:>10}  {basis}"
+            lines += [""] * (figure.name == "contracts") + [f"{figure.metadata['label']:40}{shown}"]
+        for note in (*self.notes, CAVEAT):
+            lines += ["", textwrap.fill(note, 79)]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {self.subject}, contraction {self.contraction:.3g}>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple | np.ndarray):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,45 @@
+"""Runs Algorithm 1 and keeps its iterates."""
+
+from collections.abc import Sequence
+
+from attrs import define, field
+
+from trefftzframe.core import EmbeddedMap, FixedPointMap
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import NotConverged
+from trefftzframe.fixedpoint import Picard
+
+
+def picard_iterates(
+    mapping: EmbeddedMap, start: Array | None = None
+) -> tuple[list[Array], NotConverged | None]:
+    """The members (cells, n) of 𝕏 from ``start`` or zero on, and the failure if there was one.
+
+    The tolerance is relative to the first step, and the map keeps its constraints.
+
+    Raises:
+        NotConverged: Not even the first step has a solution.
+    """
+    origin = mapping.start(start)
+    recorder, failure = _Recorder(mapping), None
+    first = recorder(origin)
+    tolerance = max(1e-10 * mapping.norm(first), 100 * mapping.noise(first))
+    try:
+        if mapping.norm(first - origin) > tolerance:
+            Picard(tolerance or 1e-300, progress=False).solve(recorder, first)
+    except NotConverged as error:
+        failure = error
+    return [x[:, : mapping.space.size] for x in (origin, *recorder.images)], failure
+
+
+@define
+class _Recorder(FixedPointMap):
+    mapping: EmbeddedMap
+    images: list[Array] = field(factory=list)
+
+    def __call__(self, x: Array) -> Array:
+        self.images.append(self.mapping(x))
+        return self.images[-1]
+
+    def inner(self, x: Array, others: Sequence[Array]) -> Array:
+        return self.mapping.inner(x, others)

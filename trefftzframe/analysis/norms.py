@@ -1,0 +1,79 @@
+"""The paper's mesh-dependent norms."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from trefftzframe.analysis.algebra import coupled, diagonal
+from trefftzframe.analysis.grams import Grams
+from trefftzframe.analysis.operators import Operators
+from trefftzframe.analysis.spectra import Norm
+from trefftzframe.core.arrays import Array
+
+
+class Norms:
+    """The paper's norms. Each is a :class:`Norm`, which also gives the dual norm.
+
+    h is the diameter of the cell or the facet. At an outflow the velocity's jump is left out and
+    the pressure's is counted, so that both remain norms.
+    """
+
+    def __init__(self, operators: Operators, grams: Grams, viscosity: float) -> None:
+        self._operators, self._grams, self._viscosity = operators, grams, viscosity
+
+    @cached_property
+    def l2(self) -> Norm:
+        """The L² norm of a velocity or a force."""
+        mass = self._grams.mass(self._operators.velocity.degree)
+        return Norm(diagonal(self._grams.per_component(mass)))
+
+    @cached_property
+    def velocity(self) -> Norm:
+        """‖u‖²_{1,h} = ‖∇u‖² + ‖h^(-1/2) ⟦u⟧‖². Times ν, it is the square of the reduced norm."""
+        return Norm(coupled(self._grams.per_component(self._grams.h1), self._operators.stencil))
+
+    @cached_property
+    def velocity_star(self) -> Norm:
+        """‖u‖²_{1,h,*} = ‖u‖²_{1,h} + ‖h^(1/2) ∂ₙu‖²_∂T + ‖h Δu‖²."""
+        blocks = self._grams.per_component(self._grams.h1_star)
+        return Norm(coupled(blocks, self._operators.stencil))
+
+    @cached_property
+    def pressure(self) -> Norm:
+        """‖p‖²_{0,h} = ‖h ∇p‖² + ‖h^(1/2) ⟦Π⁰p⟧‖², which ignores a constant in a closed domain."""
+        return _Quotient(self._grams.pressure, self._operators, self._operators.p)
+
+    @cached_property
+    def energy(self) -> Norm:
+        """‖(u, p)‖²_𝕏 = ν ‖u‖²_{1,h} + ‖p‖²_{0,h} / ν."""
+        return self._energy(self._grams.h1)
+
+    @cached_property
+    def energy_star(self) -> Norm:
+        """‖(u, p)‖²_{𝕏,*} = ν ‖u‖²_{1,h,*} + ‖p‖²_{0,h} / ν."""
+        return self._energy(self._grams.h1_star)
+
+    @cached_property
+    def local(self) -> Norm:
+        """‖(r, s)‖²_ℚ = ‖r‖² + ‖s‖². Its dual measures local residuals."""
+        return Norm(diagonal(self._grams.local))
+
+    def _energy(self, velocity: Array) -> Norm:
+        u, p = self._operators.u, self._operators.p
+        blocks = np.zeros((*velocity.shape[:2], p.stop, p.stop))
+        blocks[..., u, u] = self._viscosity * self._grams.per_component(velocity)
+        blocks[..., p, p] = self._grams.pressure / self._viscosity
+        return _Quotient(blocks, self._operators, slice(None))
+
+
+class _Quotient(Norm):
+    """A norm modulo constant pressures. Its Gram matrix is regular, and right on pinned ones."""
+
+    def __init__(self, blocks: Array, operators: Operators, span: slice) -> None:
+        self._seminorm = Norm(coupled(blocks, operators.stencil))
+        weights = (operators.pinned / operators.scales**2)[:, span]
+        super().__init__(self._seminorm.gram + diags_array(weights.ravel()))
+
+    def __call__(self, function: Array) -> float:
+        return self._seminorm(function)

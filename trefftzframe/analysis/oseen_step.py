@@ -1,0 +1,154 @@
+"""The best constants in the paper's inequalities, for one convection field."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from trefftzframe.analysis.algebra import NEGLIGIBLE, Inverse, Sparse, diagonal
+from trefftzframe.analysis.oseen_system import OseenSystem
+from trefftzframe.analysis.scope import NotApplicable
+from trefftzframe.analysis.spectra import Norm, form_norm, largest, lowest
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import RankLoss
+
+
+class OseenStep(OseenSystem):
+    """The Oseen problem for one convection field; :meth:`Theory.at` makes it.
+
+    Each constant is the best one for this w, from an eigenvalue problem. One that needs the
+    reduced formulation raises :class:`NotApplicable` for a method that has none, and a singular
+    problem raises :class:`~trefftzframe.NotConverged`.
+
+    Attributes:
+        wind: w (cells, d n).
+    """
+
+    @cached_property
+    def local_stability(self) -> float:
+        """α_w = inf ‖K_w x‖_ℚ' / ‖x‖_𝕏 over the complement 𝕃; infinite if that is {0}."""
+        try:
+            inverse = diagonal(self.trefftz_space.right_inverse)
+        except RankLoss:
+            return 0.0
+        mass = self._norms.local.gram
+        return _reciprocal(
+            largest(lambda y: inverse @ (mass @ (inverse.T @ y)), self._norms.energy)
+        )
+
+    @cached_property
+    def reduced_local_stability(self) -> float:
+        """The same for the reduced operator on the reduced complement."""
+        try:
+            inverse = diagonal(self._theory.reduced.trefftz_space(self.wind).right_inverse)
+        except RankLoss:
+            return 0.0
+        square = largest(lambda y: inverse @ (inverse.T @ y), self._norms.velocity)
+        return _reciprocal(square) / self._viscosity**0.5
+
+    @cached_property
+    def local_convection(self) -> float:
+        """sup ‖(K_w − K_0) v‖_ℚ' / (ν^½ ‖∇v‖), which the resolution of w bounds."""
+        theory, grams, u = self._theory, self._theory._grams, self._operators.u
+        if not self._operators.imposed.any():
+            return 0.0
+        change = (self.local_operator - theory.at_rest.local_operator)[..., u]
+        whitened = np.linalg.solve(np.linalg.cholesky(grams.local), change)
+        inverse = grams.per_component(np.linalg.pinv(grams.stiffness, NEGLIGIBLE, hermitian=True))
+        squares = np.linalg.eigvalsh(whitened @ inverse @ whitened.mT)[:, -1]
+        h = theory.problem.mesh.geometry.diameters[theory.mapping.partition.owned]
+        return float(np.sqrt((h**2 * squares).max() / self._viscosity))
+
+    @cached_property
+    def local_continuity(self) -> float:
+        """sup ‖K_w x‖_ℚ' / ‖x‖_{𝕏,*} over 𝕏."""
+        if not self._operators.imposed.any():
+            raise NotApplicable("the method has no local operator")
+        return form_norm(diagonal(self._local[0]), self._norms.energy_star, self._norms.local)[0]
+
+    @cached_property
+    def continuity(self) -> float:
+        """sup k_w(x, y) / (‖x‖_{𝕏,*} ‖y‖_𝕏) over 𝕏. It grows like 1/h, against Lemma 3.4."""
+        return form_norm(self._ambient[0], self._norms.energy_star, self._norms.energy)[0]
+
+    @cached_property
+    def reduced_continuity(self) -> float:
+        """The same for the reduced Oseen form on the reduced space."""
+        space = self._theory.reduced.velocity_space, self._theory.reduced.constraints
+        trial, test = self._norms.velocity_star.on(*space), self._norms.velocity.on(*space)
+        return form_norm(self._reduced_form, trial, test)[0] / self._viscosity
+
+    @cached_property
+    def coercivity(self) -> float:
+        """inf k_w(u, u) / (ν ‖u‖²_{1,h}) over the reduced Trefftz space. It may be negative."""
+        reduced, form = self._theory.reduced, self._reduced_form / self._viscosity
+        basis = reduced.trefftz_space(self.wind).basis
+        return lowest(form, self._norms.velocity, basis, reduced.constraints)
+
+    @cached_property
+    def inf_sup(self) -> float:
+        """The inf-sup constant of the coupled form on 𝕏 × (𝕋_w × ℚ).
+
+        Against Corollary 4.5, it falls with h where the cells can be coloured like a chessboard.
+        """
+        return _inf_sup(self._inverse, self._norms.energy, self._norms.local.gram)
+
+    @cached_property
+    def reduced_inf_sup(self) -> float:
+        """The inf-sup constant of the reduced coupled form."""
+        reduced, root = self._theory.reduced, self._viscosity**0.5
+        space, form = reduced.trefftz_space(self.wind), self._reduced_form / self._viscosity
+        inverse = Inverse(form, space.basis, root * space.right_inverse, reduced.constraints)
+        return _inf_sup(inverse, self._norms.velocity, eye_array(inverse.right_inverse.shape[1]))
+
+    @cached_property
+    def defect_gain(self) -> float:
+        """sup ν^½ ‖u‖_{1,h} / ‖g‖_ℚ' for the response u to a local load g.
+
+        It may replace 1 / :attr:`inf_sup` in the transfer theorem, and it is far smaller.
+        """
+        inverse, member, mass = self._inverse, self._operators.member, self._norms.local.gram
+
+        def square(functional: Array) -> Array:
+            ambient, local = inverse.transposed(member(functional).ravel())
+            return inverse(0 * ambient, mass @ local)[self._operators.velocities]
+
+        return self._viscosity**0.5 * largest(square, self._norms.velocity)[0]
+
+    @cached_property
+    def energy_constant(self) -> float:
+        """C_S = sup ν ‖S_r(w)‖_{1,h} / ‖f‖ over all forces, for zero boundary data."""
+        return self._viscosity * self._sensitivity(self._slopes("force"), self._norms.l2)[0]
+
+    @property
+    def contraction(self) -> float:
+        """The norm of the derivative of S_r at w, from [P^k]^d to itself in the 1,h norm."""
+        return self._steepest[0]
+
+    @property
+    def steepest_direction(self) -> Array:
+        """(cells, d n) a change of w of length one that attains :attr:`contraction`."""
+        return self._steepest[1].reshape(self.wind.shape)
+
+    @cached_property
+    def _reduced_form(self) -> Sparse:
+        return self._theory.reduced.oseen_form(self.wind)
+
+    @cached_property
+    def _steepest(self) -> tuple[float, Array]:
+        return self._sensitivity(self._wind_slopes, self._norms.velocity)
+
+
+def _inf_sup(inverse: Inverse, norm: Norm, local_gram: Sparse) -> float:
+    """The reciprocal of the norm of the inverse, as a map from the dual of the test space."""
+
+    def square(functional: Array) -> Array:
+        ambient, local = inverse.transposed(functional)
+        return inverse(norm.gram @ ambient, local_gram @ local)
+
+    return _reciprocal(largest(square, norm))
+
+
+def _reciprocal(largest: tuple[float, Array]) -> float:
+    return 1 / largest[0] if largest[0] else math.inf

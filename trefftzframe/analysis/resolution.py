@@ -1,0 +1,136 @@
+"""|w|_{h,d}, which says how well the cells resolve a convection field, and its constants."""
+
+from functools import cached_property
+
+import numpy as np
+
+from trefftzframe.analysis.grams import Grams, facet_diameters
+from trefftzframe.analysis.operators import Operators
+from trefftzframe.analysis.spectra import inverse_diagonal
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
+from trefftzframe.flow import Flow, StandardDG
+
+
+class Resolution:
+    """The norm ν |w|_{h,d} = max C₄ ‖h^(1−d/4) w‖ + max C_W ‖h^(2−d/4) ∇w‖ + max C_J ‖h^¼ ⟦w·n⟧‖.
+
+    The norms are those of L⁴ on a cell, a cell and a facet. C₄ is computed on each cell, as an
+    upper bound in ‖r‖_{L⁴} ≤ C₄ h^(−d/4) ‖r‖_{L²} for the test functions of the momentum.
+    """
+
+    def __init__(
+        self,
+        problem: Flow,
+        method: StandardDG,
+        operators: Operators,
+        grams: Grams,
+        weights: tuple[float, float],
+    ) -> None:
+        self._mesh, self._viscosity = problem.mesh, float(problem.viscosity)
+        self._operators, self._grams, self._weights = operators, grams, weights
+        self._cells, self._degree = operators.mapping.partition.owned, operators.velocity.degree
+        geometry, d = self._mesh.geometry, self._mesh.dimension
+        self._order = 4 * self._degree + d * (geometry.degree - 1)
+        self._points, rule = quadrature(d, self._order)
+        self._measure = rule * np.abs(np.linalg.det(self._jacobians()))
+        self._values, self._h = (
+            tabulate(self._degree, self._points),
+            geometry.diameters[self._cells],
+        )
+        test_degree = getattr(getattr(method, "momentum_test", None), "degree", -1)
+        test_degree = self._degree - 2 if test_degree < 0 else test_degree
+        inverse_mass = np.linalg.inv(grams.mass(test_degree))
+        tests = tabulate(test_degree, self._points)[:, None]
+        self._c4 = self._h ** (d / 4) * _l4_bound(tests, inverse_mass, self._measure)
+
+    def __call__(self, w: Array) -> float:
+        """|w|_{h,d} for a velocity (cells, d n)."""
+        return float(self._terms(w).max(axis=1).sum())
+
+    def per_cell(self, w: Array) -> Array:
+        """(cells,) the three terms on each cell and its facets, without the maxima."""
+        return self._terms(w).sum(axis=0)
+
+    @property
+    def c4(self) -> float:
+        """The largest C₄ of all cells."""
+        return float(self._c4.max())
+
+    @cached_property
+    def c_gamma(self) -> float:
+        """An upper bound of C_γ in ν |w|_{h,d} ≤ C_γ h^(1−d/4) ‖w‖_{1,h}, for the largest h."""
+        d, h, (gradient_weight, jump_weight) = self._mesh.dimension, self._h, self._weights
+        # These blocks describe what the unit ball of the 1,h norm looks like on each cell.
+        ball = inverse_diagonal(self._grams.h1, self._operators.stencil)
+        values = _l4_bound(self._values[:, None], ball, self._measure)
+        total = (self._c4 * h ** (1 - d / 4) * values).max()
+        if gradient_weight:
+            gradients = _l4_bound(self._gradients, ball, self._measure)
+            total += gradient_weight * (h ** (2 - d / 4) * gradients).max()
+        if jump_weight:  # ‖⟦w⟧‖_{L²(F)} ≤ h^½ ‖w‖_{1,h}
+            points, _, measure, sizes = self._facets
+            table, measure = tabulate(self._degree, points), measure.reshape(-1, len(points))
+            inverse_mass = np.linalg.inv(table.T @ (measure[..., None] * table))
+            jumps = _l4_bound(table[:, None], inverse_mass, measure)
+            total += jump_weight * (sizes.ravel() ** 0.75 * jumps).max()
+        return float(total / h.max() ** (1 - d / 4))
+
+    def _terms(self, w: Array) -> Array:
+        d, h, (gradient_weight, jump_weight) = self._mesh.dimension, self._h, self._weights
+        w, terms = self._operators.wind(w).reshape(len(h), d, -1), np.zeros((3, len(h)))
+        squares = np.square(w @ self._values.T).sum(axis=1)
+        terms[0] = self._c4 * h ** (1 - d / 4) * _l4(squares, self._measure)
+        if gradient_weight:
+            squares = np.square(self._gradients @ w.mT[:, None]).sum(axis=(2, 3))
+            terms[1] = gradient_weight * h ** (2 - d / 4) * _l4(squares, self._measure)
+        if jump_weight:
+            points, normals, measure, sizes = self._facets
+            tables = np.array([tabulate(self._degree, on_facet(j, points)) for j in range(d + 1)])
+            outward = np.einsum("cin,jqn,cjqi->cjq", w, tables, normals, optimize=True)
+            behind, mirror = (
+                self._operators.stencil[:, 1:],
+                self._operators.mapping.partition.mirror,
+            )
+            interior = behind != np.arange(len(h))[:, None]
+            jumps = outward + interior[..., None] * outward[behind, mirror[:, 1:] - 1]
+            terms[2] = jump_weight * (sizes**0.25 * _l4(jumps**2, measure)).max(axis=1)
+        return terms / self._viscosity
+
+    def _jacobians(self) -> Array:
+        geometry = self._mesh.geometry
+        return geometry.jacobians(self._points[: None if geometry.degree > 1 else 1], self._cells)
+
+    @cached_property
+    def _gradients(self) -> Array:
+        """(cells, q, d, n) the gradients of the basis."""
+        return (
+            tabulate_gradients(self._degree, self._points) @ np.linalg.inv(self._jacobians())
+        ).mT
+
+    @cached_property
+    def _facets(self) -> tuple[Array, Array, Array, Array]:
+        """Reference points, and on each facet of each cell the normals, the measure and h_F."""
+        geometry, d = self._mesh.geometry, self._mesh.dimension
+        points, rule = quadrature(d - 1, self._order)
+        normals = np.stack(
+            [geometry.area_normals(j, on_facet(j, points), self._cells) for j in range(d + 1)], 1
+        )
+        areas = np.linalg.norm(normals, axis=3)
+        sizes = facet_diameters(self._mesh, self._cells)
+        return points, normals / areas[..., None], areas * rule, sizes
+
+
+def _l4(squares: Array, measure: Array) -> Array:
+    return (squares**2 * measure).sum(axis=-1) ** 0.25
+
+
+def _l4_bound(table: Array, inverse_gram: Array, measure: Array) -> Array:
+    """(cells,) a bound of the L⁴ norm of all functions of length one, for a table (q, values, n).
+
+    With the sum κ of the squares of an orthonormal basis, |r|² ≤ κ, so ∫ |r|⁴ ≤ ∫ κ |r|².
+    """
+    basis = table @ np.linalg.cholesky(inverse_gram)[:, None]
+    weights = np.sqrt(measure * np.square(basis).sum(axis=(2, 3)))
+    rows = (weights[..., None, None] * basis).reshape(len(basis), -1, basis.shape[3])
+    return np.linalg.eigvalsh(rows.mT @ rows)[:, -1] ** 0.25

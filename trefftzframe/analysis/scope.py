@@ -1,0 +1,74 @@
+"""Where the theory applies, and how large a problem its computations can hold."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from trefftzframe.core import EmbeddedMap
+from trefftzframe.core.errors import InputError, require_positive
+from trefftzframe.core.processes import rank_and_size
+from trefftzframe.flow import Flow, NavierStokes, StandardDG
+from trefftzframe.flow.limits import memory_estimate
+
+#: The analysis keeps ambient matrices and several pivoted factorisations at once.
+TIMES_A_SOLVE = 10
+
+
+class NotApplicable(InputError):
+    """An object or a statement of the theory does not exist for this method or problem."""
+
+
+def require_scope(
+    problem: Flow, method: StandardDG, weights: tuple[float, float], memory: float
+) -> None:
+    """Refuse at once what the analysis cannot do."""
+    for name, value, kind, example in (
+        ("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)"),
+        ("method", method, StandardDG, "EmbeddedTrefftz(degree=3)"),
+    ):
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be an object such as {example}, not {value!r}")
+    pair = isinstance(weights, tuple | list) and len(weights) == 2
+    if not pair or not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in weights):
+        raise InputError(f"weights must be two finite numbers from zero, not {weights!r}")
+    require_positive("memory", memory)
+    if (ranks := rank_and_size()[1]) > 1:
+        raise NotApplicable(
+            f"the analysis solves its eigenvalue problems on one process, but it was started on "
+            f"{ranks} MPI ranks: run it without mpiexec"
+        )
+    if (needed := TIMES_A_SOLVE * memory_estimate(problem.mesh, method)) > memory:
+        raise InputError(
+            f"the analysis of degree {method.degree} on {len(problem.mesh.cells)} cells needs "
+            f"about {needed / 1e9:.3g} GB, and the limit is {memory / 1e9:.3g} GB: take a coarser "
+            "mesh or a lower degree, or raise the argument memory"
+        )
+
+
+def departures(problem: Flow, mapping: EmbeddedMap) -> list[str]:
+    """A note for each assumption of Brouwer's and Banach's theorem that does not hold here."""
+    data: Any = mapping.equation.coefficients["boundary_velocity"]
+    imposed = mapping.imposed
+    notes = {
+        "The problem is linear, so its map is constant and L = 0. u stands for the given wind.": (
+            not isinstance(problem, NavierStokes)
+        ),
+        "There are boundary data. |f| does not measure them, and the energy constant covers only "
+        "the force.": data.values.any(),
+        "There is an outflow. The convection form can be negative there, and the norms count the "
+        "pressure's jump on it in place of the velocity's.": not problem.dirichlet.all(),
+        "There are curved cells, on which the functions are not polynomials.": (
+            problem.mesh.geometry.curved.any()
+        ),
+        "The method has no local constraints, so local stability and the resolution condition "
+        "mean nothing.": not imposed.any(),
+        "The cells impose different constraints, which are kept as the method's own solve left "
+        "them. |w|_{h,d} is made for the paper's constraints.": (imposed != imposed[0]).any(),
+    }
+    found = [note for note, applies in notes.items() if applies]
+    closing = (
+        "So the paper's conditions for existence and uniqueness do not apply. The contraction, "
+        "Banach's bound and the stability constants belong to the discrete problem as it is, and "
+        "keep their meaning."
+    )
+    return [*found, closing] if found else []

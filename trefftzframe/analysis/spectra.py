@@ -1,0 +1,135 @@
+"""Norms given by Gram matrices, and the eigenvalue problems that yield best constants."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from itertools import count
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from scipy.sparse import diags_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from trefftzframe.analysis.algebra import Inverse, Sparse, coupled, definite_factors, embedding
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import NotConverged, SingularMatrix
+
+Linear: TypeAlias = Callable[[Array], Array]
+
+#: The relative residual of an eigenpair. An eigenvalue that stands alone is far more accurate.
+ACCURACY = 2e-5
+
+
+class Norm:
+    """‖x‖² = xᵀ G x. Its methods take coefficients (cells, n), or the same flattened.
+
+    Attributes:
+        gram: G, a SciPy sparse array.
+    """
+
+    def __init__(self, gram: Sparse) -> None:
+        self.gram = gram
+        self._subspace: Inverse | None = None
+
+    def __call__(self, function: Array) -> float:
+        """The norm of a function."""
+        return float(np.sqrt(max(function.ravel() @ (self.gram @ function.ravel()), 0)))
+
+    def dual(self, functional: Array) -> float:
+        """sup ℓ(x) / ‖x‖, for the values of ℓ at the basis functions."""
+        return self(self.riesz(functional))
+
+    def riesz(self, functional: Array) -> Array:
+        """The flat coefficients of the function that represents ℓ."""
+        return (self._subspace or self._factors.solve)(functional.ravel())
+
+    def on(self, basis: Array, constraints: Sparse | None = None) -> Self:
+        """The norm on the span of a basis (cells, n, t), within the kernel of the constraints."""
+        restricted = copy(self)
+        restricted._subspace = Inverse(self.gram, basis, None, constraints)
+        return restricted
+
+    @cached_property
+    def _factors(self) -> Any:
+        if (factors := definite_factors(self.gram)) is None:
+            raise SingularMatrix("a Gram matrix is not positive definite: the mesh is degenerate")
+        return factors
+
+    @cached_property
+    def _root(self) -> Sparse:
+        """F with G = Fᵀ F."""
+        upper = self._factors.U
+        return (diags_array(upper.diagonal() ** -0.5) @ upper).tocsc()[:, self._factors.perm_c]
+
+
+def largest(square: Linear, norm: Norm) -> tuple[float, Array]:
+    """The norm of an operator B into a normed space, and the image of its worst argument.
+
+    ``square`` is B B*, which takes a functional to a function. Lanczos' method does the rest.
+    """
+    root, size = norm._root, norm.gram.shape[0]
+    start = np.random.default_rng(0).standard_normal(size)
+    start = root @ square(root.T @ start)
+    if not start.any():
+        return 0.0, start
+    start /= np.abs(start).max()
+    scale = start @ (root @ square(root.T @ start)) / (start @ start)
+    # Adding the identity spares ARPACK a low rank.
+    shifted = LinearOperator((size, size), lambda y: root @ square(root.T @ y) / scale + y, float)
+    try:
+        values, vectors = eigsh(shifted, 1, which="LA", v0=start, ncv=min(size, 24), tol=ACCURACY)
+    except ArpackError as error:
+        raise NotConverged(f"an eigenvalue problem failed: {error}") from None
+    return float(np.sqrt(scale * max(values[0] - 1, 0))), square(root.T @ vectors[:, 0])
+
+
+def operator_norm(
+    forward: Linear, backward: Linear, source: Norm, target: Norm
+) -> tuple[float, Array]:
+    """sup ‖B x‖ / ‖x‖ and an x of length one that attains it, for B and its transpose."""
+    value, image = largest(lambda y: forward(source.riesz(backward(y))), target)
+    worst = source.riesz(backward(target.gram @ image))
+    return value, worst / (source(worst) or 1)
+
+
+def form_norm(matrix: Sparse, trial: Norm, test: Norm) -> tuple[float, Array]:
+    """sup vᵀ A u / (‖u‖ ‖v‖), and a u of length one that attains it."""
+    return operator_norm(
+        lambda u: test.riesz(matrix @ u), lambda y: matrix.T @ test.riesz(y), trial, test
+    )
+
+
+def lowest(matrix: Sparse, norm: Norm, basis: Array, constraints: Sparse | None = None) -> float:
+    """inf xᵀ A x / ‖x‖² on the span of a basis, within the kernel of the constraints."""
+    columns, symmetric = embedding(basis), (matrix + matrix.T) / 2
+    # Inverse iteration finds the lowest eigenvalue only from a shift below it.
+    for attempt in count():
+        shift = 1.0 - 4.0**attempt
+        shifted = symmetric - shift * norm.gram
+        if definite_factors(columns.T @ shifted @ columns) is not None:
+            break
+    return shift + largest(Inverse(shifted, basis, None, constraints), norm)[0] ** -2
+
+
+def inverse_diagonal(blocks: Array, stencil: Array) -> Array:
+    """The diagonal blocks (cells, n, n) of the inverse of symmetric, positive definite blocks."""
+    cells, size = len(blocks), blocks.shape[2]
+    order = reverse_cuthill_mckee(coupled(np.ones((*stencil.shape, 1, 1)), stencil), True)
+    place = np.argsort(order)
+    # In strips as wide as the band, the matrix is block tridiagonal.
+    width = size * max(np.abs(place[stencil] - place[:, None]).max(), 1)
+    matrix = coupled(blocks[order], place[stencil[order]])
+    strips = [slice(start, start + width) for start in range(0, cells * size, width)]
+    pivots: list[Array] = []
+    for number, strip in enumerate(strips):
+        schur = matrix[strip, strip].toarray()
+        if number:
+            link = matrix[strip, strips[number - 1]]
+            schur -= link @ pivots[-1] @ link.T
+        pivots.append(np.linalg.inv(schur))
+    for number in range(len(strips) - 2, -1, -1):
+        weights = matrix[strips[number + 1], strips[number]] @ pivots[number]
+        pivots[number] += weights.T @ pivots[number + 1] @ weights
+    own = [np.einsum("cicj->cij", p.reshape(-1, size, len(p) // size, size)) for p in pivots]
+    return np.concatenate(own)[place]
