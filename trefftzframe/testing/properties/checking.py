@@ -1,0 +1,151 @@
+"""Runs properties on generated samples, and reports how near each came to its bounds."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import MappingProxyType
+from typing import TypeAlias
+
+import hypothesis
+from attrs import frozen
+
+from trefftzframe.analysis import NotApplicable
+from trefftzframe.backends import Backend, load_backend
+from trefftzframe.core.errors import InputError, NotConverged, require_integer
+from trefftzframe.flow import StandardDG
+from trefftzframe.testing.properties import convergence, fixed_points, oseen, projection
+from trefftzframe.testing.properties.trial import Bound, Trial
+from trefftzframe.testing.strategies import Sample, samples
+
+Property: TypeAlias = Callable[[Trial], Iterator[Bound]]
+
+#: The properties by name, in the paper's order.
+PROPERTIES: Mapping[str, Property] = MappingProxyType(
+    {
+        statement.__name__: statement
+        for statement in (
+            oseen.formulations_are_equivalent,
+            oseen.local_convection_is_bounded,
+            oseen.convection_is_continuous,
+            oseen.convection_is_nonnegative,
+            oseen.local_operator_is_stable,
+            oseen.oseen_form_is_coercive,
+            oseen.energy_is_bounded,
+            fixed_points.ball_maps_into_itself,
+            projection.projection_is_consistent,
+            projection.projection_is_stable,
+            fixed_points.map_is_lipschitz,
+            fixed_points.contraction_scales_with_the_data,
+            fixed_points.small_data_give_a_contraction,
+            fixed_points.picard_converges,
+            convergence.transfer_bounds_the_distance,
+            convergence.defect_falls_at_the_dg_rate,
+        )
+    }
+)
+
+#: The constants come from Lanczos' method, so a sharp bound may be exceeded by this fraction.
+SLACK = 1e-4
+
+
+class Violation(AssertionError):
+    """A property does not hold. Hypothesis adds the sample as a note."""
+
+
+@frozen
+class Report:
+    """The outcome of :func:`check`. ``str`` gives a table.
+
+    Attributes:
+        examples: The number of samples.
+        nearest: For each property and each of its bounds, the largest value / limit.
+        skipped: For each property that did not apply to some samples, their number and why.
+    """
+
+    examples: int
+    nearest: Mapping[tuple[str, str], float]
+    skipped: Mapping[str, tuple[int, str]]
+
+    def __str__(self) -> str:
+        lines = [f"{self.examples} examples. The largest value / limit of each bound:"]
+        lines += [f"{name:33} {bound:39}{r:8.2g}" for (name, bound), r in self.nearest.items()]
+        lines += [f"{name:33} skipped {n} times: {why}" for name, (n, why) in self.skipped.items()]
+        return "\n".join(lines)
+
+
+def check(
+    method: StandardDG | Callable[[int], StandardDG],
+    backend: str | Backend | None = None,
+    *,
+    properties: Iterable[str | Property] | None = None,
+    dimension: int = 2,
+    examples: int = 10,
+    seed: int = 0,
+    shrink: bool = False,
+) -> Report:
+    """Test the paper's statements on a method.
+
+    Args:
+        method: A method; or a class or a function that makes one from a degree, which then varies.
+        backend: As for :func:`~trefftzframe.solve`.
+        properties: Names from :data:`PROPERTIES`, or properties of your own; all by default.
+        dimension: 2 or 3.
+        examples: The number of samples.
+        seed: Chooses the samples.
+        shrink: Let Hypothesis simplify a counterexample, which can take minutes.
+
+    Raises:
+        Violation: A bound is exceeded, or a problem that should have a solution has none.
+        InputError: An argument is malformed.
+    """
+    require_integer("dimension", dimension, 2, 3)
+    require_integer("examples", examples, 1)
+    require_integer("seed", seed, 0)
+    if not (isinstance(method, StandardDG) or callable(method)):
+        raise InputError(
+            f"method must be such as EmbeddedTrefftz or an object of it, not {method!r}"
+        )
+    chosen, loaded = _chosen(properties), load_backend(backend)
+    nearest: dict[tuple[str, str], float] = {}
+    skipped: dict[str, tuple[int, str]] = {}
+    seen: list[Sample] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=examples,
+        phases=[hypothesis.Phase.generate, *[hypothesis.Phase.shrink] * shrink],
+        deadline=None,
+        database=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    @hypothesis.given(samples(dimension, method.degree if isinstance(method, StandardDG) else None))
+    def run(sample: Sample) -> None:
+        seen.append(sample)
+        trial = Trial(sample, method if callable(method) else lambda _: method, loaded)
+        for name, statement in chosen.items():
+            try:
+                for bound in statement(trial):
+                    _require(name, bound)
+                    nearest[name, bound.name] = max(nearest.get((name, bound.name), 0), bound.ratio)
+            except NotApplicable as reason:
+                skipped[name] = skipped.get(name, (0,))[0] + 1, str(reason)
+            except NotConverged as error:
+                raise Violation(f"{name}: {error}") from error
+
+    run()
+    return Report(len(seen), nearest, skipped)
+
+
+def _chosen(properties: Iterable[str | Property] | None) -> Mapping[str, Property]:
+    if properties is None:
+        return PROPERTIES
+    listed = [properties] if isinstance(properties, str) or callable(properties) else [*properties]
+    unknown = [p for p in listed if not callable(p) and p not in PROPERTIES]
+    if unknown or not listed:
+        raise InputError(f"there is no property {unknown}: choose from {', '.join(PROPERTIES)}")
+    statements = [p if callable(p) else PROPERTIES[p] for p in listed]
+    return {getattr(s, "__name__", repr(s)): s for s in statements}
+
+
+def _require(name: str, bound: Bound) -> None:
+    if not bound.ratio <= 1 + SLACK:
+        raise Violation(f"{name}, {bound.name}: {bound.value:.6g} exceeds {bound.limit:.6g}")

@@ -1,0 +1,124 @@
+"""Hypothesis strategies for meshes, degrees, viscosities, fields and forces."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import frozen
+from hypothesis import strategies as st
+
+from trefftzframe.core.arrays import Array
+from trefftzframe.core.errors import require_integer
+from trefftzframe.mesh import Mesh, box_mesh
+
+if TYPE_CHECKING:
+    from trefftzframe.analysis import Theory
+
+__all__ = [
+    "RandomField",
+    "Sample",
+    "Waves",
+    "degrees",
+    "fields",
+    "forces",
+    "meshes",
+    "samples",
+    "viscosities",
+]
+
+_SEEDS = st.integers(0, 2**32 - 1)
+
+
+@frozen
+class Waves:
+    """A smooth vector field of (x, y) or (x, y, z): four plane waves, which a seed chooses."""
+
+    seed: int
+    size: float = 1.0
+
+    def __call__(self, *x: Array) -> Array:
+        """The values (d, points)."""
+        amplitudes, numbers, phases = self.parts(len(x))
+        return amplitudes.T @ np.sin(numbers @ np.array(x) + phases)
+
+    def parts(self, dimension: int) -> tuple[Array, Array, Array]:
+        """The amplitudes (4, d), the wave vectors (4, d) and the phases (4, 1)."""
+        amplitudes, numbers, phases = np.random.default_rng(self.seed).normal(
+            size=(3, 4, dimension)
+        )
+        return self.size * amplitudes, 2 * numbers, 3 * phases[:, :1]
+
+
+@frozen
+class RandomField:
+    """A discrete velocity, neither continuous nor divergence-free.
+
+    Attributes:
+        seed: Chooses it.
+        roughness: The share of independent coefficients; the rest is :class:`Waves`.
+        reach: How far towards the edge of the admissible ball it lies, between 0 and 1.
+    """
+
+    seed: int
+    roughness: float
+    reach: float
+
+    def within(self, radius: float, theory: "Theory") -> Array:
+        """The coefficients (cells, d n), scaled to ``reach`` times ``radius`` in the resolution."""
+        smooth, owned = theory.field(Waves(self.seed)), theory.mapping.partition.owned
+        rough = np.random.default_rng(self.seed).normal(size=smooth.shape)[owned]
+        w = (1 - self.roughness) * smooth / np.linalg.norm(smooth)
+        w += self.roughness * rough / np.linalg.norm(rough)
+        return self.reach * radius / theory.resolution(w) * w
+
+
+@frozen
+class Sample:
+    """One example. Its force is ν² times ``force``, and its walls are at rest."""
+
+    mesh: Mesh
+    degree: int
+    viscosity: float
+    force: Waves
+    fields: tuple[RandomField, RandomField, RandomField]
+
+
+@st.composite
+def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
+    """Stretched and jittered boxes of up to 18 triangles or 12 tetrahedra, numbered at random."""
+    require_integer("dimension", dimension, 2, 3)
+    choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
+    counts = [draw(st.sampled_from(choice)) for choice in choices]
+    steps = np.array([draw(st.floats(0.4, 1)) for _ in counts])
+    box, rng = box_mesh(counts), np.random.default_rng(draw(_SEEDS))
+    points = steps * (counts * box.points + rng.uniform(-0.1, 0.1, box.points.shape))
+    order = rng.permutation(len(points))
+    return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
+
+
+def degrees(dimension: int = 2) -> st.SearchStrategy[int]:
+    """3 to 5 in 2D, and 3 or 4 in 3D. Below 3 the reduced Trefftz space does not depend on w."""
+    return st.integers(3, 5 if dimension == 2 else 4)
+
+
+def viscosities() -> st.SearchStrategy[float]:
+    """From 0.001 to 10, drawn by the exponent."""
+    return st.floats(-3, 1).map(lambda exponent: 10**exponent)
+
+
+def fields() -> st.SearchStrategy[RandomField]:
+    """Smooth and rough velocities, from near the centre to near the edge of a ball."""
+    return st.builds(
+        RandomField, _SEEDS, st.floats(0, 1), st.floats(0.05, 0.9).map(lambda x: 1 - x)
+    )
+
+
+def forces() -> st.SearchStrategy[Waves]:
+    """Smooth forces, which have a gradient part and a solenoidal one."""
+    return st.builds(Waves, _SEEDS, st.floats(1, 5))
+
+
+def samples(dimension: int = 2, degree: int | None = None) -> st.SearchStrategy[Sample]:
+    """All of these together, of any degree or of the given one."""
+    three = st.lists(fields(), min_size=3, max_size=3, unique_by=lambda field: field.seed)
+    chosen = degrees(dimension) if degree is None else st.just(degree)
+    return st.builds(Sample, meshes(dimension), chosen, viscosities(), forces(), three.map(tuple))
