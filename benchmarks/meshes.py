@@ -2,12 +2,13 @@
 
     python benchmarks/meshes.py [--cells 10000 100000 1000000] [--dimensions 2 3]
 
-The table is in microseconds per cell, so linear growth shows as constant rows. The meshes are
+The table is in CPU microseconds per cell: linear growth shows as constant rows. The meshes are
 graded boxes with shuffled numbers. There are as many points as cells, one in each, and the time
 to locate them includes building the search tree.
 """
 
 import argparse
+import os
 import time
 from math import factorial
 from pathlib import Path
@@ -29,10 +30,15 @@ FORMATS = {
 }
 
 
+def cpu_seconds() -> float:
+    """Of this process and its children, in which the compiled readers run."""
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
 def timed(function, *arguments):
-    start = time.perf_counter()
+    start = cpu_seconds()
     result = function(*arguments)
-    return time.perf_counter() - start, result
+    return cpu_seconds() - start, result
 
 
 def measure(dimension: int, count: int, folder: Path) -> dict[str, float]:

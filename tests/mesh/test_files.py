@@ -105,6 +105,7 @@ ENCODINGS = {
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16, declared": lambda text: text.replace("?>", ' encoding="UTF-16"?>').encode("utf-16"),
     "UTF-16 without mark": lambda text: text.encode("utf-16-be"),
     "blank lines": lambda text: ("\n" + text.replace("\n", " \t\n\n")).encode(),
     "no last line break": lambda text: text.rstrip().encode(),

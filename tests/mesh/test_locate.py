@@ -6,7 +6,6 @@ from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import Mesh, box_mesh, cylinder_channel_mesh, read_mesh
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.mesh.locate import locate
 
 GRADED = np.append(0, np.geomspace(1e-8, 1, 20))
 
@@ -44,7 +43,7 @@ def test_points_return_to_their_cells(name):
     mesh, rng = MESHES[name](), np.random.default_rng(1)
     cells = np.tile(np.arange(len(mesh.cells)), 4)
     reference = rng.dirichlet(np.ones(mesh.dimension + 1), len(cells))[:, 1:]
-    found, back = locate(mesh, images(mesh, cells, reference))
+    found, back = mesh.locate(images(mesh, cells, reference))
     assert np.array_equal(found, cells)
     assert np.abs(back - reference).max() < 1e-9
 

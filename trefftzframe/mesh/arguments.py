@@ -1,5 +1,7 @@
 """Checked conversions of what users pass, and the limits on it."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,13 @@ def vertex_array(name: str, given: Any, count: int) -> Array:
             "number the points from 0"
         )
     return array.astype(np.intp)
+
+
+def as_path(path: Any) -> Path:
+    """The path with ``~`` expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a path must be a string or a Path, not {type(path).__name__}")
+    return Path(os.path.expanduser(path))
 
 
 def require_cell_count(count: float) -> None:

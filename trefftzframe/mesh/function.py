@@ -40,10 +40,20 @@ class MeshFunction:
 
     def at(self, cells: Array, reference: Array) -> Array:
         """The values at one reference point (n, d) in each of the cells (n,)."""
-        return np.einsum("p...n,pn->p...", self.values[cells], tabulate(self.degree, reference))
+        return self._in_batches(self._values, cells, reference)
 
     def gradient_at(self, cells: Array, reference: Array) -> Array:
         """The gradient at one reference point (n, d) in each of the cells (n,)."""
+        return self._in_batches(self._gradients, cells, reference)
+
+    def _in_batches(self, evaluate: Callable[..., Array], cells: Array, reference: Array) -> Array:
+        groups = batches(np.arange(len(cells)), self.values.shape[-1])
+        return np.concatenate([evaluate(cells[rows], reference[rows]) for rows in groups])
+
+    def _values(self, cells: Array, reference: Array) -> Array:
+        return np.einsum("p...n,pn->p...", self.values[cells], tabulate(self.degree, reference))
+
+    def _gradients(self, cells: Array, reference: Array) -> Array:
         geometry = self.mesh.geometry
         bending = geometry.displacement[cells] @ tabulate_gradients(geometry.degree, reference)
         inverse = np.linalg.inv(geometry.edges[cells] + bending)

@@ -1,7 +1,6 @@
 """Which cell a point lies in, and where."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import frozen
@@ -23,18 +22,8 @@ from trefftzframe.mesh.inverse import (
 )
 from trefftzframe.mesh.topology import Topology
 
-if TYPE_CHECKING:
-    from trefftzframe.mesh.mesh import Mesh
-
 # Of the cells that share a point, the one furthest this way wins. Grids do not align with it.
 TIE_BREAK = np.array([1, np.euler_gamma, 1 / np.pi])
-
-
-def locate(
-    mesh: "Mesh", points: ArrayLike, *, strict: bool = True, nearest: bool = False
-) -> tuple[Array, Array]:
-    """The cells (n,) and reference points (n, d) of points (n, d); see :meth:`Mesh.locate`."""
-    return mesh.locate(points, strict=strict, nearest=nearest)
 
 
 @frozen(eq=False, slots=False)

@@ -120,7 +120,7 @@ class Mesh:
 
     def boundary_facets(self, name: str) -> Array:
         """The rows of ``topology.exterior`` that form a named boundary."""
-        if name not in self._facets:
+        if not isinstance(name, str) or name not in self._facets:
             known = ", ".join(map(repr, self._facets))
             raise InputError(f"the mesh has no boundary {name!r}; it has {known}")
         return self._facets[name]

@@ -5,11 +5,11 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.processes import together
+from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.formats.gmsh import read_gmsh
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx
 from trefftzframe.mesh.formats.live_netgen import is_netgen
@@ -48,7 +48,7 @@ def read_mesh(
             if facets is not None:
                 raise InputError("this format has its own boundaries: leave out facets=")
             return read_gmsh(data) if kind == "gmsh" else read_vol(data)
-        grids = read_grids(data, _as_path(path).parent)
+        grids = read_grids(data, as_path(path).parent)
         return mesh_of_grids(grids if facets is None else grids + _facet_grids(facets))
 
 
@@ -74,24 +74,16 @@ def as_mesh(obj: Any) -> Mesh:
 
 def _facet_grids(path: str | os.PathLike[str]) -> list[Grid]:
     with _opened(path) as (kind, data):
-        grids = read_grids(data, _as_path(path).parent) if kind == "xdmf" else []
+        grids = read_grids(data, as_path(path).parent) if kind == "xdmf" else []
         if not any(grid.tags for grid in grids):
             raise InputError("it has no tags: facets= takes XDMF with an integer for each facet")
         return grids
 
 
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"the path of a mesh must be a string or a Path, not {type(path).__name__}"
-        )
-    return Path(os.path.expanduser(path))
-
-
 @contextmanager
 def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[str, bytes]]:
     """The format and the content of a file. Errors in the block get the file's name."""
-    file = _as_path(path)
+    file = as_path(path)
     try:
         if not file.is_file():
             raise InputError("there is no such file: check the path")

@@ -62,6 +62,12 @@ def nested_weights(
     return np.vstack([*parts, nested_weights(dimension, degree - dimension - 1, edges, faces) + 1])
 
 
+def vtk_weights(dimension: int, degree: int) -> Array:
+    """The same in the order of VTK and XDMF."""
+    edges = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
+    return nested_weights(dimension, degree, edges, ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1)))
+
+
 def edge_weights(dimension: int, midpoints: Sequence[tuple[int, int]]) -> Array:
     """The same for a linear element, or a quadratic one with nodes on these edges."""
     unit = np.eye(dimension + 1, dtype=int)

@@ -3,6 +3,7 @@
 meshio's reader is not used, as it takes only one grid, and DOLFINx keeps tags in a second.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
@@ -22,8 +23,8 @@ from trefftzframe.mesh.formats.elements import (
     leading_run,
     mesh_of_elements,
     named_groups,
-    nested_weights,
     unsupported,
+    vtk_weights,
 )
 from trefftzframe.mesh.formats.text import damaged, whole
 from trefftzframe.mesh.formats.xdmf_items import load_items
@@ -45,8 +46,6 @@ TYPES = {
 }
 CODES = {1: (0, 1), 2: (1, 1), 34: (1, 2), 4: (2, 1), 36: (2, 2), 6: (3, 1), 38: (3, 2)}
 OTHERS = {5: "quadrilaterals", 7: "pyramids", 8: "prisms", 9: "hexahedra"}
-TETRAHEDRON_EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
-TETRAHEDRON_FACES = ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1))
 GMSH_GROUPS = "gmsh:physical"
 
 
@@ -67,6 +66,7 @@ class Grid:
 
 def read_grids(data: bytes, folder: Path) -> list[Grid]:
     """The grids in the content of a file that lies in ``folder``."""
+    data = re.sub(rb"(?i)(encoding\s*=\s*.)utf-16\w*", rb"\1utf-8", data, count=1)  # it is by now
     try:
         root = ElementTree.fromstring(data.lstrip())
     except (ElementTree.ParseError, LookupError, ValueError) as error:
@@ -93,7 +93,7 @@ def mesh_of_grids(grids: list[Grid]) -> Mesh:
     if GMSH_GROUPS in grid.tags:
         rows = np.concatenate([block.groups for block in blocks])
         cells = cells[first_listing(cells, grid.tags[GMSH_GROUPS][rows])]
-    weights = nested_weights(dimension, blocks[0].degree, TETRAHEDRON_EDGES, TETRAHEDRON_FACES)
+    weights = vtk_weights(dimension, blocks[0].degree)
     return mesh_of_elements(points, cells, weights, _boundaries(grids, points, dimension))
 
 
