@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from attrs import field, frozen
+from attrs import frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.forms import Coefficient
+from trefftzframe.core.processes import together
 from trefftzframe.flow.output.archive import read_archive, write_archive
 from trefftzframe.flow.output.derived import curl, distance_up_to_constants, shear_rate
 from trefftzframe.flow.output.files import PathLike
@@ -50,11 +50,7 @@ class Solution:
     backend: str
     _facet_forces: Array
     _facet_fluxes: Array
-    _closed: Array = field()
-
-    @_closed.default
-    def _all_closed(self) -> Array:
-        return np.ones(self.mesh.topology.parts.max() + 1, dtype=bool)
+    _closed: Array
 
     @property
     def mesh(self) -> Mesh:
@@ -197,6 +193,7 @@ class Solution:
         )
 
 
+@together()
 def load_solution(path: PathLike) -> Solution:
     """Read a file that :meth:`Solution.save` wrote. This needs no backend and runs no pickle.
 

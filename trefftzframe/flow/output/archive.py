@@ -11,7 +11,8 @@ import numpy as np
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError, require_integer, require_positive
 from trefftzframe.core.polynomials import basis_size
-from trefftzframe.flow.output.files import PathLike, as_path, write_atomically
+from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 
@@ -33,8 +34,8 @@ def write_archive(solution: "Solution", path: PathLike) -> None:
         "curved": mesh.nodes is not None,
         "velocity_degree": int(solution.velocity.degree),
         "pressure_degree": int(solution.pressure.degree),
-        "viscosity": solution.viscosity,
-        "converged": solution.converged,
+        "viscosity": float(solution.viscosity),
+        "converged": bool(solution.converged),
         "method": solution.method,
         "backend": solution.backend,
     }
@@ -128,11 +129,11 @@ def _arguments(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, An
     nodes = arrays["nodes"] if entry("curved", bool) else None
     mesh = Mesh(arrays["points"], arrays["cells"], boundaries, nodes)
     d, cells, facets = mesh.dimension, len(mesh.cells), len(mesh.topology.exterior)
-    require_positive("the viscosity", header["viscosity"])
+    require_positive("the viscosity", entry("viscosity", float))
     return {
         "velocity": function("velocity", cells, d),
         "pressure": function("pressure", cells),
-        "viscosity": float(header["viscosity"]),
+        "viscosity": header["viscosity"],
         "history": tuple(array("history", float, arrays["history"].size).tolist()),
         "converged": entry("converged", bool),
         "cell_unknowns": array("cell_unknowns", int, cells),

@@ -1,22 +1,16 @@
 """Writes a file whole or not at all, and once for all MPI ranks."""
 
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 from uuid import uuid4
 
 from trefftzframe.core.errors import InputError
+from trefftzframe.core.processes import on_first_process
+from trefftzframe.mesh.arguments import as_path
 
 PathLike: TypeAlias = str | os.PathLike[str]
-
-
-def as_path(path: PathLike) -> Path:
-    """The path with ``~`` expanded."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"the path must be a string or a Path, not {type(path).__name__}")
-    return Path(os.path.expanduser(path))
 
 
 def write_atomically(path: PathLike, write: Callable[[Path], object]) -> None:
@@ -47,18 +41,3 @@ def write_atomically(path: PathLike, write: Callable[[Path], object]) -> None:
             ) from error
 
     on_first_process(replace)
-
-
-def on_first_process(action: Callable[[], object]) -> None:
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized() or mpi.COMM_WORLD.size == 1:
-        action()
-        return
-    failure = None
-    if mpi.COMM_WORLD.rank == 0:
-        try:
-            action()
-        except Exception as error:
-            failure = error
-    if failure := mpi.COMM_WORLD.bcast(failure):
-        raise failure

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -16,8 +16,10 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.polynomials import on_facet
 from trefftzframe.flow.output.derived import curl
-from trefftzframe.flow.output.files import PathLike, as_path, write_atomically
+from trefftzframe.flow.output.files import PathLike, write_atomically
 from trefftzframe.flow.output.section import Section
+from trefftzframe.flow.output.streamlines import streamlines
+from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ def plot(
         _history(ax, solution)
     else:
         section = Section.of(solution.mesh, plane, window)
-        width = min(9.0, 4.6 * section.aspect)
+        width = section.inches
         ax = ax or _new_axes(width + 1.7, width / section.aspect + 0.7, shown=path is None)
         _field(ax, solution, quantity, section)
     if not solution.converged:
@@ -61,10 +63,11 @@ def plot(
     return figure
 
 
-def _new_axes(*size: float, shown: bool) -> Axes:
+def _new_axes(width: float, height: float, shown: bool) -> Axes:
     from matplotlib import pyplot
 
-    return (pyplot.figure if shown else Figure)(figsize=size, layout="constrained").add_subplot()
+    new = pyplot.figure if shown else Figure
+    return new(figsize=(width, height), layout="constrained").add_subplot()
 
 
 def _history(ax: Axes, solution: "Solution") -> None:
@@ -80,13 +83,14 @@ def _field(ax: Axes, solution: "Solution", quantity: str, section: Section) -> N
     if quantity == "speed":
         velocity = solution.velocity.at(*pixels)
         speed = np.linalg.norm(velocity, axis=1)
-        _paint(ax, section, speed, "speed", "viridis", Normalize(0, speed.max() or 1))
+        low, high = speed.min(), speed.max() or 1
+        norm = Normalize(low if 0.2 < low / high < 0.999 else 0, high)
+        _paint(ax, section, speed, "speed", "viridis", norm)
         _streamlines(ax, section, velocity[:, section.axes], speed.max())
     elif quantity == "cell_unknowns":
         levels, ranks = np.unique(solution.cell_unknowns, return_inverse=True)
-        colours = colormaps["YlGnBu"].resampled(256)
-        norm = BoundaryNorm(np.arange(len(levels) + 1) - 0.5, 160)
-        bar = _paint(ax, section, ranks[section.cells], "unknowns per cell", colours, norm)
+        norm = BoundaryNorm(np.arange(len(levels) + 1) - 0.5, 160)  # the light colours only
+        bar = _paint(ax, section, ranks[section.cells], "unknowns per cell", "YlGnBu", norm)
         bar.set_ticks(range(len(levels)), labels=levels)
         bar.minorticks_off()
         if mesh.dimension == 2:
@@ -94,11 +98,11 @@ def _field(ax: Axes, solution: "Solution", quantity: str, section: Section) -> N
             _edges(ax, mesh, np.argwhere(once), 0.25)
     elif quantity == "pressure":
         values = solution.pressure.at(*pixels)
-        norm = Normalize(*np.percentile(values, [0.2, 99.8]))  # corners may be singular
-        _paint(ax, section, values, "pressure", "RdYlBu_r", norm)
-        levels = np.linspace(norm.vmin, norm.vmax, 26)[1:-1]
-        if np.ptp(levels) > 1e-9 * np.abs(levels).max():
-            style = {"colors": INK, "linewidths": 0.35, "linestyles": "solid", "alpha": 0.6}
+        low, high = np.percentile(values, [0.05, 99.95])  # corners may be singular
+        _paint(ax, section, values, "pressure", "RdYlBu_r", Normalize(low, high))
+        if high - low > 1e-9 * abs(high):
+            style: Any = {"colors": INK, "linewidths": 0.35, "linestyles": "solid", "alpha": 0.6}
+            levels = np.linspace(low, high, 26)[1:-1]
             ax.contour(*section.lines, section.image(values), levels, **style)
     else:
         gradient = solution.velocity.gradient_at(*pixels)
@@ -109,8 +113,6 @@ def _field(ax: Axes, solution: "Solution", quantity: str, section: Section) -> N
         _edges(ax, mesh, mesh.topology.exterior, 1.0)
     elif not section.inside.all():
         ax.contour(*section.lines, section.inside, [0.5], colors=INK, linewidths=1.0)
-    for spine in ax.spines.values():
-        spine.set_visible(mesh.dimension == 3)
     ax.set(xlim=section.window[0], ylim=section.window[1])
     ax.set(xlabel="xyz"[section.axes[0]], ylabel="xyz"[section.axes[1]])
 
@@ -124,18 +126,22 @@ def _paint(ax: Axes, section: Section, values: Array, label: str, cmap: Any, nor
     )
     cut: Any = values.min() < norm.vmin, values.max() > norm.vmax
     extend = ("neither", "min", "max", "both")[cut[0] + 2 * cut[1]]
-    unit = 1 / min(9.0, 4.6 * section.aspect)
-    beside = ax.inset_axes((1 + 0.14 * unit, 0, 0.14 * unit, 1))
+    gap = 0.14 / section.inches
+    beside = ax.inset_axes((1 + gap, 0, gap, 1))
     return ax.figure.colorbar(image, cax=beside, label=label + section.caption, extend=extend)
 
 
 def _streamlines(ax: Axes, section: Section, velocity: Array, speed: float) -> None:
     if np.abs(velocity).max() <= 1e-8 * speed:  # at rest, or flowing straight through the slice
         return
-    density = 1.1 * np.sqrt([section.aspect, 1 / section.aspect])
-    components = map(section.image, velocity.T)
-    style: Any = {"color": (1, 1, 1, 0.75), "linewidth": 0.55, "arrowsize": 0.55}
-    ax.streamplot(*section.lines, *components, density=density, **style)
+    first, pitch = np.array([(line[0], line[1] - line[0]) for line in section.lines]).T
+    rates = np.array([section.image(rate).data for rate in (velocity / pitch).T[::-1]])
+    lines = [first + pitch * line[:, ::-1] for line in streamlines(rates, section.inside)]
+    ax.add_collection(LineCollection(lines, colors="white", linewidths=0.55, alpha=0.8))
+    head: Any = {"arrowstyle": "-|>", "mutation_scale": 6, "color": "white", "linewidth": 0}
+    for line in (line for line in lines if len(line) > 60):
+        tail, tip = line[len(line) // 2 :: 2][:2]
+        ax.add_patch(FancyArrowPatch(tail, tip, shrinkA=0, shrinkB=0, **head))
 
 
 def _edges(ax: Axes, mesh: Mesh, facets: Array, width: float) -> None:

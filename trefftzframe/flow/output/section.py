@@ -69,6 +69,11 @@ class Section:
         inside = found.reshape(points.shape[:2])
         return cls(axes, caption, ends, aspect, lines, inside, cells[found], reference[found])
 
+    @property
+    def inches(self) -> float:
+        """The picture's width."""
+        return min(9.0, 4.6 * self.aspect)
+
     def image(self, values: Array) -> Array:
         """(n,) values -> (rows, columns), masked outside the mesh."""
         image = np.zeros(self.inside.shape)

@@ -9,13 +9,12 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.polynomials import tabulate, tabulate_gradients
 from trefftzframe.flow.output.derived import curl
 from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.mesh.formats.elements import vtk_weights
 
 if TYPE_CHECKING:
     from trefftzframe.flow.solution import Solution
 
 CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
-EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
-FACES = ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1))
 
 
 def write_vtu(solution: "Solution", path: PathLike) -> None:
@@ -29,7 +28,7 @@ def _write(solution: "Solution", path: Path) -> None:
     geometry, d = solution.mesh.geometry, solution.mesh.dimension
     velocity, pressure = solution.velocity, solution.pressure
     degree = max(velocity.degree, pressure.degree, geometry.degree)
-    weights = vtk_lattice(d, degree)
+    weights = vtk_weights(d, degree)
     reference = weights[:, 1:] / degree
     # VTK wants a positive orientation: swap the first two vertices of the other cells.
     mirrored = (weights[:, None, [1, 0, 2, 3][: d + 1]] == weights).all(axis=2).argmax(axis=1)
@@ -51,20 +50,6 @@ def _write(solution: "Solution", path: Path) -> None:
         cell_data={"cell_unknowns": [solution.cell_unknowns]},
     )
     meshio.vtu.write(path, grid)
-
-
-def vtk_lattice(dimension: int, degree: int) -> Array:
-    """(nodes, d + 1) the vertices' whole weights at each node, in VTK's order.
-
-    That is: vertices, edges, faces, and the inside as a smaller cell of the same kind.
-    """
-    count = dimension + 1
-    if degree <= 0:
-        return np.zeros((int(degree == 0), count), dtype=int)
-    unit, steps = np.eye(count, dtype=int), np.arange(1, degree)[:, None]
-    edges = [(degree - steps) * unit[a] + steps * unit[b] for a, b in EDGES if max(a, b) < count]
-    faces = [(vtk_lattice(2, degree - 3) + 1) @ unit[[*face]] for face in FACES if dimension == 3]
-    return np.vstack([degree * unit, *edges, *faces, vtk_lattice(dimension, degree - count) + 1])
 
 
 def _in_space(vectors: Array) -> Array:
