@@ -5,14 +5,15 @@ from scipy.sparse import csr_array
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import on_facet, quadrature
+from trefftzframe.core.polynomials import lattice, on_facet, quadrature, tabulate
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, sample
+from trefftzframe.mesh.sampling import Data, batches, sample
 
-#: Rules of these degrees differ by about their error, even where the data jump inside a facet.
-RULES = (28, 22, 18)
-#: Two facets whose normals have a smaller cosine meet at a corner, not on a curved wall.
-CORNER = 0.7
+#: The degree of the rule, and that of the polynomials whose misfit bounds its error. For data
+#: that jump along a line, the error stays below a tenth of the misfit.
+RULE, FIT = 60, 12
+#: Two facets whose normals differ by a larger angle meet at a corner, not on a curved wall.
+CORNER = 0.8
 
 
 def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Array) -> None:
@@ -23,12 +24,13 @@ def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Arr
         data: The velocities, each with its name and its rows of ``topology.exterior``.
         closed: (parts,) whether a connected part has no outflow.
     """
-    fluxes, speeds, normals = zip(
-        *(_integrals(mesh, data, degree) for degree in RULES), strict=True
-    )
-    doubt = 5 * np.ptp(fluxes, axis=0) + np.abs(fluxes[0]) * _bend(mesh, normals[0]) / 2
+    fluxes, speeds, misfits = _integrals(mesh, data, RULE if closed.any() else 4)
+    if not closed.any():  # the data were sampled only to find malformed ones
+        return
+    on_wall, on_rim = _geometry_errors(mesh)
+    doubt = misfits / 10 + (on_wall + on_rim) * np.abs(fluxes) + (on_wall / 4 + 1e-6) * speeds
     parts = mesh.topology.parts[mesh.topology.exterior[:, 0]]
-    net, allowed = np.bincount(parts, fluxes[0]), np.bincount(parts, doubt + 1e-6 * speeds[0])
+    net, allowed = np.bincount(parts, fluxes), np.bincount(parts, doubt)
     for part in np.flatnonzero(closed & (np.abs(net) > allowed)):
         where = "the domain" if len(closed) == 1 else f"part {part} of the mesh"
         raise InputError(
@@ -38,34 +40,47 @@ def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Arr
         )
 
 
-def _integrals(
-    mesh: Mesh, data: list[tuple[str, Data, Array]], degree: int
-) -> tuple[Array, Array, Array]:
-    """For each exterior facet, the integrals of g·n, |g| and n."""
-    cells, sides = mesh.topology.exterior.T
-    points, weights = quadrature(mesh.dimension - 1, degree)
-    fluxes, speeds = np.zeros((2, len(cells)))
-    mean_normals = np.zeros((len(cells), mesh.dimension))
+def _integrals(mesh: Mesh, data: list[tuple[str, Data, Array]], degree: int) -> Array:
+    """For each exterior facet: ∫ g·n, ∫ |g|, and its size times the roughness of g·n."""
+    d, geometry, (cells, sides) = mesh.dimension, mesh.geometry, mesh.topology.exterior.T
+    gauss, weights = quadrature(d - 1, degree)
+    # Points without weight, just inside the facet's ends, see a jump that the rule misses.
+    points = np.vstack([gauss, 1e-7 + (1 - 1e-7 * d) * lattice(d - 1, 12)])
+    weights, table = np.pad(weights, (0, len(points) - len(gauss))), tabulate(FIT, points)
+    results = np.zeros((3, len(cells)))
     for name, value, facets in data:
         for side in np.unique(sides[facets]):
-            rows, reference = facets[sides[facets] == side], on_facet(side, points)
-            g = sample(value, mesh.geometry.positions(reference, cells[rows]), True, name)
-            where = reference if mesh.geometry.degree > 1 else reference[:1]
-            normals = mesh.geometry.area_normals(side, where, cells[rows]) * weights[:, None]
-            fluxes[rows] = np.einsum("ifq,fqi->f", g, normals)
-            speeds[rows] = (np.linalg.norm(g, axis=0) * np.linalg.norm(normals, axis=2)).sum(axis=1)
-            mean_normals[rows] = normals.sum(axis=1)
-    return fluxes, speeds, mean_normals
+            reference = on_facet(side, points)
+            where = reference if geometry.degree > 1 else reference[:1]
+            for rows in batches(facets[sides[facets] == side], len(points)):
+                g = sample(value, geometry.positions(reference, cells[rows]), True, name)
+                normals = geometry.area_normals(side, where, cells[rows])
+                flux = np.vecdot(np.moveaxis(g, 0, -1), normals)
+                speed = np.linalg.norm(g, axis=0) * np.linalg.norm(normals, axis=2)
+                misfit = np.abs(flux - (flux * weights) @ table @ table.T).max(axis=1)
+                results[:, rows] = flux @ weights, speed @ weights, misfit * weights.sum()
+    return results
 
 
-def _bend(mesh: Mesh, normals: Array) -> Array:
-    """1 − cos of the largest gentle angle to a touching facet: it bounds a polygon's error."""
-    vertices = mesh.topology.facet_vertices(mesh.topology.exterior)
-    facets = np.repeat(np.arange(len(vertices)), mesh.dimension)
-    incidence = csr_array((np.ones(vertices.size), (facets, vertices.ravel())))
+def _geometry_errors(mesh: Mesh) -> tuple[Array, Array]:
+    """For each exterior facet, how far its measure may be off, relatively.
+
+    That is firstly for lying on a curved wall, and secondly for ending at one, as the inlet of
+    a pipe does. The angles between touching facets tell how curved the true wall is.
+    """
+    d, geometry, (cells, sides) = mesh.dimension, mesh.geometry, mesh.topology.exterior.T
+    normals, centre = np.zeros((len(cells), d)), np.full((1, d - 1), 1 / d)
+    for side in np.unique(sides):
+        rows = sides == side
+        normals[rows] = geometry.area_normals(side, on_facet(side, centre), cells[rows])[:, 0]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    vertices = mesh.topology.facet_vertices(mesh.topology.exterior).ravel()
+    incidence = csr_array((np.ones(len(vertices)), (np.arange(len(vertices)) // d, vertices)))
     first, second = (incidence @ incidence.T).nonzero()
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    units = normals / np.where(lengths > 0, lengths, 1)
-    cosines, bend = (units[first] * units[second]).sum(axis=1), np.zeros(len(vertices))
-    np.maximum.at(bend, first, np.where(cosines > CORNER, 1 - cosines, 0))
-    return bend
+    angles = np.arccos(np.vecdot(normals[first], normals[second]).clip(-1, 1))
+    bend, rim = np.zeros((2, len(cells)))
+    np.maximum.at(bend, first, np.where(angles < CORNER, angles, 0))
+    gap = bend ** np.where(geometry.curved[cells], geometry.degree, 1) / 4
+    if d == 3:
+        np.maximum.at(rim, first, np.where(angles < CORNER, 0, gap[second]))
+    return bend * gap, rim

@@ -43,13 +43,17 @@ class Flow:
     def __attrs_post_init__(self) -> None:
         require_positive("viscosity", self.viscosity)
         if self.force is not None:
-            sample(self.force, self.mesh.geometry.corners.mean(axis=1), True, "the force")
+            self._try_in_cells(self.force, "the force")
         if not np.bincount(self._facet_parts, self.dirichlet).all():
             raise InputError(
                 "Outflow() on the whole boundary of the domain, or of a connected part of it, "
                 "leaves the velocity undetermined: give some boundary Velocity(...) or NoSlip()"
             )
         require_balance(self.mesh, self.boundary_data, self.closed)
+
+    def _try_in_cells(self, data: Data, name: str) -> None:
+        d = self.mesh.dimension
+        sample(data, self.mesh.geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
 
     @cached_property
     def dirichlet(self) -> Array:
@@ -97,3 +101,7 @@ class Oseen(Flow):
     """
 
     wind: Data = field(kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        self._try_in_cells(self.wind, "the wind")
