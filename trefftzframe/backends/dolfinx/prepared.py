@@ -7,7 +7,7 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms.check_arities import ArityMismatch
 
-from trefftzframe.backends.dolfinx.calculus import UflCalculus
+from trefftzframe.backends.dolfinx.calculus import Term, UflCalculus
 from trefftzframe.backends.dolfinx.grid import Grid
 from trefftzframe.backends.dolfinx.jit import compiled
 from trefftzframe.core.arrays import Array
@@ -24,7 +24,7 @@ class PreparedForm:
     """
 
     def __init__(self, grid: Grid, form: Form, coefficients: Coefficients, degree: int) -> None:
-        self._grid, self._couples = grid, False
+        self._grid = grid
         self.spaces = [grid.space(field.degree, field.vector) for field in form.arguments]
         self._functions = {
             name: fem.Function(grid.space(known.degree, known.vector), name=name)
@@ -78,7 +78,7 @@ class PreparedForm:
         )
         numbers = {name: self._numbers[i] for i, name in enumerate(self._names)}
         calculus = UflCalculus(ufl.Measure("dx", **settings), ds, dS, self._functions | numbers)
-        arguments = [ufl.Argument(space, number) for number, space in enumerate(self.spaces)]
+        arguments = [Term(ufl.Argument(space, number)) for number, space in enumerate(self.spaces)]
         integrals = form.integral(calculus, *arguments[::-1]).integrals()
         return ufl.Form([i for i in integrals if not isinstance(i.integrand(), ufl.classes.Zero)])
 
