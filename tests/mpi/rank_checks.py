@@ -1,0 +1,268 @@
+"""What each rank runs: ``mpiexec -n 3 python rank_checks.py FOLDER [NAME...]``.
+
+Starting MPI is slow, so one launch does all checks. Each rank writes what every check returned or
+raised to FOLDER, and test_mpi.py judges it.
+"""
+
+import io
+import os
+import pickle
+import signal
+import sys
+import traceback
+from contextlib import redirect_stderr
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from attrs import frozen
+
+import trefftzframe as tf
+from trefftzframe import fixedpoint, variants
+from trefftzframe.core import Field, Form
+from trefftzframe.core.polynomials import lattice
+from trefftzframe.core.processes import collect, rank_and_size
+from trefftzframe.flow.solving import discretise
+from trefftzframe.mesh import cylinder_channel_mesh
+from trefftzframe.mesh.geometry import barycentric
+
+METHOD = tf.EmbeddedTrefftz(3)
+DRIVERS = sorted(set(fixedpoint.__all__) - {"Driver", "Step"})
+VARIANTS = variants.__all__
+
+
+def last_rank():
+    rank, size = rank_and_size()
+    return rank == size - 1
+
+
+def wavy(points):
+    return points + 0.05 * np.sin(3 * np.roll(points, 1, axis=-1))
+
+
+@cache
+def box(*counts, degree=1):
+    mesh = tf.box_mesh(counts)
+    nodes = barycentric(lattice(len(counts), degree)) @ mesh.points[mesh.cells]
+    return tf.Mesh(wavy(mesh.points), mesh.cells, mesh.boundaries, wavy(nodes))
+
+
+def swirl(*x):
+    return [np.sin(3 * a) + b * b for a, b in zip(x[1:] + x[:1], x[::-1], strict=True)]
+
+
+def closed(mesh, viscosity=1.0, force=swirl):
+    return tf.NavierStokes(mesh, viscosity, tf.NoSlip(), force)
+
+
+def channel(mesh, viscosity=1.0, inlet="left", outlet="right"):
+    inflow = tf.Velocity(lambda x, y, *z: (y * (1.1 - y), *[0] * (1 + len(z))))
+    walls = dict.fromkeys(mesh.boundaries, tf.NoSlip())
+    return tf.NavierStokes(mesh, viscosity, walls | {inlet: inflow, outlet: tf.Outflow()}, swirl)
+
+
+@frozen
+class Patchy(variants.AdaptiveTrefftz):
+    """Cell 0 is released and cell 1 relaxed, so the ranks differ in their largest cell."""
+
+    def indicator(self, state):
+        cells = np.rint(state.coefficients["cell_number"].values[:, 0] * 2**0.5)
+        return np.select([cells == 0, cells == 1], [np.inf, 2], 0)
+
+
+def two_rooms():
+    """Two closed parts, each with its own pressure mean."""
+    room = box(2, 2)
+    points = np.vstack([room.points, room.points + 2])
+    return tf.Mesh(points, np.vstack([room.cells, room.cells + len(room.points)]))
+
+
+def figures(solution):
+    mesh = solution.mesh
+    points = mesh.geometry.positions(np.full((1, mesh.dimension), 0.2))[:, 0]
+    return {
+        "velocity": solution.velocity(points),
+        "pressure": solution.pressure(points),
+        "forces": np.array([solution.force(name) for name in mesh.boundaries]),
+        "fluxes": np.array([solution.flux(name) for name in mesh.boundaries]),
+        "cell_unknowns": solution.cell_unknowns,
+        "first change": np.array(solution.history[:1]),
+    }
+
+
+def solve(problem, method=METHOD, backend="dolfinx", **settings):
+    return tf.solve(problem, method, backend, **settings)
+
+
+def with_options(**options):
+    return solve(channel(box(3, 3)), backend=tf.load_backend("dolfinx", petsc_options=options))
+
+
+def with_driver(name):
+    return solve(channel(box(2, 2)), driver=getattr(fixedpoint, name)(tolerance=1e-5))
+
+
+def with_variant(name):
+    return solve(channel(box(3, 3)), getattr(variants, name)(3))
+
+
+SOLVES = {
+    "closed": lambda: solve(closed(box(4, 3))),
+    "outflow": lambda: solve(channel(box(3, 3))),
+    "cylinder": lambda: solve(
+        channel(cylinder_channel_mesh(0.2, 0.04, 1.0), 1.0, "inlet", "outlet")
+    ),
+    "3D closed": lambda: solve(closed(box(2, 2, 1)), tf.EmbeddedTrefftz(2)),
+    "3D curved": lambda: solve(channel(box(2, 1, 1, degree=2)), tf.EmbeddedTrefftz(2)),
+    "two cells": lambda: solve(channel(box(1, 1))),
+    "one cell": lambda: solve(closed(tf.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)]))),
+    "two rooms": lambda: solve(closed(two_rooms())),
+    "Stokes": lambda: solve(tf.Stokes(box(3, 3), 1.0, tf.NoSlip(), swirl)),
+    "StandardDG": lambda: solve(closed(box(3, 3)), tf.StandardDG(3)),
+    "mixed dimensions": lambda: solve(closed(box(3, 3)), Patchy(3)),
+    "mixed dimensions, two cells": lambda: solve(closed(box(1, 1)), Patchy(3)),
+    "changing dimensions": lambda: solve(channel(box(3, 3), 0.1), variants.AdaptiveTrefftz(3)),
+    "restart": lambda: solve(channel(box(1, 1)), initial=solve(channel(box(2, 2)))),
+    "GMRES": lambda: with_options(
+        ksp_type="gmres", pc_type="none", ksp_gmres_restart=300, ksp_rtol=1e-12
+    ),
+    **{name: partial(with_driver, name) for name in DRIVERS},
+    **{name: partial(with_variant, name) for name in VARIANTS},
+}
+
+
+class Awkward(Exception):
+    """Pickle cannot rebuild it."""
+
+    def __init__(self, *, reason):
+        super().__init__(reason)
+
+
+@frozen
+class FailingDriver(tf.Picard):
+    """Does something on the last rank alone, in the middle of the iteration."""
+
+    action: object = None
+
+    def advance(self, x, image):
+        if last_rank():
+            self.action()
+        return image
+
+
+@frozen
+class LosesRank(tf.EmbeddedTrefftz):
+    def local_divergence(self, c, u, s):
+        return c.cells.integral(c.coefficient("intact") * c.div(u) * s)
+
+    def coefficients(self, problem, partition):
+        intact = tf.core.Coefficient.constant(partition.owned != 5, 2)
+        return super().coefficients(problem, partition) | {"intact": intact}
+
+
+def fail_with(error):
+    def action():
+        raise error
+
+    return solve(closed(box(3, 3)), driver=FailingDriver(action=action))
+
+
+def bad_in_a_corner(x, y):
+    """It is finite at the cells' centres, where the problem itself looks."""
+    return np.where(x + y < 0.1, np.nan, 1), 0
+
+
+def interrupt(_):
+    try:
+        driver = FailingDriver(action=lambda: os.kill(os.getpid(), signal.SIGINT))
+        solve(closed(box(3, 3)), driver=driver)
+    except tf.Interrupted as error:
+        return figures(error.last_iterate)
+
+
+def unconverged(_):
+    try:
+        solve(closed(box(3, 3)), driver=tf.Picard(max_steps=2))
+    except tf.NotConverged as error:
+        return figures(error.last_iterate)
+
+
+def files(folder):
+    """Each rank names its own files, which shows who writes."""
+    solution, (rank, size) = solve(channel(box(3, 3))), rank_and_size()
+    solution.save(folder / f"flow-{size}-{rank}.npz")
+    solution.write_vtu(folder / f"flow-{size}-{rank}.vtu")
+    return figures(tf.load_solution(folder / f"flow-{size}-0.npz"))
+
+
+def missing_on_last(read, path):
+    return read(path.with_name("missing") if last_rank() else path)
+
+
+def progress(_):
+    with redirect_stderr(io.StringIO()) as text:
+        solution = solve(closed(box(2, 2)), driver=tf.Picard(progress=True))
+    return text.getvalue().count("\n"), solution.iterations
+
+
+def native(_):
+    import ufl
+    from dolfinx import fem
+
+    u, p = solve(channel(box(3, 3))).native()
+    form = fem.form((ufl.inner(u, u) + p) * ufl.dx + ufl.jump(p) ** 2 * ufl.dS)
+    return sum(collect(fem.assemble_scalar(form)))
+
+
+def shares(_):
+    """The owned cells and the rows of one matrix, on a large and on a tiny mesh."""
+    mapping = discretise(closed(box(8, 8)), METHOD, "dolfinx")
+    one = Field("one", 0)
+    mass = Form(lambda c, u, v: c.cells.integral(u * v), one, one, quadrature=0)
+    tiny = tf.load_backend("dolfinx").assembler(box(1, 1)).partition
+    held = len(mapping.partition.cells), len(mapping.assembler.assemble(mass, {}))
+    return mapping.partition.owned, *held, len(tiny.owned)
+
+
+CHECKS = {
+    **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
+    **{
+        check.__name__: check for check in (files, progress, native, shares, unconverged, interrupt)
+    },
+    "default backend": lambda _: tf.load_backend().name,
+    "bad data": lambda _: solve(closed(box(3, 3), force=bad_in_a_corner)),
+    "rank loss": lambda _: solve(closed(box(3, 3)), LosesRank(3)),
+    "user's error": lambda _: fail_with(ZeroDivisionError("mine")),
+    "awkward error": lambda _: fail_with(Awkward(reason="mine")),
+    "diverged": lambda _: with_options(ksp_type="gmres", pc_type="none", ksp_max_it=2),
+    "unknown option": lambda _: with_options(ksp_type="nonsense"),
+    "missing mesh": lambda _: missing_on_last(
+        tf.read_mesh, Path(tf.__file__).parent / "cases/data/kovasznay-level0.msh"
+    ),
+    "missing solution": lambda folder: missing_on_last(
+        tf.load_solution, folder / f"flow-{rank_and_size()[1]}-0.npz"
+    ),
+    "missing folder": lambda folder: solve(closed(box(1, 1))).save(folder / "missing" / "a.npz"),
+    "different meshes": lambda _: solve(closed(tf.box_mesh((2, 2), upper=(1 + last_rank(), 1)))),
+    "numpy": lambda _: solve(closed(box(1, 1)), backend="numpy"),
+    "superlu": lambda _: tf.load_backend("dolfinx", linear_solver="superlu"),
+    "after the errors": lambda _: figures(SOLVES["outflow"]()),
+}
+
+
+def main(folder, *names):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    results = {}
+    for name in names or CHECKS:
+        print(f"rank {rank_and_size()[0]}: {name}", flush=True)  # the last line names a hang
+        try:
+            results[name] = CHECKS[name](Path(folder))
+        except Exception as error:
+            results[name] = f"{type(error).__name__}: {error}"
+            traceback.print_exc(limit=-3)
+    rank, size = rank_and_size()
+    Path(folder, f"results-{size}-{rank}").write_bytes(pickle.dumps(results))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
