@@ -72,7 +72,7 @@ def test_a_wrong_kernel_shows_in_the_subspace():
             basis = np.random.default_rng(0).random((len(mesh.cells), 26, 14))
             return Altered(super().assembler(mesh), kernel=lambda *_: basis)
 
-    result = compare(cavity(), METHOD, ["numpy", WrongKernel()])
+    result = compare(cavity(), METHOD, ["numpy", WrongKernel()], driver=tf.Picard(max_steps=30))
     assert result.first_difference == "Trefftz subspace"
     assert result.backends == ("numpy", "numpy #2")
 

@@ -38,7 +38,12 @@ class Run:
         mapping = self._mapping
         mapping.adapt(self._wind)
         space = mapping.trefftz_space(self._wind)
-        basis = mapping.partition.gather(space.basis / mapping.scales[..., None])
+        operator, basis = mapping.local_operator, None
+        if mapping.equation.constraints is None and operator.test_space.size:
+            # The projection would mend a wrong basis that the backend supplies.
+            basis = mapping.assembler.kernel(operator, operator.coefficients_at(self._wind))
+        basis = space.basis if basis is None else basis
+        basis = mapping.partition.gather(basis / mapping.scales[..., None])
         dimensions = mapping.partition.gather(space.dimensions)
         return {"the largest principal angle": Subspaces.spanned_by(basis, dimensions)}
 

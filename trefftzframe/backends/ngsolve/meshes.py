@@ -10,6 +10,7 @@ from netgen import meshing
 
 from trefftzframe.backends.ngsolve.spaces import Space
 from trefftzframe.core.arrays import Array
+from trefftzframe.core.blocks import times
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
 
@@ -50,7 +51,6 @@ class CurvedMesh(ngs.Mesh):
     def __init__(self, straight: Any, mesh: Mesh) -> None:
         super().__init__(straight)
         self._source = mesh
-        self._template = super().__call__(*mesh.geometry.corners[0].mean(axis=0)[:, None])
 
     def __call__(self, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0, VOL_or_BND: Any = ngs.VOL) -> Any:
         """The mesh point at coordinates, or an array of them. Outside, its ``nr`` is -1."""
@@ -58,11 +58,11 @@ class CurvedMesh(ngs.Mesh):
             return super().__call__(x, y, z, VOL_or_BND)
         points = np.stack(np.broadcast_arrays(x, y, z)[: self.dim], axis=-1)
         cells, reference = self._source.locate(points.reshape(-1, self.dim), strict=False)
-        found = np.repeat(self._template, len(cells))
-        found["nr"] = cells
-        for axis, coordinates in zip("xyz", reference.T, strict=False):
-            found[axis] = coordinates
-        return found.reshape(points.shape[:-1])
+        geometry = self._source.geometry
+        straight = geometry.corners[cells, 0] + times(geometry.edges[cells], reference)
+        straight[cells < 0] = 2 * np.abs(geometry.corners).max()
+        coordinates = straight.T.copy().reshape(self.dim, *points.shape[:-1])
+        return super().__call__(*coordinates)
 
 
 def named_mesh(mesh: Mesh) -> Any:
