@@ -79,7 +79,8 @@ def certify(
     except (NotApplicable, NotConverged) as error:
         notes.append(f"The figures of the reduced formulation are missing: {error}.")
     if figures.get("coercivity", 1) <= 0:
-        notes.append("The Oseen form is not coercive: raise the penalty, or refine the mesh.")
+        notes.append("Both theorems need a coercive Oseen form: raise the penalty.")
+        figures |= {"brouwer_condition": None, "small_data_condition": None}
     return Certificate(
         subject=f"{type(problem).__name__} on {len(problem.mesh.cells)} cells, {method!r}, "
         f"{load_backend(backend).name} backend",

@@ -69,7 +69,7 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def continuity(self) -> float:
-        """sup k_w(x, y) / (‖x‖_{𝕏,*} ‖y‖_𝕏) over 𝕏. It grows like 1/h, against Lemma 3.4."""
+        """sup k_w(x, y) / (‖x‖_{𝕏,*} ‖y‖_𝕏) over 𝕏. Against Lemma 3.4, it has no bound in h."""
         return form_norm(self._ambient[0], self._norms.energy_star, self._norms.energy)[0]
 
     @cached_property
@@ -106,7 +106,8 @@ class OseenStep(OseenSystem):
     def defect_gain(self) -> float:
         """sup ν^½ ‖u‖_{1,h} / ‖g‖_ℚ' for the response u to a local load g.
 
-        It may replace 1 / :attr:`inf_sup` in the transfer theorem, and it is far smaller.
+        It may replace 1 / :attr:`inf_sup` in the transfer theorem. It is far smaller, though
+        it too grows on such meshes.
         """
         inverse, member, mass = self._inverse, self._operators.member, self._norms.local.gram
 

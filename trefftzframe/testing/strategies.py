@@ -102,14 +102,14 @@ def degrees(dimension: int = 2) -> st.SearchStrategy[int]:
 
 def viscosities() -> st.SearchStrategy[float]:
     """From 0.001 to 10, drawn by the exponent."""
-    return st.floats(-3, 1).map(lambda exponent: 10**exponent)
+    return st.floats(-2, 2).map(lambda exponent: 10 ** (exponent - 1))
 
 
 def fields() -> st.SearchStrategy[RandomField]:
     """Smooth and rough velocities, from near the centre to near the edge of a ball."""
-    return st.builds(
-        RandomField, _SEEDS, st.floats(0, 1), st.floats(0.05, 0.9).map(lambda x: 1 - x)
-    )
+    # Hypothesis starts with the numbers nearest to zero, which thus give a typical field.
+    roughness = st.floats(-0.5, 0.5).map(lambda x: 0.5 + x)
+    return st.builds(RandomField, _SEEDS, roughness, st.floats(0, 0.85).map(lambda x: 0.95 - x))
 
 
 def forces() -> st.SearchStrategy[Waves]:

@@ -1,0 +1,212 @@
+"""Certificates: their figures, their verdicts, and what they say outside the theory."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import trefftzframe as tf
+from trefftzframe import cases, variants
+from trefftzframe.analysis import NotApplicable, Theory, certify, scope
+from trefftzframe.core.polynomials import lattice
+
+MESH, METHOD = tf.box_mesh((2, 2)), tf.EmbeddedTrefftz(3)
+CONDITIONS = ["brouwer_radius", "small_data", "brouwer_condition", "small_data_condition"]
+
+
+def stirred(size, viscosity=1.0, mesh=MESH):
+    return tf.NavierStokes(mesh, viscosity, tf.NoSlip(), lambda x, y: (size * y**2, size * x))
+
+
+def figures(certificate):
+    data = json.loads(json.dumps(certificate.as_dict(), allow_nan=False))
+    return {name: data[name] for name in data["basis"]}
+
+
+@pytest.fixture(scope="module")
+def moderate():
+    return certify(stirred(200), METHOD)
+
+
+def test_small_data_meet_every_condition():
+    certificate = certify(stirred(1e-3), METHOD)
+    assert None not in figures(certificate).values()
+    assert all(value is True for value in figures(certificate).values() if isinstance(value, bool))
+    assert certificate.converged
+    assert not certificate.notes
+    assert certificate.resolution < certificate.brouwer_radius
+    assert 0 < certificate.contraction < certificate.small_data
+
+
+def test_a_contraction_reaches_further_than_the_conditions(moderate):
+    assert moderate.contracts
+    assert moderate.reduced_resolution_condition
+    assert moderate.resolution_condition is False
+    assert moderate.brouwer_condition is False
+    assert moderate.small_data_condition is False
+
+
+def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(moderate):
+    theory = Theory(stirred(200), METHOD)
+    steps = [theory.at_rest]
+    for _ in range(20):
+        steps.append(theory.at(steps[-1].velocity))
+    assert moderate.contraction == pytest.approx(max(step.contraction for step in steps[:6]))
+    assert moderate.contraction_at_solution == pytest.approx(steps[-1].contraction)
+    changes = np.array(moderate.changes)
+    assert (changes[1:] < moderate.contraction * changes[:-1]).all()
+    factor = moderate.contraction / (1 - moderate.contraction)
+    assert moderate.error_bound == pytest.approx(factor * changes[-1], abs=0)
+    assert theory.norms.velocity(steps[3].wind - steps[-1].wind) < factor * changes[2]
+
+
+def test_the_figures_depend_on_the_data_only_through_f_over_nu_squared(moderate):
+    expected, scaled = figures(moderate), figures(certify(stirred(200e-6, 1e-3), METHOD))
+    for name in ("error_bound", "mesh_smallness"):  # a velocity, and infinite
+        del expected[name], scaled[name]
+    assert scaled == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_backends_agree(backend):
+    mesh = tf.box_mesh(([0, 0.2, 0.5, 1], [0, 0.6, 1]))
+    ours, theirs = (
+        certify(stirred(20, mesh=mesh), METHOD, b, weights=(1, 1)) for b in (None, backend)
+    )
+    assert figures(theirs) == pytest.approx(figures(ours), rel=1e-4, abs=1e-9)
+    assert theirs.indicator == pytest.approx(ours.indicator)
+    assert backend in theirs.subject
+
+
+def test_the_report_gives_each_figure_its_basis(moderate):
+    report = str(moderate)
+    assert f"{moderate.contraction:.4g}  sampled" in report
+    assert f"{moderate.coercivity:.4g}  computed" in report
+    assert f"{moderate.convection_continuity:.4g}  estimated" in report
+    assert "fails  sampled" in report
+    assert "numerical evidence and no proof" in report
+    assert all(type(getattr(moderate, name)) in (float, bool) for name in figures(moderate))
+    assert moderate.indicator.max() == pytest.approx(moderate.resolution, rel=0.05)
+
+
+def curved_mesh():
+    corners = MESH.points[MESH.cells]
+    nodes = corners[:, :1] + lattice(2, 2) @ (corners[:, 1:] - corners[:, :1])
+    points, nodes = (x + 0.1 * x[..., ::-1] ** 2 for x in (MESH.points, nodes))
+    return tf.Mesh(points, MESH.cells, nodes=nodes)
+
+
+OPEN = dict.fromkeys(("left", "top", "bottom"), tf.NoSlip()) | {"right": tf.Outflow()}
+OUTSIDE = {
+    "boundary data": lambda: (cases.kovasznay(0).problem, METHOD),
+    "an outflow": lambda: (tf.NavierStokes(MESH, 1, OPEN, (0, 1)), METHOD),
+    "curved cells": lambda: (stirred(1, mesh=curved_mesh()), METHOD),
+    "no local constraints": lambda: (stirred(1), tf.StandardDG(3)),
+    "no reduced formulation": lambda: (stirred(1), variants.RelaxedTrefftz(3)),
+}
+
+
+@pytest.mark.parametrize("reason", OUTSIDE)
+def test_outside_the_theory_the_conditions_are_withheld(reason):
+    certificate = certify(*OUTSIDE[reason]())
+    assert reason in " ".join(certificate.notes)
+    assert [figures(certificate)[name] for name in CONDITIONS] == [None] * 4
+    assert certificate.contraction > 0
+    assert certificate.inf_sup > 0
+    assert "does not apply" in str(certificate)
+
+
+def test_a_linear_problem_has_the_constants_of_its_wind():
+    stokes = certify(tf.Stokes(MESH, 1, tf.NoSlip(), (1, 0)), METHOD)
+    oseen = certify(tf.Oseen(MESH, 1, tf.NoSlip(), (1, 0), wind=(3, 0)), METHOD)
+    theory = Theory(stirred(1), METHOD)
+    step = theory.at(theory.field((3, 0)))
+    assert stokes.contraction == oseen.contraction == stokes.resolution == 0
+    assert stokes.local_stability == stokes.local_stability_at_rest
+    assert oseen.reduced_local_stability == pytest.approx(step.reduced_local_stability)
+    assert oseen.resolution == pytest.approx(theory.resolution(step.wind))
+    assert "linear" in oseen.notes[0]
+
+
+@pytest.mark.parametrize("force", [None, (0, -9.81)])
+def test_a_fluid_at_rest_contracts(force):
+    certificate = certify(tf.NavierStokes(MESH, 1, tf.NoSlip(), force), tf.EmbeddedTrefftz(2))
+    assert certificate.converged
+    assert certificate.contraction < 1e-9
+    assert certificate.reduced_local_stability == np.inf
+    assert figures(certificate)["reduced_local_stability"] is None
+
+
+def test_a_failed_iteration_certifies_nothing():
+    certificate = certify(stirred(1e6), METHOD)
+    assert not certificate.converged
+    assert not certificate.contracts
+    assert certificate.error_bound is certificate.contraction_at_solution is None
+    assert not certificate.small_data_condition
+    assert "did NOT converge" in str(certificate)
+    assert figures(certificate)["contraction"] > 1
+
+
+def test_a_small_penalty_is_pointed_out():
+    certificate = certify(stirred(1e-3), tf.EmbeddedTrefftz(3, penalty=0.1))
+    assert certificate.coercivity < 0
+    assert "raise the penalty" in certificate.notes[-1]
+    assert not certificate.brouwer_condition
+    assert not certificate.small_data_condition
+
+
+def test_an_adaptive_method_keeps_its_own_constraints():
+    class FreeWhereFast(tf.EmbeddedTrefftz):
+        def constraints(self, state):
+            speed = np.abs(state.coefficients["wind"].values[:, :, 0]).sum(axis=1, keepdims=True)
+            return speed < np.full(state.test_space.size, 0.02)
+
+    problem, method = stirred(50, mesh=tf.box_mesh((3, 3))), FreeWhereFast(3)
+    unknowns = tf.solve(problem, method).cell_unknowns
+    assert set(unknowns) == {14, 26}
+    assert (Theory(problem, method).mapping.dimensions == unknowns).all()
+    assert "different constraints" in certify(problem, method).notes[0]
+
+
+def test_the_plot_shows_the_indicator(moderate, tmp_path):
+    figure = moderate.plot(tmp_path / "indicator.png")
+    assert (tmp_path / "indicator.png").read_bytes().startswith(b"\x89PNG")
+    assert set(figure.axes[0].images[0].get_array().compressed()) == set(moderate.indicator)
+    with pytest.raises(tf.InputError, match="cannot write"):
+        moderate.plot(tmp_path / "missing" / "indicator.png")
+
+
+def test_three_dimensions(tmp_path):
+    certificate = certify(cases.abc_flow(1).problem, METHOD)
+    assert certificate.converged
+    assert "y = 0.3" in certificate.plot(tmp_path / "a.svg", plane=("y", 0.3)).axes[1].get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"problem": MESH}, "problem must be"),
+        ({"method": tf.EmbeddedTrefftz}, "method must be"),
+        ({"weights": (-1, 0)}, "weights must be"),
+        ({"weights": 1}, "weights must be"),
+        ({"memory": 0}, "memory must be"),
+        ({"backend": "other"}, "no backend"),
+        ({"problem": stirred(1, mesh=tf.box_mesh((90, 90)))}, "16200 cells needs about .* GB"),
+    ],
+)
+def test_bad_input_is_refused(arguments, message):
+    with pytest.raises(tf.InputError, match=message):
+        certify(**{"problem": stirred(1), "method": METHOD} | arguments)
+
+
+def test_several_ranks_are_refused(monkeypatch):
+    monkeypatch.setattr(scope, "rank_and_size", lambda: (0, 2))
+    with pytest.raises(NotApplicable, match="2 MPI ranks"):
+        certify(stirred(1), METHOD)
+
+
+def test_the_import_loads_nothing_heavy():
+    heavy = "{'hypothesis', 'matplotlib', 'pytest', 'ngsolve', 'dolfinx', 'petsc4py'}"
+    code = f"import sys, trefftzframe.analysis; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,122 @@
+"""Negative controls: each property catches a method, or a piece of the theory, that is wrong."""
+
+import numpy as np
+import pytest
+from attrs import evolve
+
+import trefftzframe as tf
+from trefftzframe.analysis import ReducedMap, Theory
+from trefftzframe.analysis.iterates import picard_iterates
+from trefftzframe.analysis.operators import Operators
+from trefftzframe.core.splitting import Projection, Splitting
+from trefftzframe.testing.properties import PROPERTIES, Violation, check
+
+
+class WithoutTemam(tf.EmbeddedTrefftz):
+    def convection(self, c, u, v):
+        return c.cells.integral(c.dot(c.grad(u), c.coefficient("wind")) * v)
+
+
+class CubicConvection(tf.EmbeddedTrefftz):
+    def convection(self, c, u, v):
+        w = c.coefficient("wind")
+        excess = c.dot(w, w) / c.coefficient("viscosity") ** 2 * c.dot(c.grad(u), w)
+        return super().convection(c, u, v) + c.cells.integral(1e3 * excess * v)
+
+
+class ExaggeratedLocalConvection(tf.EmbeddedTrefftz):
+    factor = 10
+
+    def local_convection(self, c, u, r):
+        return self.factor * super().local_convection(c, u, r)
+
+
+class WildLocalConvection(ExaggeratedLocalConvection):
+    factor = 300
+
+
+class LocalStokes(ExaggeratedLocalConvection):
+    factor = 1e-9
+
+
+class PenaltyWithoutViscosity(tf.EmbeddedTrefftz):
+    def sigma(self, c, size):
+        return super().sigma(c, size) / c.coefficient("viscosity")
+
+
+class SpuriousLoad(tf.EmbeddedTrefftz):
+    def load(self, c, v):
+        swirl = 1e4 * c.coefficient("viscosity") ** 2 * c.coefficient("cell_number")
+        return super().load(c, v) + c.cells.integral(swirl * v[0])
+
+
+WRONG_METHODS = [
+    ("convection_is_nonnegative", WithoutTemam(3), "worst u"),
+    ("convection_is_continuous", CubicConvection(3), "large w"),
+    ("picard_converges", CubicConvection(3), ""),
+    ("local_convection_is_bounded", ExaggeratedLocalConvection(3), "worst v"),
+    ("projection_is_stable", ExaggeratedLocalConvection(3), "reduced: worst v"),
+    ("local_operator_is_stable", WildLocalConvection(3), ""),
+    ("oseen_form_is_coercive", tf.EmbeddedTrefftz(3, penalty=0.3), "worst u"),
+    ("contraction_scales_with_the_data", PenaltyWithoutViscosity(3), ""),
+    ("energy_is_bounded", SpuriousLoad(3), "random f"),
+    ("ball_maps_into_itself", SpuriousLoad(3), ""),
+    ("small_data_give_a_contraction", SpuriousLoad(3), "L"),
+    ("defect_falls_at_the_dg_rate", LocalStokes(3), "defect"),
+]
+
+
+def project_orthogonally(patch):
+    def projection_to(self, operator):
+        target = Splitting.orthogonal(operator, np.ones(operator.shape[::2]))
+        return Projection(self, target, operator)
+
+    patch.setattr(Splitting, "projection_to", projection_to)
+
+
+def allow_fluxes_in_the_complement(patch):
+    patch.setattr(ReducedMap, "_fluxes", lambda *_: [])
+
+
+def lift_without_convection(patch):
+    lifting = ReducedMap.pressure_lifting
+    patch.setattr(ReducedMap, "pressure_lifting", lambda self, w: lifting(self, 0 * w))
+
+
+def hold_the_trefftz_space_still(patch):
+    derivative = Operators.derivative
+    patch.setattr(Operators, "derivative", lambda *a: derivative(*a[:4], 0 * a[4]))
+
+
+def compare_with_another_method(patch):
+    def solution(self):
+        other = Theory(self.problem, evolve(self.method, penalty=2))
+        return picard_iterates(other.mapping)[0][-1]
+
+    patch.setattr(Theory, "dg_solution", property(solution))
+
+
+WRONG_THEORIES = [
+    ("projection_is_consistent", project_orthogonally, "full: inverts"),
+    ("projection_is_consistent", allow_fluxes_in_the_complement, "reduced: keeps b_h"),
+    ("formulations_are_equivalent", lift_without_convection, "velocity"),
+    ("map_is_lipschitz", hold_the_trefftz_space_still, "(worst pair|derivative)"),
+    ("transfer_bounds_the_distance", compare_with_another_method, "as printed"),
+]
+
+
+@pytest.mark.parametrize(("name", "method", "bound"), WRONG_METHODS)
+def test_a_wrong_method_is_caught(name, method, bound):
+    with pytest.raises(Violation, match=f"{name}. {bound}"):
+        check(method, properties=[name], examples=3)
+
+
+@pytest.mark.parametrize(("name", "damage", "bound"), WRONG_THEORIES)
+def test_a_wrong_theory_is_caught(name, damage, bound, monkeypatch):
+    damage(monkeypatch)
+    with pytest.raises(Violation, match=f"{name}, {bound}"):
+        check(tf.EmbeddedTrefftz(3), properties=[name], examples=3)
+
+
+def test_every_property_has_a_control():
+    assert {name for name, *_ in WRONG_METHODS + WRONG_THEORIES} == set(PROPERTIES)

@@ -1,0 +1,120 @@
+"""The paper's statements hold, on every backend. `pytest -rP` shows how near the bounds came."""
+
+import pytest
+
+import trefftzframe as tf
+from trefftzframe import variants
+from trefftzframe.testing.properties import PROPERTIES, Bound, Violation, check
+
+# A sample must come at least this near to these limits, or the test says too little.
+SHARP = {
+    ("local_convection_is_bounded", "worst v"): 0.2,
+    ("local_convection_is_bounded", "C_gamma"): 0.02,
+    ("convection_is_continuous", "large w"): 0.05,
+    ("local_operator_is_stable", "reduced"): 0.002,
+    ("oseen_form_is_coercive", "worst u"): 0.1,
+    ("energy_is_bounded", "random f"): 0.02,
+    ("ball_maps_into_itself", "|S_r(w)|"): 0.002,
+    ("projection_is_stable", "reduced: worst v"): 0.1,
+    ("map_is_lipschitz", "worst pair"): 0.99,
+    ("picard_converges", "rate"): 0.01,
+    ("transfer_bounds_the_distance", "sharpened"): 0.001,
+    ("defect_falls_at_the_dg_rate", "defect"): 0.5,
+}
+NEED_A_REDUCED_FORM = {
+    "formulations_are_equivalent",
+    "oseen_form_is_coercive",
+    "small_data_give_a_contraction",
+}
+NEED_LOCAL_CONVECTION = {
+    "local_convection_is_bounded",
+    "local_operator_is_stable",
+    "projection_is_consistent",
+    "projection_is_stable",
+}
+NEED_CONSTRAINTS = {"transfer_bounds_the_distance", "defect_falls_at_the_dg_rate"}
+SKIPPED = {
+    variants.UpwindTrefftz: set(),
+    variants.AdaptiveTrefftz: set(),
+    variants.RelaxedTrefftz: NEED_A_REDUCED_FORM,
+    variants.DivergenceFreeDG: NEED_A_REDUCED_FORM | NEED_LOCAL_CONVECTION,
+    tf.StandardDG: NEED_LOCAL_CONVECTION | NEED_CONSTRAINTS,
+}
+
+
+def assert_complete_and_sharp(report):
+    print(report)
+    assert not report.skipped
+    assert {name for name, _ in report.nearest} == set(PROPERTIES)
+    assert [key for key, least in SHARP.items() if report.nearest[key] < least] == []
+
+
+@pytest.mark.parametrize(("dimension", "examples"), [(2, 2), (3, 1)])
+def test_all_properties_hold_on_every_backend(backend, dimension, examples):
+    report = check(tf.EmbeddedTrefftz(3), backend, dimension=dimension, examples=examples, seed=1)
+    assert_complete_and_sharp(report)
+
+
+@pytest.mark.parametrize(
+    ("method", "dimension", "examples"), [(tf.EmbeddedTrefftz, 2, 7), (tf.EmbeddedTrefftz(3), 3, 2)]
+)
+def test_all_properties_hold_on_more_samples(method, dimension, examples):
+    report = check(method, dimension=dimension, examples=examples)
+    assert report.examples == examples
+    assert_complete_and_sharp(report)
+
+
+@pytest.mark.parametrize("method", SKIPPED)
+def test_other_methods_satisfy_what_applies_to_them(method):
+    report = check(method(3), examples=1)
+    assert set(report.skipped) == SKIPPED[method]
+    assert all(reason in str(report) for _, reason in report.skipped.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dimension", "examples"), [(2, 100), (3, 20)])
+def test_all_properties_hold_on_many_samples(backend, dimension, examples):
+    assert_complete_and_sharp(
+        check(tf.EmbeddedTrefftz, backend, dimension=dimension, examples=examples, seed=2)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", SKIPPED)
+def test_other_methods_on_many_samples(method):
+    assert set(check(method, examples=30, seed=3).skipped) == SKIPPED[method]
+
+
+def test_a_property_of_ones_own_is_seeded_reported_and_shrunk():
+    def few_cells(trial):
+        yield Bound("cells", len(trial.sample.mesh.cells), 9)
+
+    def viscous(trial):
+        yield Bound("viscosity", trial.sample.viscosity, 10)
+
+    first, again = (check(tf.EmbeddedTrefftz(2), properties=[viscous], seed=5) for _ in range(2))
+    assert first == again
+    assert 0 < first.nearest["viscous", "viscosity"] <= 1
+    with pytest.raises(Violation, match="few_cells, cells: 12 exceeds 9"):
+        check(tf.EmbeddedTrefftz(2), properties=[few_cells], examples=50, shrink=True)
+
+
+@pytest.mark.parametrize("value", [float("nan"), float("inf")])
+def test_a_value_that_is_not_finite_fails(value):
+    with pytest.raises(Violation):
+        check(tf.EmbeddedTrefftz(2), properties=[lambda _: [Bound("x", value, 1)]], examples=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"method": "trefftz"}, "method must be"),
+        ({"properties": ["lemma"]}, "no property .'lemma'.: choose from"),
+        ({"properties": []}, "choose from"),
+        ({"dimension": 1}, "dimension must be"),
+        ({"examples": 0}, "examples must be"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(tf.InputError, match=message):
+        check(**{"method": tf.EmbeddedTrefftz} | arguments)
