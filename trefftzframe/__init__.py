@@ -1,5 +1,6 @@
 """Embedded Trefftz DG methods for steady Navier–Stokes flow."""
 
+from trefftzframe.analysis import certify
 from trefftzframe.backends import load_backend
 from trefftzframe.core.errors import BackendUnavailable, InputError, Interrupted, NotConverged
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Picard
@@ -18,6 +19,7 @@ from trefftzframe.flow import (
 )
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
 from trefftzframe.variants import AdaptiveTrefftz
+from trefftzframe.verification import compare
 
 __all__ = [
     "AdaptiveTrefftz",
@@ -41,6 +43,8 @@ __all__ = [
     "Stokes",
     "Velocity",
     "box_mesh",
+    "certify",
+    "compare",
     "load_backend",
     "load_solution",
     "read_mesh",

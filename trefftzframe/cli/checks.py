@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from trefftzframe.analysis import certify
 from trefftzframe.backends.doctor import doctor
 from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
 from trefftzframe.cli.paths import prepare
@@ -34,8 +35,6 @@ def _compare(options: Namespace) -> tuple[Any, bool]:
 
 
 def _certify(options: Namespace) -> tuple[Any, bool]:
-    from trefftzframe.analysis import certify
-
     case, _ = choose(options)
     prepare(picture=options.plot)
     certificate = certify(case.problem, case.method, options.backend)

@@ -1,5 +1,6 @@
 """The paper's structure as protocols, and the algebra on cell blocks. It knows no backend."""
 
+from trefftzframe.core.arrays import Array
 from trefftzframe.core.calculus import Calculus, Cells, Expression, Facets, Integral
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation, LocalState
@@ -19,6 +20,7 @@ from trefftzframe.core.sparse import CellMatrix, LinearSolver
 
 __all__ = [
     "AmbientSpace",
+    "Array",
     "Assembler",
     "Calculus",
     "CellMatrix",

@@ -1,12 +1,14 @@
 """Operators between product spaces, stored as cell blocks and applied to all cells at once."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.partition import Partition
+from trefftzframe.core.threads import in_batches
 
 
 @frozen(eq=False)
@@ -69,30 +71,34 @@ class BlockOperator:
             stencil, mirror = self.partition.stencil[:, :slots], self.partition.mirror[:, :slots]
             if piece.symmetric or not transpose:
                 around = piece.components(with_ghosts, piece.columns)[stencil]
-                piece.components(result, piece.rows)[:] += (around @ piece.blocks.mT).sum(axis=1)
+                products = _multiply(around, piece.blocks.mT)
+                piece.components(result, piece.rows)[:] += np.einsum("csir->cir", products)
             if piece.symmetric or transpose:
-                sent = piece.components(vector, piece.rows)[:, None] @ piece.blocks
+                sent = _multiply(piece.components(vector, piece.rows)[:, None], piece.blocks)
                 received = self.partition.exchange(sent)[stencil, mirror]
-                piece.components(result, piece.columns)[:] += received.sum(axis=1)
+                piece.components(result, piece.columns)[:] += np.einsum("csir->cir", received)
         return result
 
     def restricted(self, basis: Array) -> Array:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
         stencil = self.partition.stencil
-        with_ghosts, (cells, _, size) = self.partition.exchange(basis), basis.shape
+        with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
         result = np.zeros((*stencil.shape, size, size))
-        for piece in self.pieces:
-            tests = piece.components(basis, piece.rows).transpose(0, 3, 1, 2)
-            copies, rows = tests.shape[2:]
-            tests = tests.reshape(cells, size * copies, rows)
-            product = np.zeros_like(result) if piece.symmetric else result
+
+        def add(piece: Piece, cells: slice) -> None:
+            tests = piece.components(basis[cells], piece.rows).transpose(0, 3, 1, 2)
+            tests = tests.reshape(len(tests), size * piece.copies, -1)
             for slot in range(piece.blocks.shape[1]):
-                trials = with_ghosts[stencil[:, slot], piece.columns]
-                tested = (tests @ piece.blocks[:, slot]).reshape(cells, size, trials.shape[1])
-                product[:, slot] += tested @ trials
-            if piece.symmetric:
-                result += product
-                result += self._transposed(product)
+                trials = with_ghosts[stencil[cells, slot], piece.columns]
+                tested = (tests @ piece.blocks[cells, slot]).reshape(len(tests), size, -1)
+                result[cells, slot] += tested @ trials
+
+        for symmetric in (True, False):
+            for piece in self.pieces:
+                if piece.symmetric == symmetric:
+                    in_batches(partial(add, piece), len(basis), 4 * basis.shape[1] * size)
+            if symmetric:
+                result += self._transposed(result)
         return result
 
     def dense(self, slots: int = 1) -> Array:
@@ -118,6 +124,17 @@ class BlockOperator:
 
 def _layout(piece: Piece) -> tuple[object, ...]:
     return piece.rows.start, piece.columns.start, piece.blocks.shape, piece.symmetric
+
+
+def _multiply(vectors: Array, blocks: Array) -> Array:
+    """``vectors @ blocks`` on all cores: (cells, slots or 1, i, r), (cells, slots, r, c)."""
+    result = np.empty((*blocks.shape[:2], vectors.shape[2], blocks.shape[3]))
+
+    def work(cells: slice) -> None:
+        np.matmul(vectors[cells], blocks[cells], out=result[cells])
+
+    in_batches(work, len(blocks), blocks[:1].size // 2)
+    return result
 
 
 def times(matrices: Array, vectors: Array) -> Array:

@@ -84,10 +84,11 @@ class EmbeddedMap(ReducedOseenMap):
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
         field = self.space.fields[0]
         size = field.shape(self.space.dimension)[-1]
-        weighted = np.einsum(
-            "c...i,cij->c...j", self.space.part(x, field), self.mass[:, :size, :size], optimize=True
-        )
-        products = [(weighted * self.space.part(other, field)).sum() for other in others]
+        values = self.space.part(x, field)
+        weighted = (values if field.vector else values[:, None]) @ self.mass[:, :size, :size]
+        span = self.space.span(field)
+        weighted = weighted.reshape(len(x), span.stop - span.start)
+        products = [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
         return self.partition.sum(np.array(products))
 
     def noise(self, x: Array) -> float:
@@ -134,7 +135,10 @@ class EmbeddedMap(ReducedOseenMap):
     @cached_property
     def _at_rest(self) -> Array:
         """K_0."""
-        return self.local_matrices(self.start())
+        data = {**self.equation.coefficients, **self.equation.at_rest}
+        return (
+            evolve(self.local_operator, coefficients=data).at(self.start()).operator.dense()[:, 0]
+        )
 
     def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
         if self._latest is None or self.partition.sum(not np.array_equal(self._latest[0], w)):

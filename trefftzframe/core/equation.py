@@ -37,6 +37,7 @@ class Equation:
         local_forms: The forms of K_w and f.
         coefficients: The data, by name.
         lagged: The names under which the forms read fields of the previous iterate w.
+        at_rest: The data that K_0 replaces, beyond w = 0: a wind that is given, say.
         scales: For each field, (owned,) factors that give its basis functions an energy of
             about one. They keep the algebra well conditioned in any units. The default is 1.
         floating: A field that is determined only up to a constant on some parts of the mesh,
@@ -51,6 +52,7 @@ class Equation:
     local_forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
+    at_rest: Coefficients = field(factory=dict)
     scales: Mapping[Field, Array] = field(factory=dict)
     floating: tuple[Field, Array] | None = None
     constraints: Callable[[LocalState], Array] | None = None

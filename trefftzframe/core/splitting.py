@@ -5,6 +5,7 @@ from attrs import frozen
 
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import RankLoss
+from trefftzframe.core.threads import in_batches
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
@@ -88,7 +89,18 @@ class Projection:
 
 
 def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
-    """The kernel and the right inverse, from a QR factorisation of the scaled transpose."""
+    """The kernel (cells, n, n - m) and the right inverse (cells, n, m)."""
+    count, rows, size = operator.shape
+    kernel, inverse = np.empty((count, size, size - rows)), np.empty((count, size, rows))
+
+    def work(cells: slice) -> None:
+        kernel[cells], inverse[cells] = _split_by_qr(operator[cells], scales[cells])
+
+    in_batches(work, count, 2 * size**2)
+    return kernel, inverse
+
+
+def _split_by_qr(operator: Array, scales: Array) -> tuple[Array, Array]:
     rows = operator.shape[1]
     scaled = operator * scales[:, None]
     lengths = np.sqrt(np.einsum("cmn,cmn->cm", scaled, scaled))
@@ -99,7 +111,7 @@ def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
     orthogonal, triangular = np.linalg.qr(scaled[..., order].mT, mode="complete")
     orthogonal = orthogonal[:, np.argsort(order)] * scales[..., None]
     inverse = _invert(triangular[:, :rows]).mT / lengths[:, None]
-    return orthogonal[..., rows:].copy(), orthogonal[..., :rows] @ inverse
+    return orthogonal[..., rows:], orthogonal[..., :rows] @ inverse
 
 
 def _invert(matrices: Array) -> Array:

@@ -46,7 +46,8 @@ class Automatic(Driver):
             failure = f"continuation is too slow. {HARDER_PROBLEM}"
         except NotConverged as error:
             failure = str(error)
-        yield from plain
+        with suppress(NotConverged):
+            yield from plain
         raise NotConverged(f"neither mixing nor Picard's steps settle, and {failure}")
 
     def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:

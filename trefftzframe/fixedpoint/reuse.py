@@ -27,12 +27,8 @@ def reusing_steps(mapping: FixedPointMap, x: Array, strength: float = 1.0) -> It
             changes.append(mapping.norm(image - x))
             yield Step(image, changes[-1], provisional=strength != 1)
             far = mapping.norm(x - anchor) > NEAR * mapping.norm(x)
-            if far and _slow(changes):
-                # The images of an outdated map are not worth following.
-                x = x if len(changes) == 2 or changes[-1] > changes[-2] else mixer.advance(x, image)
-                break
             x = mixer.advance(x, image)
-            if len(changes) == LONGEST:
+            if (far and _slow(changes)) or len(changes) == LONGEST:
                 break
         del frozen, mixer  # frees the factors before the next ones are made
 

@@ -21,7 +21,7 @@ def flow_coefficients(
 
     def on_cells(data: Data | None, name: str) -> Coefficient:
         if data is None:
-            return Coefficient(np.zeros((len(cells), d, basis_size(d, degree))), degree)
+            return zero_vector(d, degree, len(cells))
         values = project_on_cells(mesh, data, degree, cells, vector=True, name=name)
         return Coefficient(values, degree)
 
@@ -41,3 +41,8 @@ def flow_coefficients(
             wind = problem.wind if isinstance(problem, Oseen) else None
             coefficients["wind"] = on_cells(wind, "the wind")
     return coefficients
+
+
+def zero_vector(dimension: int, degree: int, cells: int) -> Coefficient:
+    """Zero in the shape of other data of this degree, so that it needs no form of its own."""
+    return Coefficient(np.zeros((cells, dimension, basis_size(dimension, degree))), degree)

@@ -11,7 +11,7 @@ from trefftzframe.core.errors import InputError, require_integer, require_positi
 from trefftzframe.core.forms import Coefficients, Form
 from trefftzframe.core.partition import Partition
 from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.flow.data import flow_coefficients
+from trefftzframe.flow.data import flow_coefficients, zero_vector
 from trefftzframe.flow.problem import Flow, NavierStokes
 
 
@@ -157,6 +157,7 @@ class StandardDG:
             local_forms=self.local_forms(),
             coefficients=self.coefficients(problem, partition),
             lagged={"wind": self.velocity} if isinstance(problem, NavierStokes) else {},
+            at_rest={"wind": zero_vector(d, self.velocity.degree, len(h))},
             scales={self.velocity: h ** (1 - d / 2) / root, self.pressure: h ** (-d / 2) * root},
             floating=(self.pressure, floating) if problem.closed.any() else None,
             constraints=self.constraints,

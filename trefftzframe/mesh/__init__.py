@@ -2,11 +2,13 @@
 
 from trefftzframe.mesh.box import box_mesh
 from trefftzframe.mesh.cylinder import cylinder_channel_mesh, cylinder_channel_mesh_3d
+from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.reading import as_mesh, read_mesh
 
 __all__ = [
     "Mesh",
+    "MeshFunction",
     "as_mesh",
     "box_mesh",
     "cylinder_channel_mesh",

@@ -26,6 +26,16 @@ class MeshFunction:
     values: Array
     degree: int
 
+    @classmethod
+    def of(cls, mesh: Mesh, data: Data, degree: int, *, vector: bool = False) -> "MeshFunction":
+        """The L² projection of constants, or of a NumPy function of (x, y) or (x, y, z).
+
+        Raises:
+            InputError: The values have the wrong shape or are not finite.
+        """
+        cells = np.arange(len(mesh.cells))
+        return cls(mesh, project_on_cells(mesh, data, degree, cells, vector=vector), degree)
+
     def __call__(self, points: ArrayLike) -> Array:
         """The values at points: (n, d) -> (n,) or (n, d).
 

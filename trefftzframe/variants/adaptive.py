@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core import Calculus, Expression, Field, Form, Integral, LocalState
-from trefftzframe.core.arrays import Array
+from trefftzframe.core import Array, Calculus, Expression, Field, Form, Integral, LocalState
 from trefftzframe.flow import EmbeddedTrefftz
 
 

@@ -1,13 +1,16 @@
 """Integrates a form, patch by patch."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
+from threadpoolctl import ThreadpoolController
 
+from trefftzframe.backends.deferred import Deferred
 from trefftzframe.backends.linear import choose_solver
 from trefftzframe.backends.numpy.calculus import NumpyCalculus, Place
 from trefftzframe.backends.numpy.patches import Patch, patches
@@ -20,8 +23,11 @@ from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.partition import Partition
 from trefftzframe.core.polynomials import basis_size
 from trefftzframe.core.sparse import LinearSolver
+from trefftzframe.core.threads import threaded
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
+
+_thread_pools = cache(ThreadpoolController)
 
 
 @frozen
@@ -54,9 +60,15 @@ class NumpyAssembler(Assembler):
         shapes = [(d if f.vector else 1, basis_size(d, f.degree)) for f in fields]
         slots = d + 2 if form.couples_cells else 1
         result = np.zeros((cells, slots, *(size for shape in shapes for size in shape)))
-        for domain, integrand in form.integral(calculus, *functions[::-1]).integrands.items():
-            for patch in self._patches(domain, rule_degree(form, self.mesh)):
-                _add(result, patch, integrand.at(Place(patch)), [f.degree for f in fields])
+        integrands = form.integral(calculus, *functions[::-1]).integrands
+        degrees, rule = [f.degree for f in fields], rule_degree(form, self.mesh)
+        jobs = [
+            (patch, f) for domain, f in integrands.items() for patch in self._patches(domain, rule)
+        ]
+        with _thread_pools().limit(limits=1):  # the patches fill the cores already
+            for blocks in threaded(lambda job: list(_blocks(*job, degrees)), jobs):
+                for place, block in blocks:
+                    result[place] += block
         if form.trial is None:
             return result.reshape(cells, -1)
         return result.reshape(cells, slots, *map(np.prod, shapes))
@@ -65,8 +77,9 @@ class NumpyAssembler(Assembler):
         return MeshFunction(self.mesh, function.values, function.degree)
 
 
-def _add(result: Array, patch: Patch, integrand: Any, degrees: list[int]) -> None:
-    """Add a patch's integrals to (cells, slots, components, n) or (..., components, n)."""
+def _blocks(patch: Patch, expression: Deferred, degrees: list[int]) -> Iterator[tuple[Any, Array]]:
+    """A patch's integrals, each with its place in (cells, slots, components, n, components, n)."""
+    integrand = expression.at(Place(patch))
     if not isinstance(integrand, Terms):
         raise InputError("an integrand must be a scalar: use dot or inner")
     blocks, measure = defaultdict(list), patch.measure
@@ -79,13 +92,10 @@ def _add(result: Array, patch: Patch, integrand: Any, degrees: list[int]) -> Non
         ]
         blocks[tuple(atom[:2] for atom in present)].append((factor * measure, tables))
     for ((side, component), *trial), terms in blocks.items():
-        own, block = patch.sides[side], _contract(terms, patch.weights)
-        if not trial:
-            result[own.cells, 0, component] += block
-        elif trial[0][0] == side or own.facet is None:
-            result[own.cells, 0, component, :, trial[0][1]] += block
-        else:
-            result[own.cells, own.facet + 1, component, :, trial[0][1]] = block
+        own = patch.sides[side]
+        slot = own.facet + 1 if trial and trial[0][0] != side and own.facet is not None else 0
+        columns = (slice(None), trial[0][1]) if trial else ()
+        yield (own.cells, slot, component, *columns), _contract(terms, patch.weights)
 
 
 def _contract(terms: list[tuple[Array, list[Array]]], weights: Array) -> Array:

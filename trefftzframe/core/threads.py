@@ -1,0 +1,41 @@
+"""Shares work on cell blocks among the cores. NumPy releases the interpreter while it computes."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+from trefftzframe.core.processes import rank_and_size
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+#: The numbers in a batch: few enough to stay in the cache, and to need no fresh memory pages.
+BATCH = 1 << 18
+#: Beyond so many threads, memory and the interpreter are the limit.
+MOST_THREADS = 4
+
+
+def thread_count() -> int:
+    """``OMP_NUM_THREADS`` if it is set; else the cores, or one on each of several MPI ranks."""
+    wish = os.environ.get("OMP_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    default = (cores or 1) if rank_and_size()[1] == 1 else 1
+    return min(int(wish) if wish.isdecimal() else default, MOST_THREADS)
+
+
+def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """``map``, with the results in order. The work must not communicate with other ranks."""
+    if len(items) < 2 or (count := thread_count()) < 2:
+        yield from map(work, items)
+        return
+    context = copy_context()  # it holds NumPy's error state
+    with ThreadPoolExecutor(count) as pool:
+        yield from pool.map(lambda item: context.copy().run(work, item), items)
+
+
+def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int) -> None:
+    """Call ``work`` on consecutive ranges of cells. Each call writes its own rows."""
+    size = BATCH // max(numbers_per_cell, 1) + 1
+    for _ in threaded(work, [slice(start, start + size) for start in range(0, cells, size)]):
+        pass
