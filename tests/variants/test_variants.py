@@ -26,7 +26,7 @@ def test_a_variant_imports_public_names_only(variant):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_variant_is_consistent(variant, dimension):
     case = polynomial(distorted(dimension, 5 - dimension), viscosity=0.1)
-    errors = case.errors(tf.solve(case.problem, variant(3)))
+    errors = case.errors(tf.solve(case.problem, variant(3), driver=tf.Automatic(1e-12)))
     assert max(errors.values()) < 1e-8
 
 
