@@ -14,7 +14,7 @@ class Term(NamedTuple):
 
     domain: str
     stated: Callable[..., Expression]
-    expected: Callable[..., Array]
+    expected: Callable[..., Any]
 
 
 def _dot(left: Array, right: Array) -> Array:

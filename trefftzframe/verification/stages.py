@@ -53,7 +53,9 @@ class Run:
     def iterate(self) -> dict[str, Rows]:
         mapping, fields = self._mapping, (self.method.velocity, self.method.pressure)
         mapping.adapt(mapping.start())
-        image = mapping.partition.gather(mapping(mapping.start()))
+        # Repeating the step with the wind held at zero removes the linear solver's error.
+        step = mapping.frozen_at(mapping.start(), strength=0)
+        image = mapping.partition.gather(step(step(step(mapping.start()))))
         return self._fields(*(mapping.space.part(image, field) for field in fields))
 
     def solution(self) -> dict[str, Rows]:

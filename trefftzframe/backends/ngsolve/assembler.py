@@ -56,7 +56,7 @@ class NGSolveAssembler(Assembler):
             self._prepared[key] = prepared
         if form.trial is None:
             return _vector(prepared, *spaces)
-        return self._blocks(prepared, *spaces, form.couples_cells)
+        return self._blocks(prepared, spaces[0], spaces[1], form.couples_cells)
 
     def native(self, function: Coefficient) -> Any:
         if self._named is None:
