@@ -153,14 +153,14 @@ def test_numpy_numbers_scale_vectors():
     assert difference(rows, expected.assemble(form, {})) < 1e-13
 
 
-def test_a_dolfinx_mesh_lives_no_longer_than_its_mesh():
-    """Each holds MPI communicators, and MPICH has only about 2000."""
-    solution = tf.solve(channel(MESHES["2D"]()), tf.EmbeddedTrefftz(3), "dolfinx")
-    native = weakref.ref(solution.native()[0].function_space.mesh)
-    del solution
+def test_kept_solutions_do_not_keep_their_dolfinx_meshes():
+    """Each holds MPI communicators, which a long sweep would use up."""
+    problems = [tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()) for _ in range(6)]
+    kept = [tf.solve(problem, tf.EmbeddedTrefftz(3), "dolfinx") for problem in problems]
+    meshes = [weakref.ref(solution.native()[0].function_space.mesh) for solution in kept]
     gc.collect()
-    gc.collect()
-    assert native() is None
+    assert meshes[0]() is None
+    assert meshes[-1]() is not None
 
 
 def test_petsc_options_choose_the_solver(tmp_path):

@@ -123,8 +123,8 @@ SOLVES = {
     "mixed dimensions, two cells": lambda: solve(closed(box(1, 1)), Patchy(3)),
     "changing dimensions": lambda: solve(channel(box(3, 3), 0.1), variants.AdaptiveTrefftz(3)),
     "restart": lambda: solve(channel(box(1, 1)), initial=solve(channel(box(2, 2)))),
-    "GMRES": lambda: with_options(
-        ksp_type="gmres", pc_type="none", ksp_gmres_restart=300, ksp_rtol=1e-12
+    "another solver": lambda: with_options(
+        ksp_type="gmres", pc_factor_mat_solver_type="superlu_dist"
     ),
     **{name: partial(with_driver, name) for name in DRIVERS},
     **{name: partial(with_variant, name) for name in VARIANTS},
@@ -254,7 +254,7 @@ def main(folder, *names):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     results = {}
     for name in names or CHECKS:
-        print(f"rank {rank_and_size()[0]}: {name}", flush=True)  # the last line names a hang
+        print(f"rank {rank_and_size()[0]}: {name}\n", end="", flush=True)  # names a hang
         try:
             results[name] = CHECKS[name](Path(folder))
         except Exception as error:

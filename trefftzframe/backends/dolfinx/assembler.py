@@ -1,9 +1,9 @@
 """The backend and its assembler."""
 
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import dolfinx
 import numpy as np
@@ -25,8 +25,9 @@ from trefftzframe.core.processes import launched
 from trefftzframe.core.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
 
-#: All work on one mesh shares one DOLFINx mesh, so its native functions can meet in a form.
-_grids: WeakKeyDictionary[Mesh, Grid] = WeakKeyDictionary()
+# Work on one mesh shares one DOLFINx mesh, so that its native functions can meet in a form. Only
+# the latest are kept: each holds a dozen MPI communicators, and MPICH has about 2000.
+_grid_of = lru_cache(maxsize=4)(Grid)
 
 
 @frozen(init=False)
@@ -67,9 +68,7 @@ class DolfinxAssembler(Assembler):
     """DOLFINx at work on one mesh. Under MPI, all ranks must make the same calls."""
 
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
-        if mesh not in _grids:
-            _grids[mesh] = Grid(mesh)
-        self.mesh, self.linear_solver, self._grid = mesh, linear_solver, _grids[mesh]
+        self.mesh, self.linear_solver, self._grid = mesh, linear_solver, _grid_of(mesh)
         self.partition = self._grid.partition
         self._prepared: dict[Hashable, PreparedForm] = {}
         self._matrices = {n: BlockMatrices(self.partition, n) for n in (1, mesh.dimension + 2)}

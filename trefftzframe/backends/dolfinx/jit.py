@@ -9,7 +9,8 @@ from mpi4py import MPI
 
 from trefftzframe.core.errors import BackendUnavailable
 
-C_FLAGS = ["-O2", "-g0", "-fno-math-errno"]
+#: No -march=native: unlike machines may share the cache.
+C_FLAGS = ["-O2", "-g0", "-fno-math-errno", "-ftree-vectorize"]
 #: FFCx rounds basis values near 0 and ±1, by default from 1e-6 away.
 FFCX_OPTIONS = {"table_rtol": 1e-14, "table_atol": 1e-14}
 
