@@ -150,17 +150,17 @@ def test_the_default_backend_on_several_ranks_is_dolfinx(results):
     assert results(2, "default backend") == ["dolfinx", "dolfinx"]
 
 
-def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run():
-    script = """
+@pytest.mark.parametrize("before", ["", "tf.load_backend()"], ids=["before MPI starts", "after"])
+def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run(before):
+    script = f"""
 import trefftzframe as tf
 from trefftzframe.core.processes import is_first_process
-problem = tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip())
-tf.solve(problem, tf.EmbeddedTrefftz(3))
+{before}
 if not is_first_process():
     raise KeyError("mine")
-tf.solve(problem, tf.EmbeddedTrefftz(3))
+tf.solve(tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()), tf.EmbeddedTrefftz(3))
 """
-    run = mpiexec(2, "-c", script, seconds=120)
+    run = mpiexec(2, "-c", script, seconds=60)
     assert "KeyError: 'mine'" in run.stderr
     assert run.returncode != 0
     assert "TIMED OUT" not in run.stdout + run.stderr

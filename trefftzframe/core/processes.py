@@ -32,10 +32,8 @@ def launched() -> tuple[int, int]:
 
 def rank_and_size() -> tuple[int, int]:
     """This process's rank and the number of ranks, found out without loading MPI."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized():
-        return mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size
-    return launched()
+    mpi = _running_mpi()
+    return launched() if mpi is None else (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size)
 
 
 def is_first_process() -> bool:
@@ -120,10 +118,15 @@ def _portable(error: Exception | None) -> Exception:
 
 @cache
 def _world() -> Any:
-    """All ranks. From now on an uncaught error ends them all, for they would wait for ever."""
-    if not find_spec("mpi4py"):
-        return None
-    world, report = import_module("mpi4py.MPI").COMM_WORLD, sys.excepthook
+    """The communicator of all ranks, or ``None`` without mpi4py."""
+    _end_all_on_uncaught_error()
+    return import_module("mpi4py.MPI").COMM_WORLD if find_spec("mpi4py") else None
+
+
+@cache
+def _end_all_on_uncaught_error() -> None:
+    """The other ranks would wait for ever for one that leaves with a traceback."""
+    report = sys.excepthook
 
     def report_and_abort(*error: Any) -> None:
         try:
@@ -131,8 +134,17 @@ def _world() -> Any:
             sys.stdout.flush()
             sys.stderr.flush()
         finally:
-            world.Abort(1)
+            if (mpi := _running_mpi()) is not None:
+                mpi.COMM_WORLD.Abort(1)
+            signal.raise_signal(signal.SIGTERM)  # before MPI starts, only a signal alerts mpiexec
 
-    if world.size > 1:
-        sys.excepthook = report_and_abort
-    return world
+    sys.excepthook = report_and_abort
+
+
+def _running_mpi() -> Any:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi if mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() else None
+
+
+if launched()[1] > 1:
+    _end_all_on_uncaught_error()
