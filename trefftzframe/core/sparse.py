@@ -93,8 +93,9 @@ class CheckedInverse:
         except SingularMatrix as error:
             if self._careful:
                 raise SingularMatrix(
-                    f"the global matrix is singular or nearly so ({error}). Try a larger penalty "
-                    "or a finer mesh, and check that the boundary conditions fix the solution"
+                    f"the linear solve failed ({error}), so the matrix is singular or the solver "
+                    "does not suit it. Try the default linear solver, a larger penalty or a finer "
+                    "mesh, and check that the boundary conditions fix the solution"
                 ) from None
         self._careful, self._inverse = True, None
         return self.solve(load, accuracy)
