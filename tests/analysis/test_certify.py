@@ -58,7 +58,8 @@ def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(modera
     changes = np.array(moderate.changes)
     assert (changes[1:] < moderate.contraction * changes[:-1]).all()
     factor = moderate.contraction / (1 - moderate.contraction)
-    assert moderate.error_bound == pytest.approx(factor * changes[-1], abs=0)
+    assert moderate.error_bound == pytest.approx(factor * changes[-1], abs=1e-10)
+    assert moderate.error_bound >= 0.999 * factor * changes[-1]
     assert theory.norms.velocity(steps[3].wind - steps[-1].wind) < factor * changes[2]
 
 
@@ -67,6 +68,20 @@ def test_the_figures_depend_on_the_data_only_through_f_over_nu_squared(moderate)
     for name in ("error_bound", "mesh_smallness"):  # a velocity, and infinite
         del expected[name], scaled[name]
     assert scaled == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("length", "viscosity"), [(1e-6, 1e-9), (1e5, 1e7)])
+def test_the_constants_do_not_depend_on_the_units(moderate, length, viscosity):
+    size = 200 * viscosity**2 / length**3
+    problem = tf.NavierStokes(
+        tf.box_mesh((2, 2), upper=(length, length)),
+        viscosity,
+        tf.NoSlip(),
+        lambda x, y: (size * (y / length) ** 2, size * x / length),
+    )
+    certificate = certify(problem, METHOD)
+    for name in ("contraction", "resolution", "coercivity", "reduced_inf_sup", "inf_sup"):
+        assert getattr(certificate, name) == pytest.approx(getattr(moderate, name), rel=1e-4)
 
 
 def test_the_backends_agree(backend):

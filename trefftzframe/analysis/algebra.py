@@ -90,9 +90,11 @@ class Inverse:
         self.matrix, self._basis = matrix, embedding(basis)
         self.right_inverse = diagonal(basis[..., :0] if right_inverse is None else right_inverse)
         system = self._basis.T @ matrix @ self._basis
-        if constraints is not None:
+        self._weight = 1.0
+        if constraints is not None and constraints.nnz:
             rows = constraints @ self._basis
-            system = block_array([[system, rows.T], [rows, None]])
+            self._weight = abs(system).max() / abs(rows).max()  # pivoting must not depend on units
+            system = block_array([[system, self._weight * rows.T], [self._weight * rows, None]])
         self._size, self._factors = self._basis.shape[1], _checked_factors(system.tocsc())
 
     def __call__(self, load: Array, local_load: Array | None = None) -> Array:
@@ -114,16 +116,16 @@ class Inverse:
 
     def _tested(self, load: Array, targets: Array | float, trans: str) -> tuple[Array, Array]:
         right = np.empty(self._factors.shape[0])
-        right[: self._size], right[self._size :] = self._basis.T @ load, targets
+        right[: self._size], right[self._size :] = self._basis.T @ load, self._weight * targets
         solution = self._factors.solve(right, trans)
-        return self._basis @ solution[: self._size], solution[self._size :]
+        return self._basis @ solution[: self._size], self._weight * solution[self._size :]
 
 
 def _checked_factors(system: Sparse) -> Any:
-    known = np.random.default_rng(0).standard_normal(system.shape[0])
+    load = np.random.default_rng(0).standard_normal(system.shape[0])
     try:
         factors = splu(system)
-        if np.abs(factors.solve(system @ known) - known).max() < 1e-4:
+        if np.abs(system @ factors.solve(load) - load).max() < 1e-4:
             return factors
     except RuntimeError:
         pass

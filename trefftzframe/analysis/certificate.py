@@ -38,7 +38,7 @@ class Certificate:
         notes: What lies outside the theory, and which figures still mean something.
         contraction: L, the largest norm of the derivative of S_r over the iterates, in 1,h.
         contraction_at_solution: That norm at u.
-        error_bound: Banach's bound L / (1 − L) times the last change, if L < 1.
+        error_bound: Banach's bound L / (1 − L) times the last change, but at least round-off.
         resolution: The largest :class:`Resolution` of an iterate.
         c4: An upper bound of C₄.
         c_gamma: An upper bound of C_γ.

@@ -1,6 +1,6 @@
 """Computes a certificate."""
 
-from collections.abc import Iterator
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -62,7 +62,9 @@ def certify(
     if not failure:
         figures["contraction_at_solution"] = last.contraction if nonlinear else 0.0
         if contraction < 1:
-            figures["error_bound"] = contraction / (1 - contraction) * changes[-1]
+            # One more step changes u by less than L times the last change, or by round-off.
+            further = theory.norms.velocity(last.velocity - last.wind) if nonlinear else 0.0
+            figures["error_bound"] = max(contraction * changes[-1], further) / (1 - contraction)
         else:
             notes.append(
                 "With L of 1 or more, Banach's bound says nothing. The iteration can still "
@@ -79,7 +81,7 @@ def certify(
     except (NotApplicable, NotConverged) as error:
         notes.append(f"The figures of the reduced formulation are missing: {error}.")
     if figures.get("coercivity", 1) <= 0:
-        notes.append("Both theorems need a coercive Oseen form: raise the penalty.")
+        notes.append("The Oseen form is not coercive at u: raise the penalty, or refine the mesh.")
         figures |= {"brouwer_condition": None, "small_data_condition": None}
     return Certificate(
         subject=f"{type(problem).__name__} on {len(problem.mesh.cells)} cells, {method!r}, "
@@ -101,12 +103,15 @@ def certify(
 def _sampled(
     theory: Theory, winds: list[Array], last: OseenStep, nonlinear: bool
 ) -> dict[str, Any]:
-    def steps() -> Iterator[OseenStep]:
-        norm = theory.norms.velocity
-        yield last
-        yield from (theory.at(w) for w in winds if norm(w - last.wind) > SAME * norm(last.wind))
+    def sample(step: OseenStep) -> tuple[float, float]:
+        try:
+            return step.contraction if nonlinear else 0.0, step.energy_constant
+        except NotConverged:  # a singular problem has no finite constants
+            return math.inf, math.inf
 
-    samples = [(s.contraction if nonlinear else 0.0, s.energy_constant) for s in steps()]
+    norm = theory.norms.velocity
+    others = [w for w in winds if norm(w - last.wind) > SAME * norm(last.wind)]
+    samples = [sample(last), *(sample(theory.at(w)) for w in others)]
     contraction, energy_constant = map(max, zip(*samples, strict=True))
     resolution = max(map(theory.resolution, winds))
     return {

@@ -22,11 +22,10 @@ def picard_iterates(
     """
     origin = mapping.start(start)
     recorder, failure = _Recorder(mapping), None
-    first = recorder(origin)
+    first = mapping(origin)
     tolerance = max(1e-10 * mapping.norm(first), 100 * mapping.noise(first))
     try:
-        if mapping.norm(first - origin) > tolerance:
-            Picard(tolerance or 1e-300, progress=False).solve(recorder, first)
+        Picard(tolerance or 1e-300, progress=False).solve(recorder, origin)
     except NotConverged as error:
         failure = error
     return [x[:, : mapping.space.size] for x in (origin, *recorder.images)], failure
