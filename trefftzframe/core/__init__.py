@@ -7,6 +7,7 @@ from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.forms import Assembler, Coefficient, Form
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.core.partition import Partition
+from trefftzframe.core.processes import is_first_process
 from trefftzframe.core.protocols import (
     AmbientSpace,
     FixedPointDriver,
@@ -44,4 +45,5 @@ __all__ = [
     "ReducedOseenMap",
     "TrefftzProjection",
     "TrefftzSpace",
+    "is_first_process",
 ]

@@ -34,6 +34,10 @@ class Mesh:
         nodes: For curved cells, (cells, nodes, d): the images of the equispaced points
             ``lattice(d, degree)``, where reference vertex j is the cell's j-th vertex as given.
 
+    Attributes:
+        topology: Which cells meet at which facets.
+        geometry: The maps from the reference cell. The arguments are attributes too.
+
     Raises:
         InputError: An array is malformed; cells are flat, duplicate, tangled or overlapping, or
             do not fit their neighbours; or a boundary has a facet that no cell has.
