@@ -91,7 +91,7 @@ class Theory:
 
     @cached_property
     def force(self) -> Array:
-        """(cells, d n) the part of f that the method sees: its L² projection."""
+        """(cells, d n) the part of f that the method sees, which is its L² projection."""
         return self.field(self.problem.force)
 
     @cached_property

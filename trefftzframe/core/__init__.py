@@ -4,6 +4,7 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.calculus import Calculus, Cells, Expression, Facets, Integral
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation, LocalState
+from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.forms import Assembler, Coefficient, Form
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.core.partition import Partition
@@ -43,6 +44,7 @@ __all__ = [
     "Partition",
     "ProductSpace",
     "ReducedOseenMap",
+    "SingularMatrix",
     "TrefftzProjection",
     "TrefftzSpace",
     "is_first_process",

@@ -68,7 +68,7 @@ class Form:
 
     @property
     def arguments(self) -> tuple[Field, ...]:
-        """The fields that a backend sees, test first: scalars if componentwise."""
+        """The fields that a backend sees, test first. They are scalars if componentwise."""
         fields = (self.test,) if self.trial is None else (self.test, self.trial)
         return tuple(Field(f.name, f.degree) for f in fields) if self.componentwise else fields
 
@@ -113,7 +113,8 @@ class Form:
 class Assembler(Protocol):
     """A backend at work on one mesh: it turns forms into arrays.
 
-    All arrays are in the basis of :mod:`trefftzframe.core.polynomials`.
+    All arrays are in the orthonormal Dubiner basis of the reference cell, ordered as Basix orders
+    its Legendre variant.
     """
 
     partition: Partition

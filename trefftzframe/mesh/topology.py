@@ -79,7 +79,7 @@ class Topology:
 
     @cached_property
     def exterior(self) -> Array:
-        """(exterior facets, 2): the cell and the local number of each boundary facet."""
+        """(exterior facets, 2) the cell and the local number of each boundary facet."""
         return np.argwhere(self.neighbours < 0)
 
     @cached_property

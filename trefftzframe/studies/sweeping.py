@@ -32,7 +32,7 @@ def sweep(
         progress: Show a progress line; by default, if standard error is a terminal.
 
     Returns:
-        A row per point: the parameters, ``converged``, and the figures or the ``error``.
+        A row per point, with the parameters, ``converged``, and the figures or the ``error``.
 
     Raises:
         InputError: The parameters or a result are malformed, or the file is another sweep's.

@@ -25,7 +25,7 @@ class Bound:
 
     @property
     def ratio(self) -> float:
-        """How near the value came to the limit: it fails above 1."""
+        """How near the value came to the limit. It fails above 1."""
         if self.limit > 0 and math.isfinite(self.value):
             return self.value / self.limit
         return 0.0 if self.value <= self.limit else math.inf
