@@ -30,7 +30,7 @@ class Facets(Cells, Protocol):
 
     @property
     def height(self) -> Expression:
-        """The cell's height d|T|/|F| over the facet: the ratio of the Jacobian determinants."""
+        """The cell's height d|T|/|F| over the facet, as the ratio of the Jacobian determinants."""
 
     def jump(self, value: Expression) -> Expression:
         """⟦value⟧: the first side minus the second."""
