@@ -1,12 +1,14 @@
-"""An equation that is no flow, on the same core, drivers and backends.
+"""An equation that is no flow.
 
-    −ν Δu + b·∇u + (1 + u²) u = f in the unit square, and u = 0 on its boundary.
+The same core, drivers and backends solve −ν Δu + b·∇u + (1 + u²) u = f in the unit square, with
+u = 0 on its boundary.
 
 The coefficient 1 + u² is lagged, as the wind is in Navier–Stokes. The local operator is the
 strong residual tested with P^(k-2), which leaves 2k + 1 unknowns on a triangle.
 """
 
 import numpy as np
+from matplotlib import colors, pyplot
 from numpy import cos, pi, sin
 
 import trefftzframe as tf
@@ -77,6 +79,17 @@ def solve(mesh, k, backend=None, driver=None):
 
 
 if __name__ == "__main__":
-    errors = [solve(tf.box_mesh((n, n)), 3).distance(exact) for n in (4, 8, 16)]
+    solutions = [solve(tf.box_mesh((n, n)), 3) for n in (4, 8, 16)]
+    errors = [solution.distance(exact) for solution in solutions]
+    orders = -np.diff(np.log2(errors))
     print("errors:", *(f"{error:.2e}" for error in errors))
-    print("orders:", *(f"{order:.2f}" for order in -np.diff(np.log2(errors))))
+    print("orders:", *(f"{order:.2f}" for order in orders))
+    assert orders[-1] > 3.8
+
+    x, y = np.mgrid[0:1:200j, 0:1:200j]
+    error = solutions[0](np.c_[x.ravel(), y.ravel()]).reshape(x.shape) - exact(x, y)
+    figure, ax = pyplot.subplots(figsize=(5.5, 4), layout="constrained")
+    image = ax.pcolormesh(x, y, error, cmap="RdBu_r", norm=colors.CenteredNorm())
+    figure.colorbar(image, label="error on the coarsest mesh")
+    ax.set(xlabel="x", ylabel="y", aspect="equal")
+    figure.savefig("convection_diffusion.png", dpi=130)

@@ -1,0 +1,46 @@
+"""Sphinx's settings. Neither the build nor the pages need a network."""
+
+import sys
+from importlib import metadata
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = html_title = "trefftzframe"
+copyright = "2026, the trefftzframe developers"
+release = metadata.version(project)
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
+extensions += ["gallery", "mathml", "reference"]  # in _ext
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes = False
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+napoleon_use_ivar = True
+python_use_unqualified_type_names = True
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+viewcode_follow_imported_members = True
+
+nitpicky = True
+# Other packages' names have no target, since their inventories would have to be downloaded.
+nitpick_ignore_regex = [
+    ("py:.*", r"(abc|collections|hypothesis|matplotlib|numpy|os|pathlib|scipy|typing)\..*"),
+    ("py:class", "Axes|Figure"),
+]
+# Classes that are not public, but stand in a public signature or among a class's bases.
+nitpick_ignore = [
+    ("py:class", "trefftzframe.analysis.oseen_system.OseenSystem"),
+    ("py:class", "trefftzframe.analysis.reduced_spaces.ReducedSpaces"),
+    ("py:class", "trefftzframe.core.gauge.ZeroMean"),
+    ("py:class", "trefftzframe.core.splitting.Splitting"),
+    ("py:class", "trefftzframe.core.weak_form.LinearSystem"),
+]
