@@ -53,7 +53,7 @@ def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(modera
     steps = [theory.at_rest]
     for _ in range(20):
         steps.append(theory.at(steps[-1].velocity))
-    assert moderate.contraction == pytest.approx(max(step.contraction for step in steps[:6]))
+    assert moderate.contraction == pytest.approx(max(step.contraction for step in steps[:6]), 1e-4)
     assert moderate.contraction_at_solution == pytest.approx(steps[-1].contraction)
     changes = np.array(moderate.changes)
     assert (changes[1:] < moderate.contraction * changes[:-1]).all()

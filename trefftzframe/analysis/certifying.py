@@ -15,8 +15,8 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 
-#: Iterates that are relatively closer than this share their figures.
-SAME = 1e-6
+#: An iterate that is relatively closer to the last one shares its figures.
+SAME = 1e-4
 #: So many iterates of a failed iteration are examined.
 OF_A_FAILURE = 12
 

@@ -78,7 +78,7 @@ def largest(square: Linear, norm: Norm) -> tuple[float, Array]:
     # Adding the identity spares ARPACK a low rank.
     shifted = LinearOperator((size, size), lambda y: root @ square(root.T @ y) / scale + y, float)
     try:
-        values, vectors = eigsh(shifted, 1, which="LA", v0=start, ncv=min(size, 24), tol=ACCURACY)
+        values, vectors = eigsh(shifted, 1, which="LA", v0=start, ncv=min(size, 16), tol=ACCURACY)
     except ArpackError as error:
         raise NotConverged(f"an eigenvalue problem failed: {error}") from None
     return float(np.sqrt(scale * max(values[0] - 1, 0))), square(root.T @ vectors[:, 0])
