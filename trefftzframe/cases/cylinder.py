@@ -16,6 +16,9 @@ def schaefer_turek(mesh: Mesh | None = None) -> Case:
     """Case 2D-1, by default on :func:`~trefftzframe.mesh.cylinder_channel_mesh`'s mesh.
 
     The reference values and intervals are those that the paper cites.
+
+    Raises:
+        InputError: The mesh lacks ``"inlet"``, ``"outlet"``, ``"wall"`` or ``"cylinder"``.
     """
     problem = _channel(
         mesh or cylinder_channel_mesh(), lambda x, y: (1.2 * y * (HEIGHT - y) / HEIGHT**2, 0)
@@ -30,7 +33,11 @@ def schaefer_turek(mesh: Mesh | None = None) -> Case:
 
 
 def schaefer_turek_3d(mesh: Mesh | None = None) -> Case:
-    """Case 3D-1Z, with Braack and Richter's (2006) reference values."""
+    """Case 3D-1Z, with Braack and Richter's (2006) reference values.
+
+    Raises:
+        InputError: The mesh lacks ``"inlet"``, ``"outlet"``, ``"wall"`` or ``"cylinder"``.
+    """
     problem = _channel(
         mesh or cylinder_channel_mesh_3d(),
         lambda x, y, z: (7.2 * y * z * (HEIGHT - y) * (HEIGHT - z) / HEIGHT**4, 0, 0),

@@ -13,7 +13,14 @@ from trefftzframe.mesh import box_mesh, read_mesh
 
 
 def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:
-    """Kovasznay's flow on (−0.5, 1.5) × (0, 2), on the paper's mesh of 34 · 4^level triangles."""
+    """Kovasznay's flow on (−0.5, 1.5) × (0, 2), on the paper's mesh of 34 · 4^level triangles.
+
+    u = (1 − exp(λx) cos 2πy, λ/(2π) exp(λx) sin 2πy) and p = const − exp(2λx)/2, with no force
+    and λ = 1/(2ν) − (1/(4ν²) + 4π²)^(1/2).
+
+    Raises:
+        InputError: The level is not 0 to 4, or the viscosity is not positive.
+    """
     require_integer("level", level, 0, 4)
     require_positive("viscosity", viscosity)
     half = 1 / (2 * viscosity)
@@ -34,7 +41,11 @@ def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:
 def abc_flow(boxes: int = 3, viscosity: float = 1.0) -> Case:
     """The Arnold–Beltrami–Childress flow in the unit cube, on 6 · boxes³ tetrahedra.
 
+    u = (sin z + cos y, sin x + cos z, sin y + cos x), p = const − |u|²/2 and f = ν u.
     Its convection is a gradient, so a wrong convection term shows mostly in the pressure.
+
+    Raises:
+        InputError: An argument is not positive.
     """
 
     def velocity(x: Array, y: Array, z: Array) -> Array:

@@ -17,6 +17,9 @@ def cavity(reynolds: float = 1000, boxes: int = 16) -> Case:
     """The unit square with u = (1, 0) on top, on a cosine-graded grid of boxes × boxes.
 
     At Re = 100 and 1000 its references are the velocity's extrema on the centre lines.
+
+    Raises:
+        InputError: An argument is not positive.
     """
     require_positive("reynolds", reynolds)
     require_integer("boxes", boxes, 1)

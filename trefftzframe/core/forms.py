@@ -115,6 +115,10 @@ class Assembler(Protocol):
 
     All arrays are in the orthonormal Dubiner basis of the reference cell, ordered as Basix orders
     its Legendre variant.
+
+    Attributes:
+        partition: The cells of this process, and their neighbours.
+        linear_solver: Solves the global systems.
     """
 
     partition: Partition

@@ -45,7 +45,12 @@ class FixedPointMap(Protocol):
 
 @frozen(eq=False)
 class FixedPoint:
-    """The last iterate of a converged iteration, and the norm of each step's change."""
+    """The result of a converged iteration.
+
+    Attributes:
+        value: The last iterate.
+        history: The norm of each step's change.
+    """
 
     value: Array
     history: tuple[float, ...]

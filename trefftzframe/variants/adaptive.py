@@ -26,8 +26,9 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     The arguments are those of :class:`StandardDG`.
     """
 
-    #: The largest ρ of a kept cell, and the largest ρ / penalty of a relaxed one.
+    #: The largest ρ of a kept cell.
     keep_up_to: ClassVar[float] = 1.0
+    #: The largest ρ / penalty of a relaxed cell.
     relax_up_to: ClassVar[float] = 4.0
 
     @property

@@ -16,7 +16,12 @@ SOLVERS = {
 
 
 def choose_solver(solver: str | LinearSolver | None) -> LinearSolver:
-    """The solver of that name, the given object, or for ``None`` the best one that loads."""
+    """The solver of that name, the given object, or for ``None`` the best one that loads.
+
+    Raises:
+        InputError: The name is neither ``"mumps"`` nor ``"superlu"``.
+        BackendUnavailable: That solver is missing or broken.
+    """
     if solver is None:
         try:
             return choose_solver("mumps")
