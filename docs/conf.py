@@ -11,7 +11,7 @@ copyright = "2026, the trefftzframe developers"
 release = metadata.version(project)
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
-extensions += ["gallery", "mathml", "reference"]  # in _ext
+extensions += ["formulas", "gallery", "reference"]  # in _ext
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_math_renderer = "mathml"
@@ -19,7 +19,6 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"

@@ -63,6 +63,13 @@ def keep_bars(app, kind, name, value, options, lines):
     lines[:] = [re.sub(r"(``.*?``)|\|", lambda match: match[1] or r"\|", line) for line in lines]
 
 
+def shorten_types(app, kind, name, value, options, lines):
+    """An attribute's type is shown without its module."""
+    for number, line in enumerate(lines):
+        if line.startswith(":vartype "):
+            lines[number] = re.sub(r"(?<![~\w.])(\w+\.)+\w+", r"~\g<0>", line).replace("\\|", "|")
+
+
 def resolve(app, env, node, content):
     """Find a public name wherever it is exported. A field leads to its class."""
     if node["refdomain"] != "py":
@@ -91,4 +98,5 @@ def resolve(app, env, node, content):
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("autodoc-process-docstring", keep_bars)
+    app.connect("autodoc-process-docstring", shorten_types)
     app.connect("missing-reference", resolve)
