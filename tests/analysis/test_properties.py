@@ -95,8 +95,9 @@ def test_a_property_of_ones_own_is_seeded_reported_and_shrunk():
     first, again = (check(tf.EmbeddedTrefftz(2), properties=[viscous], seed=5) for _ in range(2))
     assert first == again
     assert 0 < first.nearest["viscous", "viscosity"] <= 1
-    with pytest.raises(Violation, match="few_cells, cells: 12 exceeds 9"):
+    with pytest.raises(Violation, match="few_cells, cells: 12 exceeds 9") as caught:
         check(tf.EmbeddedTrefftz(2), properties=[few_cells], examples=50, shrink=True)
+    assert "Sample(Mesh([[" in "".join(caught.value.__notes__)
 
 
 @pytest.mark.parametrize("value", [float("nan"), float("inf")])

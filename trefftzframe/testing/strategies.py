@@ -1,6 +1,6 @@
 """Hypothesis strategies for meshes, degrees, viscosities, fields and forces."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import frozen
@@ -71,7 +71,7 @@ class RandomField:
         return self.reach * radius / theory.resolution(w) * w
 
 
-@frozen
+@frozen(repr=False)
 class Sample:
     """One example. Its force is ν² times ``force``, and its walls are at rest."""
 
@@ -79,7 +79,15 @@ class Sample:
     degree: int
     viscosity: float
     force: Waves
-    fields: tuple[RandomField, RandomField, RandomField]
+    fields: tuple[RandomField, ...]
+
+    def __repr__(self) -> str:
+        """Code that makes the sample again."""
+        mesh = f"Mesh({self.mesh.points.tolist()}, {self.mesh.cells.tolist()})"
+        return f"Sample({mesh}, {self.degree}, {self.viscosity}, {self.force}, {self.fields})"
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(repr(self))
 
 
 @st.composite
@@ -117,8 +125,9 @@ def forces() -> st.SearchStrategy[Waves]:
     return st.builds(Waves, _SEEDS, st.floats(1, 5))
 
 
-def samples(dimension: int = 2, degree: int | None = None) -> st.SearchStrategy[Sample]:
+@st.composite
+def samples(draw: st.DrawFn, dimension: int = 2, degree: int | None = None) -> Sample:
     """All of these together, of any degree or of the given one."""
     three = st.lists(fields(), min_size=3, max_size=3, unique_by=lambda field: field.seed)
-    chosen = degrees(dimension) if degree is None else st.just(degree)
-    return st.builds(Sample, meshes(dimension), chosen, viscosities(), forces(), three.map(tuple))
+    mesh, degree = draw(meshes(dimension)), degree or draw(degrees(dimension))
+    return Sample(mesh, degree, draw(viscosities()), draw(forces()), tuple(draw(three)))

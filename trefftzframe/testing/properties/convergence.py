@@ -41,8 +41,11 @@ def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
         dg, root = theory.at(theory.dg_solution), scale ** (mesh.dimension / 2)
         distance = theory.norms.velocity(iterates(theory)[-1] - dg.wind)
         figures.append((dg.local_defect(theory.dg_solution) / root, distance / root))
-    for name, coarse, fine in zip(("defect", "distance"), *figures, strict=True):
-        yield Bound(name, fine, coarse * 2 ** (0.5 - sample.degree))
+    # At a high degree, the figures of the smaller mesh are round-off.
+    noise = 1e-9 * theory.norms.velocity(dg.wind) / root
+    floors = sample.viscosity**0.5 * noise, noise
+    for name, coarse, fine, floor in zip(("defect", "distance"), *figures, floors, strict=True):
+        yield Bound(name, fine, max(coarse * 2 ** (0.5 - sample.degree), floor))
 
 
 @frozen
