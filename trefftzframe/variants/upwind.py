@@ -1,8 +1,8 @@
 """Trefftz with the upwind flux."""
 
-from attrs import frozen
+from attrs import evolve, frozen
 
-from trefftzframe.core import Calculus, Expression, Integral
+from trefftzframe.core import Calculus, Expression, Form, Integral
 from trefftzframe.flow import EmbeddedTrefftz
 
 
@@ -21,3 +21,10 @@ class UpwindTrefftz(EmbeddedTrefftz):
         wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
         speed = abs(c.dot(c.coefficient("wind"), wall.normal))
         return super().convection_load(c, v) + wall.integral(speed / 2 * c.dot(g, v))
+
+    def forms(self) -> list[Form]:
+        # abs(w·n) is no polynomial, so its two terms cancel only under one and the same rule.
+        return [
+            evolve(form, quadrature=4 * self.degree) if form.integral == self.convection else form
+            for form in super().forms()
+        ]
