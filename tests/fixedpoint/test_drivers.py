@@ -93,6 +93,22 @@ def test_values_that_are_not_finite_never_pass(driver):
         driver().solve(Map(lambda x: x + np.nan), np.zeros(1))
 
 
+def noisy(size, noise):
+    random = np.random.default_rng(0)
+    return Map(lambda x: size + x / 2 + noise * random.normal(size=x.shape))
+
+
+def test_the_default_names_round_off_that_keeps_it_from_the_tolerance():
+    with pytest.raises(tf.NotConverged, match="round-off: raise the tolerance"):
+        tf.Automatic().solve(noisy(1, 1e-8), np.zeros(50))
+
+
+@pytest.mark.parametrize(("size", "noise"), [(1e-6, 3e-16), (1e9, 1e-4)])
+def test_the_default_accepts_round_off_once_one_of_its_tolerances_is_met(size, noise):
+    result = tf.Automatic().solve(noisy(size, noise), np.zeros(50))
+    np.testing.assert_allclose(result.value, 2 * size, rtol=1e-8)
+
+
 def test_the_step_limit_is_kept():
     with pytest.raises(tf.NotConverged, match="raise max_steps") as caught:
         tf.Picard(max_steps=3).solve(Map(np.cos), np.zeros(1))

@@ -18,6 +18,8 @@ from trefftzframe.fixedpoint.reuse import reusing_steps
 PATIENCE = 20
 #: The most steps of the first way and of continuation.
 FAST_STEPS, CONTINUATION_STEPS = 200, 500
+#: A stall at a relative change below this is not for continuation to cure.
+ROUND_OFF = 1e-7
 
 
 @frozen
@@ -34,26 +36,31 @@ class Automatic(Driver):
 
     def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
         fast = watched(reusing_steps(mapping, start), PATIENCE)
-        yield next(fast)  # it is Picard's first step too, so its failure is final
+        yield (last := next(fast))  # it is Picard's first step too, so its failure is final
         with suppress(NotConverged):
-            yield from islice(fast, FAST_STEPS)
+            for last in islice(fast, FAST_STEPS):
+                yield last
         del fast  # frees its factors
         plain = islice(Picard().steps(mapping, start), Picard().max_steps)
         with suppress(NotConverged):
             yield from watched(plain, PATIENCE)
-        try:
-            yield from islice(Continuation().steps(mapping, start), CONTINUATION_STEPS)
-            failure = f"continuation is too slow. {HARDER_PROBLEM}"
-        except NotConverged as error:
-            failure = str(error)
+        if last.change <= ROUND_OFF * mapping.norm(last.image):
+            failure = f"a change of {last.change:.1e} looks like round-off: raise the tolerance"
+        else:
+            try:
+                yield from islice(Continuation().steps(mapping, start), CONTINUATION_STEPS)
+                failure = f"continuation is too slow. {HARDER_PROBLEM}"
+            except NotConverged as error:
+                failure = str(error)
         with suppress(NotConverged):
             yield from plain
         raise NotConverged(f"neither mixing nor Picard's steps settle, and {failure}")
 
     def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
-        if step.change > self.tolerance * mapping.norm(step.image):
-            return step.change <= mapping.noise(step.image)
-        at_round_off = len(history) > 3 and history[-1] > history[-4] / 2
-        return step.change < self.tolerance or (
-            at_round_off and step.change <= 1e3 * mapping.noise(step.image)
-        )
+        change, noise = step.change, mapping.noise(step.image)
+        absolutely = change < self.tolerance
+        relatively = change <= self.tolerance * mapping.norm(step.image)
+        stalled = len(history) > 5 and change > 0.8 * history[-6]
+        if stalled and (absolutely or relatively):
+            noise *= 1e6 if absolutely else 1e3  # the estimate knows no condition number
+        return (absolutely and relatively) or change <= noise
