@@ -33,10 +33,9 @@ def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
     _constrained(trial.theory)
     sample, figures = trial.sample, []
     flow = ExactFlow(Waves(sample.force.seed), sample.viscosity)
+    points = sample.mesh.points / np.ptp(sample.mesh.points, axis=0).max()
     for scale in (0.2, 0.1):
-        mesh = Mesh(
-            scale * (sample.mesh.points - sample.mesh.points.mean(axis=0)), sample.mesh.cells
-        )
+        mesh = Mesh(scale * (points - points.mean(axis=0)), sample.mesh.cells)
         theory = Theory(flow.problem(mesh), trial.method, trial.backend)
         dg, root = theory.at(theory.dg_solution), scale ** (mesh.dimension / 2)
         distance = theory.norms.velocity(iterates(theory)[-1] - dg.wind)

@@ -67,7 +67,7 @@ def local_operator_is_stable(trial: Trial) -> Iterator[Bound]:
 
 def oseen_form_is_coercive(trial: Trial) -> Iterator[Bound]:
     """Theorem 3.5 and Remark 3.6: the coercivity on the reduced Trefftz space is 1/2 at least."""
-    yield Bound("worst u", 1 / 2, trial.strong_steps[0].coercivity)
+    yield Bound("worst u", 1 / 2, trial.steps[0].coercivity)
 
 
 def energy_is_bounded(trial: Trial) -> Iterator[Bound]:
