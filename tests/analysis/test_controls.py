@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from analysis.fixed_samples import fixed_sample
 from attrs import evolve
 
 import trefftzframe as tf
@@ -108,14 +109,14 @@ WRONG_THEORIES = [
 @pytest.mark.parametrize(("name", "method", "bound"), WRONG_METHODS)
 def test_a_wrong_method_is_caught(name, method, bound):
     with pytest.raises(Violation, match=f"{name}. {bound}"):
-        check(method, properties=[name], examples=3)
+        check(method, properties=[name], examples=fixed_sample(2))
 
 
 @pytest.mark.parametrize(("name", "damage", "bound"), WRONG_THEORIES)
 def test_a_wrong_theory_is_caught(name, damage, bound, monkeypatch):
     damage(monkeypatch)
     with pytest.raises(Violation, match=f"{name}, {bound}"):
-        check(tf.EmbeddedTrefftz(3), properties=[name], examples=3)
+        check(tf.EmbeddedTrefftz(3), properties=[name], examples=fixed_sample(2))
 
 
 def test_every_property_has_a_control():

@@ -55,7 +55,7 @@ class Report:
     """The outcome of :func:`check`. ``str`` gives a table.
 
     Attributes:
-        examples: The number of samples.
+        examples: The number of samples; or one sample, such as a failure has printed.
         nearest: For each property and each of its bounds, the largest value / limit.
         skipped: For each property that did not apply to some samples, their number and why.
     """
@@ -77,7 +77,7 @@ def check(
     *,
     properties: Iterable[str | Property] | None = None,
     dimension: int = 2,
-    examples: int = 10,
+    examples: int | Sample = 10,
     seed: int = 0,
     shrink: bool = False,
 ) -> Report:
@@ -88,7 +88,7 @@ def check(
         backend: As for :func:`~trefftzframe.solve`.
         properties: Names from :data:`PROPERTIES`, or properties of your own; all by default.
         dimension: 2 or 3.
-        examples: The number of samples.
+        examples: The number of samples; or one sample, such as a failure has printed.
         seed: Chooses the samples.
         shrink: Let Hypothesis simplify a counterexample, which can take minutes.
 
@@ -97,7 +97,8 @@ def check(
         InputError: An argument is malformed.
     """
     require_integer("dimension", dimension, 2, 3)
-    require_integer("examples", examples, 1)
+    if not isinstance(examples, Sample):
+        require_integer("examples", examples, 1)
     require_integer("seed", seed, 0)
     if not (isinstance(method, StandardDG) or callable(method)):
         raise InputError(
@@ -108,16 +109,6 @@ def check(
     skipped: dict[str, tuple[int, str]] = {}
     seen: list[Sample] = []
 
-    @hypothesis.seed(seed)
-    @hypothesis.settings(
-        max_examples=examples,
-        phases=[hypothesis.Phase.generate, *[hypothesis.Phase.shrink] * shrink],
-        deadline=None,
-        database=None,
-        report_multiple_bugs=False,
-        suppress_health_check=list(hypothesis.HealthCheck),
-    )
-    @hypothesis.given(samples(dimension, method.degree if isinstance(method, StandardDG) else None))
     def run(sample: Sample) -> None:
         seen.append(sample)
         trial = Trial(sample, method if callable(method) else lambda _: method, loaded)
@@ -131,7 +122,19 @@ def check(
             except NotConverged as error:
                 raise Violation(f"{name}: {error}") from error
 
-    run()
+    if isinstance(examples, Sample):
+        run(examples)
+    else:
+        drawn = samples(dimension, method.degree if isinstance(method, StandardDG) else None)
+        settings = hypothesis.settings(
+            max_examples=examples,
+            phases=[hypothesis.Phase.generate, *[hypothesis.Phase.shrink] * shrink],
+            deadline=None,
+            database=None,
+            report_multiple_bugs=False,
+            suppress_health_check=list(hypothesis.HealthCheck),
+        )
+        hypothesis.seed(seed)(settings(hypothesis.given(drawn)(run)))()
     return Report(len(seen), nearest, skipped)
 
 

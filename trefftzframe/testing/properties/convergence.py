@@ -44,7 +44,7 @@ def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
     noise = 1e-9 * theory.norms.velocity(dg.wind) / root
     floors = sample.viscosity**0.5 * noise, noise
     for name, coarse, fine, floor in zip(("defect", "distance"), *figures, floors, strict=True):
-        yield Bound(name, fine, max(coarse * 2 ** (0.5 - sample.degree), floor))
+        yield Bound(name, fine, max(coarse * 2 ** (0.5 - trial.method.degree), floor))
 
 
 @frozen
