@@ -43,7 +43,7 @@ def cylinder_channel_mesh(
 
 def cylinder_channel_mesh_3d(
     size: float = 0.135,
-    cylinder_size: float = 0.025,
+    cylinder_size: float = 0.02,
     grading: float = 0.45,
     degree: int = 4,
     layers: int | ArrayLike = 6,

@@ -10,6 +10,7 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.polynomials import basis_size, quadrature, tabulate, tabulate_gradients
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, project_on_cells, sample
+from trefftzframe.mesh.sharing import sharing_cells
 
 
 @frozen(eq=False)
@@ -37,16 +38,16 @@ class MeshFunction:
         return cls(mesh, project_on_cells(mesh, data, degree, cells, vector=vector), degree)
 
     def __call__(self, points: ArrayLike) -> Array:
-        """The values at points: (n, d) -> (n,) or (n, d).
+        """The values at points: (n, d) -> (n,) or (n, d). Where cells meet, the mean of theirs.
 
         Raises:
             InputError: If a point lies outside the mesh.
         """
-        return self.at(*self.mesh.locate(points))
+        return self._mean(self.at, points)
 
     def gradient(self, points: ArrayLike) -> Array:
         """The gradient at points: (n, d) -> (n, d), or (n, d, d) with ∂u_i/∂x_j at [:, i, j]."""
-        return self.gradient_at(*self.mesh.locate(points))
+        return self._mean(self.gradient_at, points)
 
     def at(self, cells: Array, reference: Array) -> Array:
         """The values at one reference point (n, d) in each of the cells (n,)."""
@@ -55,6 +56,14 @@ class MeshFunction:
     def gradient_at(self, cells: Array, reference: Array) -> Array:
         """The gradient at one reference point (n, d) in each of the cells (n,)."""
         return self._in_batches(self._gradients, cells, reference)
+
+    def _mean(self, evaluate: Callable[[Array, Array], Array], points: ArrayLike) -> Array:
+        cells, reference = self.mesh.locate(points)
+        numbers, *places = sharing_cells(self.mesh.topology, cells, reference)
+        values = evaluate(*places)
+        sums = np.zeros((len(cells), *values.shape[1:]))
+        np.add.at(sums, numbers, values)
+        return (sums.T / np.bincount(numbers, minlength=len(cells))).T
 
     def _in_batches(self, evaluate: Callable[..., Array], cells: Array, reference: Array) -> Array:
         groups = batches(np.arange(len(cells)), self.values.shape[-1])

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from attrs import frozen
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.core.arrays import Array
@@ -88,6 +88,12 @@ class Topology:
         cells, facets = np.nonzero(self.neighbours >= 0)
         edges = (np.ones(len(cells)), (cells, self.neighbours[cells, facets]))
         return connected_components(coo_array(edges, shape=(len(self.corners),) * 2))[1]
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        """(vertices, cells) a one where the cell has the vertex."""
+        cells = np.repeat(np.arange(len(self.corners)), self.corners.shape[1])
+        return csr_array((np.ones(len(cells), dtype=np.int8), (self.corners.ravel(), cells)))
 
     def facet_vertices(self, facets: Array) -> Array:
         """(n, 2) pairs of cell and local number -> (n, d) ascending vertex numbers."""
