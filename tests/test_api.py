@@ -32,6 +32,8 @@ def signature(function):
 
 def members(kind):
     """What a class defines, and what it inherits from classes that are not public."""
+    if kind.__name__ == "BackendContract":  # its members are for pytest
+        return
     public = [value for _, value in exported()]
     for owner in kind.__mro__:
         if owner is kind or (is_ours(owner) and not any(owner is value for value in public)):
@@ -85,11 +87,11 @@ def test_every_public_class_function_and_method_has_a_docstring():
     bare += [
         f"{name}.{key}"
         for name, value in ours.items()
-        if inspect.isclass(value) and value.__name__ != "BackendContract"  # its tests' names speak
+        if inspect.isclass(value)
         for key, member in members(value)
         if (is_method(member) or isinstance(member, property | cached_property))
         and not key.startswith("_")
-        and not any(getattr(vars(base).get(key), "__doc__", None) for base in value.__mro__)
+        and not any(getattr(base, key).__doc__ for base in value.__mro__ if key in vars(base))
     ]
     assert not bare
 

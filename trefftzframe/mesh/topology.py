@@ -60,6 +60,7 @@ class Topology:
 
     @classmethod
     def of(cls, cells: Array) -> "Topology":
+        """The topology of cells, given as (cells, d + 1) vertex numbers."""
         corners = np.sort(cells, axis=1)
         count = corners.shape[1]
         labels = label_rows(all_facets(corners))
