@@ -146,6 +146,14 @@ def test_the_coercivity_is_the_lowest_eigenvalue(penalty, sign):
     assert dense.step.coercivity == pytest.approx(expected, rel=1e-4)
 
 
+def test_on_stretched_cells_a_coercivity_of_one_half_needs_more_than_the_default_penalty():
+    problem = tf.Stokes(tf.box_mesh((2, 2), upper=(3, 1)), 1, tf.NoSlip())
+    default, larger = (
+        Theory(problem, tf.EmbeddedTrefftz(4, penalty)).at_rest.coercivity for penalty in (50, 200)
+    )
+    assert 0 < default < 1 / 2 < larger
+
+
 def test_the_energy_constant_is_attained_by_a_force(dense):
     theory, forces = dense.theory, orthonormal(np.eye(240), dense.theory.norms.l2.gram.toarray())
     moments = (theory.norms.l2.gram @ forces).reshape(8, 2, 15, -1)

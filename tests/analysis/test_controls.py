@@ -58,7 +58,7 @@ WRONG_METHODS = [
     ("local_convection_is_bounded", ExaggeratedLocalConvection(3), "worst v"),
     ("projection_is_stable", ExaggeratedLocalConvection(3), "reduced: worst v"),
     ("local_operator_is_stable", WildLocalConvection(3), ""),
-    ("oseen_form_is_coercive", tf.EmbeddedTrefftz(3, penalty=0.3), "worst u"),
+    ("oseen_form_is_coercive", tf.EmbeddedTrefftz(3, penalty=0.3), "1 - coercivity"),
     ("contraction_scales_with_the_data", PenaltyWithoutViscosity(3), ""),
     ("energy_is_bounded", SpuriousLoad(3), "random f"),
     ("ball_maps_into_itself", SpuriousLoad(3), ""),

@@ -13,7 +13,8 @@ SHARP = {
     ("local_convection_is_bounded", "C_gamma"): 0.02,
     ("convection_is_continuous", "large w"): 0.05,
     ("local_operator_is_stable", "reduced"): 0.002,
-    ("oseen_form_is_coercive", "worst u"): 0.1,
+    # On six tetrahedra every function has jumps, so the coercivity grows with the penalty.
+    ("oseen_form_is_coercive", "1/2 at four times the penalty"): 0.1 / 4,
     ("energy_is_bounded", "random f"): 0.02,
     ("ball_maps_into_itself", "|S_r(w)|"): 0.002,
     ("projection_is_stable", "reduced: worst v"): 0.1,

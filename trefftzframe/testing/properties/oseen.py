@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from attrs import evolve
 
+from trefftzframe.analysis import Theory
 from trefftzframe.analysis.spectra import form_norm
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
@@ -66,8 +68,12 @@ def local_operator_is_stable(trial: Trial) -> Iterator[Bound]:
 
 
 def oseen_form_is_coercive(trial: Trial) -> Iterator[Bound]:
-    """Theorem 3.5 and Remark 3.6: the coercivity on the reduced Trefftz space is 1/2 at least."""
-    yield Bound("worst u", 1 / 2, trial.steps[0].coercivity)
+    """Theorem 3.5: the coercivity is positive. Remark 3.6: a larger penalty makes it 1/2."""
+    step = trial.steps[0]
+    yield Bound("1 - coercivity", 1 - step.coercivity, 1)
+    method = evolve(trial.method, penalty=4 * trial.method.penalty)
+    stiffer = Theory(trial.theory.problem, method, trial.backend)
+    yield Bound("1/2 at four times the penalty", 1 / 2, stiffer.at(step.wind).coercivity)
 
 
 def energy_is_bounded(trial: Trial) -> Iterator[Bound]:
