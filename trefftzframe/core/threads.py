@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from trefftzframe.core.processes import rank_and_size
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 #: The numbers in a batch: few enough to stay in the cache, and to need no fresh memory pages.
 BATCH = 1 << 18

@@ -66,7 +66,7 @@ class NumpyAssembler(Assembler):
             (patch, f) for domain, f in integrands.items() for patch in self._patches(domain, rule)
         ]
         with _thread_pools().limit(limits=1):  # the patches fill the cores already
-            for blocks in threaded(lambda job: list(_blocks(*job, degrees)), jobs):
+            for blocks in threaded(lambda job: list(_blocks(job[0], job[1], degrees)), jobs):
                 for place, block in blocks:
                     result[place] += block
         if form.trial is None:
