@@ -63,6 +63,27 @@ def test_a_step_is_the_galerkin_solution_on_the_trefftz_space(mapping):
     assert np.abs(residual).max() > 1e-4  # it is not the DG solution
 
 
+def test_only_the_matrix_at_rest_counts_as_symmetric(mapping):
+    def symmetric(w):
+        space = mapping.trefftz_space(w)
+        blocks = mapping.dg_form.at(w).operator.restricted(space.basis)
+        return core.CellMatrix(blocks, space.dimensions, mapping.partition).symmetric
+
+    assert symmetric(mapping.start())
+    assert not symmetric(1e-6 * random_member(mapping))
+
+
+def test_threads_and_batches_change_no_result(monkeypatch):
+    case = polynomial(distorted(2, 4))
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    whole = tf.solve(case.problem, case.method)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    monkeypatch.setattr("trefftzframe.core.threads.BATCH", 1000)
+    monkeypatch.setattr("trefftzframe.backends.numpy.patches.MEMBERS", 3)
+    shared = tf.solve(case.problem, case.method)
+    np.testing.assert_allclose(shared.velocity.values, whole.velocity.values, atol=1e-12)
+
+
 def test_cells_may_impose_different_rows():
     operator = np.random.default_rng(0).normal(size=(3, 4, 7))
     imposed = np.array([[1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 0, 0]], dtype=bool)

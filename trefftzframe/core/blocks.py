@@ -52,6 +52,8 @@ class BlockOperator:
         merged = {_layout(piece): piece for piece in self.pieces}
         for piece in pieces:
             if _layout(piece) in merged:
+                if not piece.blocks.any():  # convection at rest needs no copy of the diffusion
+                    continue
                 piece.blocks[...] += merged[_layout(piece)].blocks
             merged[_layout(piece)] = piece
         return evolve(self, pieces=tuple(merged.values()))

@@ -161,7 +161,7 @@ class EmbeddedMap(ReducedOseenMap):
     def _inverse_at(self, w: Array) -> EmbeddedInverse:
         ambient, local = self._systems(w)
         space = self._split(local.operator.dense()[:, 0], w)
-        return EmbeddedInverse.of(ambient.operator, space, self.gauge, self.assembler.linear_solver)
+        return EmbeddedInverse(ambient.operator, space, self.gauge, self.assembler.linear_solver)
 
     def _step(self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: float) -> Array:
         """Correct the iterate by its defect in the equation linearised at w."""

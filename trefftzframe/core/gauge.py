@@ -1,5 +1,7 @@
 """Fixes a field that the equations determine only up to a constant on some parts of the mesh."""
 
+from functools import cached_property
+
 import numpy as np
 from attrs import frozen
 
@@ -36,13 +38,20 @@ class ZeroMean:
         centred[:, self.constant] -= self._per_volume((member * self.moments).sum(axis=1))
         return centred
 
-    def pin(self, blocks: Array, basis: Array) -> None:
-        """Make the blocks of Tᵀ A T regular by fixing the constant on one cell of each part."""
+    def pins(self, basis: Array) -> Array:
+        """(owned, t) the constant's direction in the basis on one cell of each part, else zero.
+
+        Subtracting their outer products from Tᵀ A T makes it regular.
+        """
+        pins = np.zeros_like(basis[:, self.constant])
+        direction = basis[self._first_cells, self.constant]
+        pins[self._first_cells] = direction / np.linalg.norm(direction, axis=1, keepdims=True)
+        return pins
+
+    @cached_property
+    def _first_cells(self) -> Array:
         parts, first = np.unique(self.parts, return_index=True)
-        cells = np.flatnonzero(np.isin(self.partition.owned, first[parts >= 0]))
-        direction = basis[cells, self.constant]
-        direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
-        blocks[cells, 0] -= direction[:, :, None] * direction[:, None]
+        return np.isin(self.partition.owned, first[parts >= 0])
 
     def _per_volume(self, values: Array) -> Array:
         """On each cell, the sum of ``values`` over its part, relative to the part's size."""

@@ -1,19 +1,15 @@
-"""The global matrix on the Trefftz space, and linear solves whose residual is checked."""
+"""The global matrix on the Trefftz space, and what a linear solver must do with it."""
 
 from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from attrs import define, field, frozen
+from attrs import frozen
 from scipy.sparse import bsr_array, csr_array
 
 from trefftzframe.core.arrays import Array
-from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.partition import Partition
-
-#: No solve returns with a larger relative residual.
-WORST_RESIDUAL = 1e-6
 
 
 @frozen(eq=False, slots=False)
@@ -39,8 +35,21 @@ class CellMatrix:
         around = self.partition.exchange(vector)[self.partition.stencil]
         return (self.blocks @ around[..., None]).sum(axis=1)[..., 0]
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether it equals its transpose up to round-off, as two random vectors tell."""
+        x, y = np.random.default_rng(0).normal(size=(2, *self.used.shape))
+        image = self @ x
+        gap = self.partition.sum((y * image - x * (self @ y)).sum())
+        return bool(gap**2 <= 1e-26 * self.partition.sum(np.square(image).sum()))
+
     def to_scipy(self) -> csr_array:
         """The owned rows without padding. Unknowns are numbered by process, then by cell."""
+        used, matrix = np.concatenate(self.partition.collect(self.used)).ravel(), self.to_blocks()
+        return matrix.tocsr() if used.all() else matrix.tocsr()[self.used.ravel()][:, used]
+
+    def to_blocks(self) -> bsr_array:
+        """The owned rows with their padding, in SciPy's block format."""
         partition, size = self.partition, self.blocks.shape[2]
         owned, stencil = len(self.blocks), partition.stencil
         columns = partition.exchange(partition.offset(owned) + np.arange(owned))[stencil]
@@ -49,12 +58,10 @@ class CellMatrix:
         rows, places = np.nonzero(~np.take_along_axis(absent, order, axis=1))
         slots = order[rows, places]
         starts = np.searchsorted(rows, np.arange(owned + 1))
-        used = np.concatenate(partition.collect(self.used)).ravel()
-        matrix = bsr_array(
+        return bsr_array(
             (self.blocks[rows, slots], np.int32(columns[rows, slots]), np.int32(starts)),
-            shape=(owned * size, len(used)),
-        ).tocsr()
-        return matrix if used.all() else matrix[self.used.ravel()][:, used]
+            shape=(owned * size, partition.sum(owned) * size),
+        )
 
 
 @runtime_checkable
@@ -71,49 +78,3 @@ class LinearSolver(Protocol):
         Raises:
             SingularMatrix: If there is no inverse.
         """
-
-
-@define
-class CheckedInverse:
-    """A linear solver's inverse that refines, checks each residual, and retries carefully."""
-
-    matrix: CellMatrix
-    solver: LinearSolver
-    _careful: bool = field(default=False, init=False)
-    _inverse: Callable[[Array], Array] | None = field(default=None, init=False)
-
-    def solve(self, load: Array, accuracy: float) -> Array:
-        """Solve for a load (owned, t), aiming at the relative residual ``accuracy``.
-
-        Raises:
-            SingularMatrix: If the residual stays above :data:`WORST_RESIDUAL`.
-        """
-        try:
-            return self._refine(load, accuracy)
-        except SingularMatrix as error:
-            if self._careful:
-                raise SingularMatrix(
-                    f"the linear solve failed ({error}), so the matrix is singular or the solver "
-                    "does not suit it. Try the default linear solver, a larger penalty or a finer "
-                    "mesh, and check that the boundary conditions fix the solution"
-                ) from None
-        self._careful, self._inverse = True, None
-        return self.solve(load, accuracy)
-
-    def _refine(self, load: Array, accuracy: float) -> Array:
-        if self._inverse is None:
-            self._inverse = self.solver.factorise(self.matrix, self._careful)
-        used, solution, residual = self.matrix.used, np.zeros_like(load), load
-        first = last = self._norm(load)
-        while last > accuracy * first:
-            solution[used] += self._inverse(residual[used])
-            residual = load - self.matrix @ solution
-            before, last = last, self._norm(residual)
-            if not last < before / 4:
-                break
-        if not last <= WORST_RESIDUAL * first:
-            raise SingularMatrix(f"relative residual {last / first:.1e}")
-        return solution
-
-    def _norm(self, vector: Array) -> float:
-        return np.sqrt(self.matrix.partition.sum(np.square(vector).sum()))

@@ -1,8 +1,9 @@
 """Shares work on cell blocks among the cores. NumPy releases the interpreter while it computes."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -30,9 +31,14 @@ def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
     if len(items) < 2 or (count := thread_count()) < 2:
         yield from map(work, items)
         return
-    context = copy_context()  # it holds NumPy's error state
+    ahead: deque[Future[Result]] = deque()  # only a few, for their results take memory
     with ThreadPoolExecutor(count) as pool:
-        yield from pool.map(lambda item: context.copy().run(work, item), items)
+        for item in items:
+            # The context holds NumPy's error state.
+            ahead.append(pool.submit(copy_context().run, work, item))
+            if len(ahead) > count:
+                yield ahead.popleft().result()
+        yield from (future.result() for future in ahead)
 
 
 def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int) -> None:

@@ -1,6 +1,7 @@
 """MUMPS, or any other of PETSc's solvers, on one process or on several."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from itertools import count
 from typing import Any
@@ -21,7 +22,7 @@ from petsc4py import PETSc  # noqa: E402
 if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.ScalarType) != np.float64:
     raise ImportError("this PETSc is not built with MUMPS for real numbers in double precision")
 
-_DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+_DIRECT = {"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"}
 _FAST = {"mat_mumps_icntl_7": 5, "mat_mumps_icntl_14": 40}  # METIS, and room for late pivots
 _CAREFUL = {"mat_mumps_cntl_1": 0.1, "mat_mumps_icntl_14": 400}
 _prefixes = (f"trefftzframe_{number}_" for number in count())
@@ -44,30 +45,40 @@ class PetscSolver:
         return "PETSc " + ".".join(map(str, PETSc.Sys.getVersion()))
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
-        operator = self._operator(matrix)
+        # Symmetric factors take half of the memory. A user's own solver may not have them.
+        symmetric = not careful and not self.options and matrix.symmetric
+        operator = self._operator(matrix, symmetric)
         # Python only queues a parallel object, and old factors would pile up. All ranks must call.
         PETSc.garbage_cleanup(operator.comm)
         solution, right = operator.createVecs()
         solver = PETSc.KSP().create(self.communicator)
         solver.setOperators(operator)
 
+        given = {name.lstrip("-"): value for name, value in self.options.items()}
+        kind = {"pc_type": "cholesky" if symmetric else "lu"}
+        _set_up(solver, _DIRECT | kind | (_CAREFUL if careful else _FAST) | given)
+        apply = partial(_solve, solver)
+        if not given and not solver.getPC().getFailedReason():
+            apply = solver.getPC().getFactorMatrix().solve  # the factors need no matrix any more
+            solver.destroy()
+            operator.destroy()
+
         def inverse(load: Array) -> Array:
             right.array[:] = load
-            solver.solve(right, solution)
-            _require_success(solver)
+            apply(right, solution)
             return solution.array.copy()
 
-        given = {name.lstrip("-"): value for name, value in self.options.items()}
-        _set_up(solver, _DIRECT | (_CAREFUL if careful else _FAST) | given)
         return inverse
 
-    def _operator(self, matrix: CellMatrix) -> Any:
-        rows = matrix.to_scipy()
+    def _operator(self, matrix: CellMatrix, symmetric: bool) -> Any:
         uniform = all(matrix.partition.collect(matrix.used.all()))
-        return PETSc.Mat().createAIJ(
+        rows = matrix.to_blocks() if uniform and symmetric else matrix.to_scipy()
+        create = PETSc.Mat().createSBAIJ if uniform and symmetric else PETSc.Mat().createAIJ
+        layout = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType))
+        return create(
             (rows.shape, rows.shape),  # rows and columns: owned, and in all
             bsize=matrix.blocks.shape[2] if uniform else 1,  # MUMPS then orders the cell graph
-            csr=(rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data),
+            csr=(*layout, rows.data.ravel()),
             comm=self.communicator,
         )
 
@@ -90,7 +101,8 @@ def _set_up(solver: Any, options: Mapping[str, Any]) -> None:
             del database[name]
 
 
-def _require_success(solver: Any) -> None:
+def _solve(solver: Any, right: Any, solution: Any) -> None:
+    solver.solve(right, solution)
     reason = solver.getConvergedReason()
     if reason < 0:
         names = {

@@ -14,8 +14,8 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.polynomials import on_facet
 from trefftzframe.mesh.mesh import Mesh
 
-#: A patch has about so many quadrature points, so that its arrays stay in the cache.
-POINTS = 1 << 15
+#: The most points and the most members of a patch, so that its values and blocks stay in the cache.
+POINTS, MEMBERS = 1 << 15, 600
 
 
 @frozen(eq=False, slots=False)
@@ -121,7 +121,7 @@ class Patch:
 def patches(mesh: Mesh, domain: str, degree: int) -> Iterator[Patch]:
     """Cover the ``"cells"``, the ``"interior"`` facets or the ``"boundary"``."""
     topology, curved, facets = mesh.topology, mesh.geometry.curved, range(mesh.dimension + 1)
-    size = POINTS // len(rule(mesh.dimension - (domain != "cells"), degree)[1]) + 1
+    size = min(POINTS // len(rule(mesh.dimension - (domain != "cells"), degree)[1]) + 1, MEMBERS)
 
     def groups(chosen: Array, bent: Array) -> Iterator[Array]:
         for members in (np.flatnonzero(chosen & ~bent), np.flatnonzero(chosen & bent)):
