@@ -16,7 +16,7 @@ def draw(
 ) -> Figure:
     """See :meth:`Certificate.plot`."""
     section = Section.of(mesh, plane, None)
-    width = min(9.0, 4.6 * section.aspect)
+    width = section.inches
     figure = new_figure((width + 1.7, width / section.aspect + 1.0), path)
     ax = figure.add_subplot(xlabel="xyz"[section.axes[0]], ylabel="xyz"[section.axes[1]])
     extent: Any = section.window.ravel()

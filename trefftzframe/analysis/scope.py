@@ -9,6 +9,7 @@ from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.processes import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 from trefftzframe.flow.limits import memory_estimate
+from trefftzframe.flow.solving import require_flow
 
 #: The analysis keeps ambient matrices and several pivoted factorisations at once.
 TIMES_A_SOLVE = 10
@@ -22,12 +23,7 @@ def require_scope(
     problem: Flow, method: StandardDG, weights: tuple[float, float], memory: float
 ) -> None:
     """Refuse at once what the analysis cannot do."""
-    for name, value, kind, example in (
-        ("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)"),
-        ("method", method, StandardDG, "EmbeddedTrefftz(degree=3)"),
-    ):
-        if not isinstance(value, kind):
-            raise InputError(f"{name} must be an object such as {example}, not {value!r}")
+    require_flow(problem, method)
     pair = isinstance(weights, tuple | list) and len(weights) == 2
     if not pair or not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in weights):
         raise InputError(f"weights must be two finite numbers from zero, not {weights!r}")

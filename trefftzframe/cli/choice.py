@@ -15,6 +15,7 @@ from trefftzframe import cases, fixedpoint, variants
 from trefftzframe.cases import Case
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
 from trefftzframe.flow import EmbeddedTrefftz, Flow, StandardDG
+from trefftzframe.flow.solving import require_flow
 from trefftzframe.mesh import read_mesh
 
 CASES: dict[str, Callable[..., Case]] = {
@@ -82,8 +83,7 @@ def choose(options: Namespace) -> tuple[Case, Any]:
         _require_known(settings, (), "a problem file")
         case = Case(names["problem"], names.get("method", EmbeddedTrefftz(4)))
     method, driver = case.method, names.get("driver", fixedpoint.Automatic())
-    if not isinstance(method, StandardDG):
-        raise InputError(f"`method` must be such as EmbeddedTrefftz(degree=4), not {method!r}")
+    require_flow(case.problem, method)
     if options.method:
         method = METHODS[options.method](method.degree, method.penalty, method.facet_size)
     if getattr(options, "driver", None):

@@ -3,7 +3,7 @@
 import os
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.flow.output.files import as_path
+from trefftzframe.mesh.arguments import as_path
 
 
 def prepare(*paths: str | None, picture: str | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The errors that the package raises on purpose, and the checks of plain numbers."""
+"""The errors that the package raises on purpose, and the checks of arguments."""
 
 import math
 from collections.abc import Sequence
@@ -60,3 +60,9 @@ def require_integer(name: str, value: Any, lowest: int, highest: float = math.in
     if not whole or not lowest <= value <= highest:
         bounds = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
         raise InputError(f"{name} must be an integer {bounds}, not {value!r}")
+
+
+def require_instance(name: str, value: Any, kind: type, example: str) -> None:
+    """Raise :class:`InputError` unless ``value`` is an object of this kind."""
+    if isinstance(value, type) or not isinstance(value, kind):
+        raise InputError(f"{name} must be an object such as {example}, not {value!r}")

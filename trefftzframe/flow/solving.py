@@ -7,7 +7,7 @@ import numpy as np
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import InputError, Interrupted, NotConverged
+from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
 from trefftzframe.core.processes import together
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
@@ -29,8 +29,7 @@ def discretise(
         InputError: The data are malformed, or the problem is too large.
         BackendUnavailable: The backend cannot run here.
     """
-    _require("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
-    _require("method", method, StandardDG, "EmbeddedTrefftz(degree=4)")
+    require_flow(problem, method)
     require_room(problem.mesh, method)
     assembler = load_backend(backend).assembler(problem.mesh)
     return EmbeddedMap(method.equation(problem, assembler.partition), assembler)
@@ -60,9 +59,9 @@ def solve(
         Interrupted: Likewise, after Ctrl-C.
     """
     driver = Automatic() if driver is None else driver
-    _require("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
+    require_instance("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
     if initial is not None:
-        _require("initial", initial, Solution, 'load_solution("flow.npz")')
+        require_instance("initial", initial, Solution, 'load_solution("flow.npz")')
     loaded = load_backend(backend)
     mapping = discretise(problem, method, loaded)
 
@@ -113,6 +112,7 @@ def _start(problem: Flow, mapping: EmbeddedMap, initial: Solution | None) -> Arr
     return mapping.start(member)
 
 
-def _require(name: str, value: object, kind: type, example: str) -> None:
-    if isinstance(value, type) or not isinstance(value, kind):
-        raise InputError(f"{name} must be an object such as {example}, not {value!r}")
+def require_flow(problem: object, method: object) -> None:
+    """Raise :class:`InputError` unless these are a problem and a method."""
+    require_instance("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
+    require_instance("method", method, StandardDG, "EmbeddedTrefftz(degree=4)")

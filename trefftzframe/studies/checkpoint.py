@@ -6,7 +6,8 @@ from typing import Any
 
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.processes import on_first_process, together
-from trefftzframe.flow.output.files import PathLike, as_path, write_atomically
+from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.mesh.arguments import as_path
 
 KIND, VERSION = "trefftzframe sweep", 1
 

@@ -11,6 +11,7 @@ from trefftzframe.backends.registry import Backend, known_backends, load_backend
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged, require_positive
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.flow import Flow, StandardDG
+from trefftzframe.flow.solving import require_flow
 from trefftzframe.verification.report import Comparison, Difference
 from trefftzframe.verification.stages import STAGES, Run
 
@@ -43,8 +44,7 @@ def compare(
         NotConverged: The backends agree until all of them fail. If only some fail, that is a
             difference.
     """
-    if not isinstance(problem, Flow):
-        raise InputError(f"problem must be a flow such as NavierStokes(...), not {problem!r}")
+    require_flow(problem, method)
     if tolerance is None:
         tolerance = 1e-6 if problem.mesh.geometry.degree > 1 else 1e-9
     require_positive("tolerance", tolerance)

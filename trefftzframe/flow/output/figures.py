@@ -4,7 +4,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.flow.output.files import PathLike, as_path, write_atomically
+from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.mesh.arguments import as_path
 
 
 def picture_format(path: PathLike) -> str:

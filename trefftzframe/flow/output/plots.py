@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
@@ -16,10 +15,10 @@ from trefftzframe.core.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.polynomials import on_facet
 from trefftzframe.flow.output.derived import curl
-from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.flow.output.figures import new_figure, write_figure
+from trefftzframe.flow.output.files import PathLike
 from trefftzframe.flow.output.section import Section
 from trefftzframe.flow.output.streamlines import streamlines
-from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -43,31 +42,18 @@ def plot(
             f"cannot plot {quantity!r}: choose from {', '.join(map(repr, QUANTITIES))}, "
             "and name a file with path="
         )
-    kind = (path is not None and as_path(path).suffix[1:].lower()) or "png"
-    if kind not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"cannot write a picture as .{kind}: use .png, .pdf or .svg")
     if quantity == "history":
-        ax = ax or _new_axes(5.5, 3.6, shown=path is None)
+        ax = ax or new_figure((5.5, 3.6), path).add_subplot()
         _history(ax, solution)
     else:
         section = Section.of(solution.mesh, plane, window)
         width = section.inches
-        ax = ax or _new_axes(width + 1.7, width / section.aspect + 0.7, shown=path is None)
+        ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
         _field(ax, solution, quantity, section)
     if not solution.converged:
         ax.set_title("not converged", loc="right", color="firebrick")
     figure: Any = ax.figure.figure  # the whole, if the axes are in a subfigure
-    if path is not None:
-        options = {"format": kind, "dpi": 170, "bbox_inches": "tight"}
-        write_atomically(path, lambda draft: figure.savefig(draft, **options))
-    return figure
-
-
-def _new_axes(width: float, height: float, shown: bool) -> Axes:
-    from matplotlib import pyplot
-
-    new = pyplot.figure if shown else Figure
-    return new(figsize=(width, height), layout="constrained").add_subplot()
+    return write_figure(figure, path)
 
 
 def _history(ax: Axes, solution: "Solution") -> None:
