@@ -77,7 +77,8 @@ def test_slices(plane, axis, height):
     solution = random_solution(tf.box_mesh((1, 2, 1), upper=(1, 1.37, 1)), 2)
     values, *axes = pixels(solution.plot(plane=plane))
     points = np.insert(np.reshape(axes, (2, -1)), axis, height, axis=0).T
-    assert values.ravel().data == pytest.approx(np.linalg.norm(solution.velocity(points), axis=1))
+    velocity = solution.velocity.at(*solution.mesh.locate(points))  # a pixel shows one cell
+    assert values.ravel().data == pytest.approx(np.linalg.norm(velocity, axis=1))
 
 
 def test_history_in_given_axes_says_that_the_solve_failed():
