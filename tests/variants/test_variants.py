@@ -77,7 +77,7 @@ def test_adaptive_is_trefftz_where_all_cells_resolve_the_flow():
 def test_adaptive_keeps_relaxes_and_releases_and_picard_settles_too():
     case = cases.cavity(400, boxes=6)
     default, plain = (
-        tf.solve(case.problem, tf.AdaptiveTrefftz(4, penalty=10), driver=driver)
+        tf.solve(case.problem, tf.AdaptiveTrefftz(4, penalty=16), driver=driver)
         for driver in (None, tf.Picard())
     )
     assert set(default.cell_unknowns) == {18, 21, 40}
@@ -91,6 +91,15 @@ def test_adaptive_converges_where_trefftz_fails_and_dg_does_not():
     standard = tf.solve(case.problem, tf.StandardDG(4, 32), driver=picard)
     adaptive = tf.solve(case.problem, tf.AdaptiveTrefftz(4, 32))
     assert adaptive.velocity_error(case.velocity) < 2 * standard.velocity_error(case.velocity)
+
+
+def test_adaptive_stays_near_dg_at_a_small_penalty():
+    case = cases.kovasznay(2, viscosity=1 / 16)
+    adaptive, standard = (
+        tf.solve(case.problem, method(4, penalty=8)).velocity_error(case.velocity)
+        for method in (tf.AdaptiveTrefftz, tf.StandardDG)
+    )
+    assert adaptive < 2 * standard
 
 
 def test_adaptive_also_judges_a_given_wind():

@@ -21,6 +21,7 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     - ρ ≤ 4 · penalty: the momentum is tested with ∇P^(k-1) alone. That admits all divergence-free
       velocities and still fixes the pressure: 21 unknowns in place of 18 for k = 4 in 2D.
     - Above, where the penalty no longer controls that pressure: a cell of :class:`StandardDG`.
+      A penalty below 16 hardly does so at rest, so with it no cell is merely relaxed.
 
     The choice follows the iterates and settles; ``solution.plot("cell_unknowns")`` shows it.
     The arguments are those of :class:`StandardDG`.
@@ -60,7 +61,8 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     def constraints(self, state: LocalState) -> Array:
         """(cells, m) the rows of the local operator that each cell imposes."""
         rho, space = self.indicator(state)[:, None], state.test_space
-        kept, released = rho <= self.keep_up_to, rho > self.relax_up_to * self.penalty
+        kept = rho <= self.keep_up_to
+        released = (rho > self.relax_up_to * self.penalty) | (self.penalty < 16)
         imposed = np.empty((len(rho), space.size), dtype=bool)
         imposed[:, space.span(self.momentum_test)] = kept
         imposed[:, space.span(self.mass_test)] = kept | ~released
