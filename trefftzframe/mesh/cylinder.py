@@ -43,10 +43,10 @@ def cylinder_channel_mesh(
 
 def cylinder_channel_mesh_3d(
     size: float = 0.135,
-    cylinder_size: float = 0.02,
-    grading: float = 0.45,
+    cylinder_size: float = 0.025,
+    grading: float = 0.4,
     degree: int = 4,
-    layers: int | ArrayLike = 6,
+    layers: int | ArrayLike = 8,
 ) -> Mesh:
     """The channel [0, 2.5] x [0, 0.41]² without the cylinder along z through (0.5, 0.2).
 
