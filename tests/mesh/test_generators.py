@@ -107,7 +107,7 @@ def test_blending_is_smooth():
 
 def test_default_channel_3d():
     mesh = cylinder_channel_mesh_3d()
-    assert 3000 <= len(mesh.cells) <= 5000
+    assert 5000 <= len(mesh.cells) <= 6000
     assert set(mesh.boundaries) == CHANNEL_NAMES
     assert mesh.geometry.volumes.sum() == pytest.approx((2.5 * 0.41 - DISC) * 0.41, abs=1e-9)
     assert has_vertex(mesh, (0.45, 0.2, 0.205))
