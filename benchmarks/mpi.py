@@ -22,7 +22,7 @@ import numpy as np
 
 import trefftzframe as tf
 from trefftzframe.cases import abc_flow
-from trefftzframe.core.processes import collect, is_first_process
+from trefftzframe.core.parallel.processes import collect, is_first_process
 
 #: The memory of all ranks together, in bytes, for which the largest problem is estimated.
 CLUSTERS = (256e9, 4e12, 64e12)

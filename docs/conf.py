@@ -39,7 +39,7 @@ nitpick_ignore_regex = [
 nitpick_ignore = [
     ("py:class", "trefftzframe.analysis.oseen_system.OseenSystem"),
     ("py:class", "trefftzframe.analysis.reduced_spaces.ReducedSpaces"),
-    ("py:class", "trefftzframe.core.gauge.ZeroMean"),
+    ("py:class", "trefftzframe.core.algebra.gauge.ZeroMean"),
     ("py:class", "trefftzframe.core.splitting.Splitting"),
     ("py:class", "trefftzframe.core.weak_form.LinearSystem"),
 ]

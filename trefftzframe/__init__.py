@@ -1,8 +1,15 @@
 """Embedded Trefftz DG methods for steady Navier–Stokes flow."""
 
+from trefftzframe import moved as _moved  # noqa: F401
 from trefftzframe.analysis import certify
 from trefftzframe.backends import load_backend
-from trefftzframe.core.errors import BackendUnavailable, InputError, Interrupted, NotConverged
+from trefftzframe.core.errors import (
+    BackendUnavailable,
+    InputError,
+    InputWarning,
+    Interrupted,
+    NotConverged,
+)
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
@@ -30,6 +37,7 @@ __all__ = [
     "DampedPicard",
     "EmbeddedTrefftz",
     "InputError",
+    "InputWarning",
     "Interrupted",
     "Mesh",
     "NavierStokes",

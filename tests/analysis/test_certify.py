@@ -10,7 +10,7 @@ import pytest
 import trefftzframe as tf
 from trefftzframe import cases, variants
 from trefftzframe.analysis import NotApplicable, Theory, certify, scope
-from trefftzframe.core.polynomials import lattice
+from trefftzframe.core.algebra.polynomials import lattice
 
 MESH, METHOD = tf.box_mesh((2, 2)), tf.EmbeddedTrefftz(3)
 CONDITIONS = ["brouwer_radius", "small_data", "brouwer_condition", "small_data_condition"]

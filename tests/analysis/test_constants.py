@@ -9,7 +9,7 @@ from trefftzframe import cases, variants
 from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.analysis.spectra import inverse_diagonal
 from trefftzframe.core import ReducedOseenMap, TrefftzSpace
-from trefftzframe.core.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate, tabulate_gradients
 from trefftzframe.fixedpoint import Anderson
 from trefftzframe.testing.strategies import RandomField, Waves
 

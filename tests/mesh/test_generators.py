@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from mesh.samples import wall_points
 
+from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import basis_size
 from trefftzframe.mesh import box_mesh, cylinder_channel_mesh, cylinder_channel_mesh_3d
 
 DISC = np.pi * 0.05**2

@@ -20,8 +20,8 @@ from attrs import frozen
 import trefftzframe as tf
 from trefftzframe import fixedpoint, variants
 from trefftzframe.core import Field, Form
-from trefftzframe.core.polynomials import lattice
-from trefftzframe.core.processes import collect, rank_and_size
+from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.core.parallel.processes import collect, rank_and_size
 from trefftzframe.flow.solving import discretise
 from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.mesh.geometry import barycentric

@@ -154,7 +154,7 @@ def test_the_default_backend_on_several_ranks_is_dolfinx(results):
 def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run(before):
     script = f"""
 import trefftzframe as tf
-from trefftzframe.core.processes import is_first_process
+from trefftzframe.core.parallel.processes import is_first_process
 {before}
 if not is_first_process():
     raise KeyError("mine")

@@ -4,8 +4,8 @@ import pytest
 from output.flows import NU, annulus, poiseuille, random_solution, warped_box
 
 import trefftzframe as tf
-from trefftzframe.flow.output import section
-from trefftzframe.flow.output.streamlines import streamlines
+from trefftzframe.output import section
+from trefftzframe.output.streamlines import streamlines
 
 
 @pytest.fixture(autouse=True)

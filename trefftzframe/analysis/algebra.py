@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import block_array, bsr_array, csr_array
 from scipy.sparse.linalg import splu
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import SingularMatrix
 
 #: A SciPy sparse array. It acts on the coefficients of all cells, cell after cell.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from attrs import field, fields, frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.flow.output.files import PathLike
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.mesh import Mesh
+from trefftzframe.output.files import PathLike
 
 CAVEAT = (
     "This is numerical evidence and no proof. A computed figure solves an eigenvalue problem or "

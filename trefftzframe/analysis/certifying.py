@@ -11,7 +11,7 @@ from trefftzframe.analysis.oseen_step import OseenStep
 from trefftzframe.analysis.scope import NotApplicable, departures
 from trefftzframe.analysis.theory import Theory
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 

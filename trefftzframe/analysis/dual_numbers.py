@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
-from trefftzframe.core.calculus import Calculus, Expression
+from trefftzframe.core.language.calculus import Calculus, Expression
 
 #: Gives a root, and so ``abs``, the slope zero at its kink.
 TINY = 1e-100

@@ -8,8 +8,8 @@ import numpy as np
 from trefftzframe.analysis.algebra import padded
 from trefftzframe.analysis.operators import Operators
 from trefftzframe.core import Calculus, Coefficient, Expression, Facets, Field, Form, Integral
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import basis_size, quadrature, tabulate
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size, quadrature, tabulate
 from trefftzframe.mesh import Mesh
 from trefftzframe.mesh.geometry import barycentric
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from attrs import define, field
 
 from trefftzframe.core import EmbeddedMap, FixedPointMap
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.fixedpoint import Picard
 

@@ -9,7 +9,7 @@ from trefftzframe.analysis.algebra import coupled, diagonal
 from trefftzframe.analysis.grams import Grams
 from trefftzframe.analysis.operators import Operators
 from trefftzframe.analysis.spectra import Norm
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 
 class Norms:

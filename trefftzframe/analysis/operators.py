@@ -9,7 +9,7 @@ from attrs import frozen
 from trefftzframe.analysis.algebra import Sparse, coupled
 from trefftzframe.analysis.dual_numbers import Dual, DualCalculus
 from trefftzframe.core import Calculus, Coefficient, EmbeddedMap, Expression, Field, Form, Integral
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 
 

@@ -10,7 +10,7 @@ from trefftzframe.analysis.algebra import NEGLIGIBLE, Inverse, Sparse, diagonal
 from trefftzframe.analysis.oseen_system import OseenSystem
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.analysis.spectra import Norm, form_norm, largest, lowest
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import RankLoss
 
 

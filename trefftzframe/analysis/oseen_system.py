@@ -8,8 +8,8 @@ import numpy as np
 from trefftzframe.analysis.algebra import Inverse, Sparse
 from trefftzframe.analysis.spectra import Norm, operator_norm
 from trefftzframe.core import TrefftzSpace
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import times
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.splitting import Splitting
 
 if TYPE_CHECKING:

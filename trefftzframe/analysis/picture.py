@@ -5,10 +5,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from trefftzframe.analysis.certificate import Certificate
-from trefftzframe.flow.output.figures import new_figure, write_figure
-from trefftzframe.flow.output.files import PathLike
-from trefftzframe.flow.output.section import Section
 from trefftzframe.mesh import Mesh
+from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.files import PathLike
+from trefftzframe.output.section import Section
 
 
 def draw(

@@ -8,8 +8,8 @@ from attrs import evolve
 from trefftzframe.analysis.algebra import Inverse, Sparse, diagonal
 from trefftzframe.analysis.reduced_spaces import ReducedSpaces
 from trefftzframe.core import Coefficient, ReducedOseenMap
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import times
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
 
 
 class ReducedMap(ReducedSpaces, ReducedOseenMap):

@@ -8,7 +8,7 @@ from trefftzframe.analysis.grams import Grams
 from trefftzframe.analysis.operators import Operators
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core import Field, TrefftzSpace
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.splitting import Projection, Splitting
 
 _NO_FORMULATION = "the method has no reduced formulation: "

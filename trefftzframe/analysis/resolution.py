@@ -7,8 +7,8 @@ import numpy as np
 from trefftzframe.analysis.grams import Grams, facet_diameters
 from trefftzframe.analysis.operators import Operators
 from trefftzframe.analysis.spectra import inverse_diagonal
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
 from trefftzframe.flow import Flow, StandardDG
 
 

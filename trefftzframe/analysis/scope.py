@@ -6,10 +6,10 @@ from typing import Any
 
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.core.errors import InputError, require_positive
-from trefftzframe.core.processes import rank_and_size
+from trefftzframe.core.parallel.processes import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
-from trefftzframe.flow.limits import memory_estimate
 from trefftzframe.flow.solving import require_flow
+from trefftzframe.solving.limits import memory_estimate
 
 #: The analysis keeps ambient matrices and several pivoted factorisations at once.
 TIMES_A_SOLVE = 10
@@ -33,7 +33,8 @@ def require_scope(
             f"the analysis solves its eigenvalue problems on one process, but it was started on "
             f"{ranks} MPI ranks: run it without mpiexec"
         )
-    if (needed := TIMES_A_SOLVE * memory_estimate(problem.mesh, method)) > memory:
+    spaces = method.spaces(problem.mesh.dimension)
+    if (needed := TIMES_A_SOLVE * memory_estimate(problem.mesh, *spaces)) > memory:
         raise InputError(
             f"the analysis of degree {method.degree} on {len(problem.mesh.cells)} cells needs "
             f"about {needed / 1e9:.3g} GB, and the limit is {memory / 1e9:.3g} GB: take a coarser "

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from trefftzframe.analysis.algebra import Inverse, Sparse, coupled, definite_factors, embedding
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged, SingularMatrix
 
 Linear: TypeAlias = Callable[[Array], Array]

@@ -19,7 +19,7 @@ from trefftzframe.analysis.scope import NotApplicable, require_scope
 from trefftzframe.analysis.spectra import form_norm, operator_norm
 from trefftzframe.backends import Backend
 from trefftzframe.core import EmbeddedMap, ProductSpace
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import Flow, NavierStokes, StandardDG, discretise

@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 #: So many entries are gathered at a time, so that their indices stay in the cache.
 BATCH = 1 << 15

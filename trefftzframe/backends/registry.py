@@ -6,8 +6,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from trefftzframe.backends.probe import Component, install_command
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.forms import Assembler
-from trefftzframe.core.processes import rank_and_size
+from trefftzframe.core.language.forms import Assembler
+from trefftzframe.core.parallel.processes import rank_and_size
 from trefftzframe.mesh.mesh import Mesh
 
 ENTRY_POINTS = "trefftzframe.backends"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import cos, exp, pi, sin
 
 from trefftzframe.cases.case import Case
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import require_integer, require_positive
 from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, Velocity
 from trefftzframe.mesh import box_mesh, read_mesh

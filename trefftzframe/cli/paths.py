@@ -9,7 +9,7 @@ from trefftzframe.mesh.arguments import as_path
 def prepare(*paths: str | None, picture: str | None = None) -> None:
     """Create the folders of the files that are named."""
     if picture:
-        from trefftzframe.flow.output.figures import picture_format  # Matplotlib is slow to load
+        from trefftzframe.output.figures import picture_format  # Matplotlib is slow to load
 
         picture_format(picture)
     for path in map(as_path, filter(None, [*paths, picture])):

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from trefftzframe.cli import checks, reproduce, run
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
-from trefftzframe.core.processes import is_first_process
+from trefftzframe.core.parallel.processes import is_first_process
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -43,7 +43,7 @@ def add_commands(commands: Any) -> list[ArgumentParser]:
 
 
 def _reproduce(options: Namespace) -> tuple[Reproduction, bool]:
-    from trefftzframe.flow.output.figures import new_figure, write_figure
+    from trefftzframe.output.figures import new_figure, write_figure
 
     backend = load_backend(options.backend)
     prepare(options.checkpoint, picture=options.plot)

@@ -1,14 +1,15 @@
 """The paper's structure as protocols, and the algebra on cell blocks. It knows no backend."""
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.calculus import Calculus, Cells, Expression, Facets, Integral
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.sparse import CellMatrix, LinearSolver
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import SingularMatrix
-from trefftzframe.core.forms import Assembler, Coefficient, Form
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
-from trefftzframe.core.partition import Partition
-from trefftzframe.core.processes import is_first_process
+from trefftzframe.core.language.calculus import Calculus, Cells, Expression, Facets, Integral
+from trefftzframe.core.language.forms import Assembler, Coefficient, Form
+from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.core.parallel.processes import is_first_process
 from trefftzframe.core.protocols import (
     AmbientSpace,
     FixedPointDriver,
@@ -18,7 +19,6 @@ from trefftzframe.core.protocols import (
     TrefftzSpace,
 )
 from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.core.sparse import CellMatrix, LinearSolver
 
 __all__ = [
     "AmbientSpace",

@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from attrs import define, field
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import BlockOperator, times
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import BlockOperator, times
+from trefftzframe.core.algebra.gauge import ZeroMean
+from trefftzframe.core.algebra.sparse import CellMatrix, LinearSolver
 from trefftzframe.core.errors import SingularMatrix
-from trefftzframe.core.gauge import ZeroMean
 from trefftzframe.core.protocols import TrefftzSpace
-from trefftzframe.core.sparse import CellMatrix, LinearSolver
 
 #: No solve returns with a larger relative residual.
 WORST_RESIDUAL = 1e-6

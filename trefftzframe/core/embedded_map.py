@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.correction import EmbeddedInverse
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import NotConverged
-from trefftzframe.core.forms import Assembler, Form
-from trefftzframe.core.gauge import ZeroMean
+from trefftzframe.core.language.forms import Assembler, Form
 from trefftzframe.core.protocols import ReducedOseenMap
 from trefftzframe.core.spaces import Field
 from trefftzframe.core.splitting import Splitting

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.forms import Coefficients, Form
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.language.forms import Coefficients, Form
 from trefftzframe.core.spaces import Field, ProductSpace
 
 

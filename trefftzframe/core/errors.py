@@ -1,13 +1,22 @@
 """The errors that the package raises on purpose, and the checks of arguments."""
 
 import math
+import sys
+import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+#: The modules that may stand between a user's call and a warning.
+_BETWEEN = ("trefftzframe.", "attr.", "contextlib", "functools")
+
 
 class InputError(ValueError):
     """The mesh, the data or a setting is wrong. The message names the cause and the cure."""
+
+
+class InputWarning(UserWarning):
+    """The input is legal, but likely a mistake. The message names the cause and the cure."""
 
 
 class BackendUnavailable(ImportError):
@@ -46,6 +55,14 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(f"interrupted after {len(history)} steps")
         self.history = tuple(history)
         self.last_iterate = last_iterate
+
+
+def warn(message: str) -> None:
+    """Give an :class:`InputWarning` at the line of the user's code that led here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_BETWEEN):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def require_positive(name: str, value: Any) -> None:

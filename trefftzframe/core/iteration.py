@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 
 class FixedPointMap(Protocol):

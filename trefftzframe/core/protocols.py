@@ -14,7 +14,7 @@ Algorithm 1   :class:`FixedPointDriver`   :class:`~trefftzframe.Picard`
 
 from typing import Protocol, runtime_checkable
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.core.spaces import Field
 from trefftzframe.core.weak_form import LinearSystem

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size, multi_indices
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import basis_size, multi_indices
 
 
 @frozen

@@ -3,9 +3,9 @@
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import RankLoss
-from trefftzframe.core.threads import in_batches
+from trefftzframe.core.parallel.threads import in_batches
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import BlockOperator, Piece
-from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import BlockOperator, Piece
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.spaces import Field, ProductSpace
 
 

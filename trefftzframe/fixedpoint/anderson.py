@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import require_integer
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched

@@ -6,7 +6,7 @@ from itertools import islice
 
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.continuation import Continuation

@@ -5,7 +5,7 @@ from itertools import islice
 
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError, NotConverged, require_positive
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, watched

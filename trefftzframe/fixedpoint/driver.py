@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import Attribute, field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import (
     Interrupted,
     NotConverged,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched

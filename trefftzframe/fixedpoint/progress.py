@@ -3,7 +3,7 @@
 import sys
 from typing import Self
 
-from trefftzframe.core.processes import is_first_process
+from trefftzframe.core.parallel.processes import is_first_process
 
 
 class ProgressLine:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.anderson import Mixer
 from trefftzframe.fixedpoint.driver import Step

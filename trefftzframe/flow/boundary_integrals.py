@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.calculus import Calculus, Expression, Integral
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.forms import Coefficient, Form
-from trefftzframe.core.polynomials import constant_value
+from trefftzframe.core.language.calculus import Calculus, Expression, Integral
+from trefftzframe.core.language.forms import Coefficient, Form
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.standard_dg import StandardDG
 from trefftzframe.mesh.mesh import Mesh

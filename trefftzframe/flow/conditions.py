@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import on_facet, quadrature
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import on_facet, quadrature
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, sample
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trefftzframe.core.forms import Coefficient
-from trefftzframe.core.partition import Partition
-from trefftzframe.core.polynomials import basis_size
+from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.language.forms import Coefficient
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
 from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
 

@@ -2,8 +2,8 @@
 
 from attrs import frozen
 
-from trefftzframe.core.calculus import Calculus, Expression, Integral
-from trefftzframe.core.forms import Form
+from trefftzframe.core.language.calculus import Calculus, Expression, Integral
+from trefftzframe.core.language.forms import Form
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.standard_dg import StandardDG
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, on_facet, quadrature, tabulate
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice, on_facet, quadrature, tabulate
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, sample
 

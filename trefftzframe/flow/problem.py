@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.flow.conditions import Boundary, Outflow, Velocity, assign_facets
 from trefftzframe.flow.inflow import require_balance

@@ -6,16 +6,16 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.forms import Coefficient
-from trefftzframe.core.processes import together
-from trefftzframe.flow.output.archive import read_archive, write_archive
-from trefftzframe.flow.output.derived import curl, distance_up_to_constants, shear_rate
-from trefftzframe.flow.output.files import PathLike
-from trefftzframe.flow.output.vtu import write_vtu
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.language.forms import Coefficient
+from trefftzframe.core.parallel.processes import together
+from trefftzframe.flow.derived import curl, distance_up_to_constants, shear_rate
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
+from trefftzframe.output.archive import read_archive, write_archive
+from trefftzframe.output.files import PathLike
+from trefftzframe.output.vtu import write_vtu
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -169,7 +169,7 @@ class Solution:
         Raises:
             InputError: An argument is not as above, or the file cannot be written.
         """
-        from trefftzframe.flow.output.plots import plot  # Matplotlib is slow to load
+        from trefftzframe.output.plots import plot  # Matplotlib is slow to load
 
         return plot(self, quantity, path, plane, window, ax)
 

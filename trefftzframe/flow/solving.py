@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
-from trefftzframe.core.processes import together
+from trefftzframe.core.parallel.processes import together
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow.boundary_integrals import forces_and_fluxes
-from trefftzframe.flow.limits import require_room
 from trefftzframe.flow.problem import Flow
 from trefftzframe.flow.solution import Solution
 from trefftzframe.flow.standard_dg import StandardDG
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.solving.limits import require_room
 
 
 @together()
@@ -30,7 +30,7 @@ def discretise(
         BackendUnavailable: The backend cannot run here.
     """
     require_flow(problem, method)
-    require_room(problem.mesh, method)
+    require_room(problem.mesh, *method.spaces(problem.mesh.dimension))
     assembler = load_backend(backend).assembler(problem.mesh)
     return EmbeddedMap(method.equation(problem, assembler.partition), assembler)
 

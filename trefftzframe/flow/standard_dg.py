@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.calculus import Calculus, Expression, Facets, Integral
 from trefftzframe.core.equation import Equation
 from trefftzframe.core.errors import InputError, require_integer, require_positive
-from trefftzframe.core.forms import Coefficients, Form
-from trefftzframe.core.partition import Partition
+from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
+from trefftzframe.core.language.forms import Coefficients, Form
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field, ProductSpace
 from trefftzframe.flow.data import flow_coefficients, zero_vector
 from trefftzframe.flow.problem import Flow, NavierStokes
@@ -144,6 +144,11 @@ class StandardDG:
         """The data that the forms read. A variant adds its parameters here."""
         data = flow_coefficients(problem, self.velocity.degree, partition)
         return data | {"penalty": float(self.penalty)}
+
+    def spaces(self, dimension: int) -> tuple[ProductSpace, ProductSpace]:
+        """The ambient space 𝕏 and the local test space ℚ."""
+        fields = (self.velocity, self.pressure)
+        return ProductSpace(dimension, fields), ProductSpace(dimension, self.local_fields())
 
     def equation(self, problem: Flow, partition: Partition) -> Equation:
         """The discrete problem on the owned cells."""

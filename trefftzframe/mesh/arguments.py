@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 
 MAX_DEGREE = 10

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError, require_integer
 from trefftzframe.mesh.arguments import real_array, require_cell_count
 from trefftzframe.mesh.mesh import Mesh

@@ -5,7 +5,7 @@ from math import ceil, log2
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 LEAF_SIZE = 4
 

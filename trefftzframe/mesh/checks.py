@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, on_facet, tabulate_gradients
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice, on_facet, tabulate_gradients
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import Geometry, barycentric
@@ -61,7 +61,7 @@ def check_nodes_at_vertices(geometry: Geometry, corners: Array, nodes: Array, de
     if wrong.any():
         raise InputError(
             f"the nodes of {_cell(geometry, wrong.argmax())} do not include its vertices in their "
-            "places: order the nodes as trefftzframe.core.polynomials.lattice does"
+            "places: order the nodes as trefftzframe.core.algebra.polynomials.lattice does"
         )
 
 

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer, require_positive
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.arguments import MAX_DEGREE, require_cell_count
 from trefftzframe.mesh.box import grid_lines
 from trefftzframe.mesh.channel import HEIGHT, RADIUS, Channel

@@ -6,8 +6,13 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import basis_size, quadrature, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import (
+    basis_size,
+    quadrature,
+    tabulate,
+    tabulate_gradients,
+)
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, project_on_cells, sample
 from trefftzframe.mesh.sharing import sharing_cells

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate, tabulate_gradients
 from trefftzframe.mesh.arguments import freeze
 
 EVERY_CELL = slice(None)

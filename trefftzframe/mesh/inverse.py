@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import lattice, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, tabulate, tabulate_gradients
 from trefftzframe.mesh.geometry import Geometry, barycentric
 
 ROUND_OFF = 16 * np.finfo(float).eps

@@ -7,9 +7,9 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, on_facet
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice, on_facet
 from trefftzframe.mesh.arguments import real_array, show
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import Geometry, barycentric, barycentric_gradients

@@ -8,9 +8,9 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import basis_size
 from trefftzframe.mesh import checks
 from trefftzframe.mesh.arguments import MAX_DEGREE, freeze, real_array, vertex_array
 from trefftzframe.mesh.boundaries import named_facets

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.processes import together
+from trefftzframe.core.parallel.processes import together
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.formats.gmsh import read_gmsh
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size, on_facet, quadrature, tabulate
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import basis_size, on_facet, quadrature, tabulate
 from trefftzframe.mesh.mesh import Mesh
 
 #: A number or a tuple of numbers, or a NumPy function of (x, y) or (x, y, z) that returns one

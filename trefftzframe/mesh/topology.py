@@ -7,7 +7,7 @@ from attrs import frozen
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import freeze
 

@@ -5,9 +5,9 @@ import os
 from typing import Any
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.processes import on_first_process, together
-from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.core.parallel.processes import on_first_process, together
 from trefftzframe.mesh.arguments import as_path
+from trefftzframe.output.files import PathLike, write_atomically
 
 KIND, VERSION = "trefftzframe sweep", 1
 

@@ -11,7 +11,7 @@ from trefftzframe.cases import Case
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.flow import StandardDG, solve
-from trefftzframe.flow.output.files import PathLike
+from trefftzframe.output.files import PathLike
 from trefftzframe.studies.table import Table
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Convergence:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Both errors against the variable, with their orders; written to ``path`` if given."""
-        from trefftzframe.flow.output.figures import new_figure, write_figure
+        from trefftzframe.output.figures import new_figure, write_figure
 
         figure = new_figure((5.5, 3.8), path)
         ax, x = figure.add_subplot(), self.table.column(self.variable)

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from trefftzframe.flow.output.figures import new_figure, write_figure
-from trefftzframe.flow.output.files import PathLike
+from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.files import PathLike
 from trefftzframe.studies.table import Table
 
 

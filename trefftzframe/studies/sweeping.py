@@ -9,7 +9,7 @@ import numpy as np
 
 from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.fixedpoint.progress import ProgressLine
-from trefftzframe.flow.output.files import PathLike
+from trefftzframe.output.files import PathLike
 from trefftzframe.studies.checkpoint import Checkpoint
 from trefftzframe.studies.table import Table
 

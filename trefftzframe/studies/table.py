@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from attrs import field, frozen
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.flow.output.files import PathLike
+from trefftzframe.output.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from attrs import evolve
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core import Assembler, Coefficient, Field, Form
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import constant_value
 from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, Velocity, solve
 from trefftzframe.mesh import Mesh
 from trefftzframe.testing.contract_samples import BEND, sample_coefficients, sample_mesh, samples

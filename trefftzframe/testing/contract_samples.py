@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.forms import Coefficient
-from trefftzframe.core.polynomials import (
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import (
     basis_size,
     lattice,
     on_facet,
@@ -18,6 +17,7 @@ from trefftzframe.core.polynomials import (
     tabulate,
     tabulate_gradients,
 )
+from trefftzframe.core.language.forms import Coefficient
 from trefftzframe.mesh import Mesh, box_mesh
 from trefftzframe.mesh.geometry import barycentric
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.calculus import Calculus, Expression, Integral
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 
 
 class Term(NamedTuple):

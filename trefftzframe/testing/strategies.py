@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 from hypothesis import strategies as st
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import require_integer
 from trefftzframe.mesh import Mesh, box_mesh
 

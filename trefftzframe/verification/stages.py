@@ -8,10 +8,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.backends import Backend
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import NotConverged
-from trefftzframe.core.forms import Form
+from trefftzframe.core.language.forms import Form
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.core.weak_form import WeakForm
 from trefftzframe.flow import Flow, Solution, StandardDG, discretise, solve

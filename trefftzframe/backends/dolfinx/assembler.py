@@ -17,12 +17,12 @@ from trefftzframe.backends.linear import SOLVERS, choose_solver
 from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import tabulate
+from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.polynomials import tabulate
-from trefftzframe.core.processes import launched
-from trefftzframe.core.sparse import LinearSolver
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.parallel.processes import launched
 from trefftzframe.mesh.mesh import Mesh
 
 # Work on one mesh shares one DOLFINx mesh, so that its native functions can meet in a form. Only

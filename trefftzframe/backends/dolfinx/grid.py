@@ -10,9 +10,9 @@ from mpi4py import MPI
 
 from trefftzframe.backends.dolfinx.partition import partition_of
 from trefftzframe.backends.rules import SIMPLICES
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.processes import collect
+from trefftzframe.core.parallel.processes import collect
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows

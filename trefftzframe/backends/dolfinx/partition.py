@@ -9,9 +9,9 @@ import numpy as np
 from attrs import frozen
 from mpi4py import MPI
 
-from trefftzframe.core import processes
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.partition import Partition
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.parallel import processes
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.mesh.topology import Topology
 
 

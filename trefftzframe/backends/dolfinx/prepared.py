@@ -10,9 +10,9 @@ from ufl.algorithms.check_arities import ArityMismatch
 from trefftzframe.backends.dolfinx.calculus import Term, UflCalculus
 from trefftzframe.backends.dolfinx.grid import Grid
 from trefftzframe.backends.dolfinx.jit import compiled
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
 
 
 class PreparedForm:

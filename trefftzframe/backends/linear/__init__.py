@@ -1,8 +1,8 @@
 """Sparse direct solvers: MUMPS through PETSc where it is installed, else SciPy's SuperLU."""
 
 from trefftzframe.backends.probe import Component, install_command
+from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.sparse import LinearSolver
 
 SOLVERS = {
     "mumps": Component(

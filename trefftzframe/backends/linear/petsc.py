@@ -10,9 +10,9 @@ import numpy as np
 from attrs import field, frozen
 
 from trefftzframe.backends.probe import prepare_wheel
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import InputError, SingularMatrix
-from trefftzframe.core.sparse import CellMatrix
 
 prepare_wheel()
 # PETSc's own handlers would turn a closed pipe into a crash.

@@ -8,9 +8,9 @@ from attrs import frozen
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import SingularMatrix
-from trefftzframe.core.sparse import CellMatrix
 
 _NO_PIVOTING = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 

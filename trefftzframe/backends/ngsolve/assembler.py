@@ -16,11 +16,11 @@ from trefftzframe.backends.ngsolve.known import Known, boundary_regions
 from trefftzframe.backends.ngsolve.meshes import curve, named_mesh, netgen_mesh
 from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.partition import Partition
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.sparse import LinearSolver
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
-from trefftzframe.core.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
 
 

@@ -9,8 +9,8 @@ from trefftzframe.backends.linear import choose_solver
 from trefftzframe.backends.ngsolve.assembler import NGSolveAssembler
 from trefftzframe.backends.ngsolve.embedding import NGSTREFFTZ
 from trefftzframe.backends.registry import Backend
+from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
 
 

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.probe import Component, install_command
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.forms import Form
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.language.forms import Form
 from trefftzframe.core.spaces import Field, ProductSpace
 from trefftzframe.core.weak_form import WeakForm
 

@@ -12,7 +12,7 @@ from trefftzframe.backends.deferred import INCOMPLETE, arguments_of, value_at
 from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus, Place, function
 from trefftzframe.backends.rules import rule
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Form
+from trefftzframe.core.language.forms import Form
 
 SIMPLICES = {1: ngs.ET.SEGM, 2: ngs.ET.TRIG, 3: ngs.ET.TET}
 

@@ -10,9 +10,9 @@ import numpy as np
 from trefftzframe.backends.deferred import Deferred
 from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus, Place, function
 from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Coefficient, Coefficients
+from trefftzframe.core.language.forms import Coefficient, Coefficients
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
 

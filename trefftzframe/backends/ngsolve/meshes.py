@@ -9,8 +9,8 @@ import numpy as np
 from netgen import meshing
 
 from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import times
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
 

@@ -7,9 +7,9 @@ from typing import Any
 import ngsolve as ngs
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import quadrature, tabulate
 from trefftzframe.core.errors import BackendUnavailable
-from trefftzframe.core.polynomials import quadrature, tabulate
 from trefftzframe.core.spaces import Field
 
 #: Below so many unknowns, starting threads costs more than it saves.

@@ -17,13 +17,13 @@ from trefftzframe.backends.numpy.patches import Patch, patches
 from trefftzframe.backends.numpy.terms import Terms
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.partition import Partition
-from trefftzframe.core.polynomials import basis_size
-from trefftzframe.core.sparse import LinearSolver
-from trefftzframe.core.threads import threaded
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.core.parallel.threads import threaded
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 

@@ -19,7 +19,7 @@ from trefftzframe.backends.deferred import (
 from trefftzframe.backends.numpy.patches import Patch, Side
 from trefftzframe.backends.numpy.terms import Atom, Terms
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.forms import Coefficient, Coefficients
+from trefftzframe.core.language.forms import Coefficient, Coefficients
 from trefftzframe.core.spaces import Field
 
 

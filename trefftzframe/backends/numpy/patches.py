@@ -10,8 +10,8 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.backends.rules import SIMPLICES, rule
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import on_facet
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import on_facet
 from trefftzframe.mesh.mesh import Mesh
 
 #: The most points and the most members of a patch, so that its values and blocks stay in the cache.

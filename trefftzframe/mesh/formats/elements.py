@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.arguments import real_array, vertex_array
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh

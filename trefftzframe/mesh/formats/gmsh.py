@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.elements import Block, first_listing, mesh_of_elements, named_groups
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import define, frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, whole
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats import child
 from trefftzframe.mesh.formats.text import damaged

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.formats.elements import mesh_of_vertices, named_groups, unsupported
 from trefftzframe.mesh.mesh import Mesh
 

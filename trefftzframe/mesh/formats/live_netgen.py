@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.formats.elements import mesh_of_vertices, named_groups, unsupported
 from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, netgen_lattice

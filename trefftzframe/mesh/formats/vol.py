@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.formats.elements import (
     edge_weights,

@@ -13,9 +13,9 @@ import numpy as np
 from attrs import frozen
 from scipy.spatial import KDTree
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import basis_size
 from trefftzframe.mesh.arguments import real_array, show, vertex_array
 from trefftzframe.mesh.formats.elements import (
     Block,

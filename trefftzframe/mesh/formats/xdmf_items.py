@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.text import damaged, parse_numbers

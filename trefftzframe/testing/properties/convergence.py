@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.analysis import NotApplicable, Theory
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.flow import NavierStokes, Velocity
 from trefftzframe.mesh import Mesh
 from trefftzframe.testing.properties.fixed_points import iterates

@@ -7,7 +7,7 @@ import numpy as np
 
 from trefftzframe.analysis import Theory, smallness
 from trefftzframe.analysis.iterates import picard_iterates
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 

@@ -9,8 +9,8 @@ from trefftzframe.analysis import Norm
 from trefftzframe.analysis.algebra import Sparse, diagonal
 from trefftzframe.analysis.spectra import operator_norm
 from trefftzframe.core import TrefftzSpace
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.blocks import times
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 

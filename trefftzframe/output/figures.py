@@ -4,8 +4,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.flow.output.files import PathLike, write_atomically
 from trefftzframe.mesh.arguments import as_path
+from trefftzframe.output.files import PathLike, write_atomically
 
 
 def picture_format(path: PathLike) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 
 @frozen(eq=False)

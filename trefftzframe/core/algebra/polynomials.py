@@ -12,7 +12,7 @@ from math import comb, factorial, sqrt
 import numpy as np
 from scipy.special import roots_jacobi
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
 
 
 def basis_size(dimension: int, degree: int) -> int:

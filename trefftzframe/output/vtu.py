@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import tabulate, tabulate_gradients
-from trefftzframe.flow.output.derived import curl
-from trefftzframe.flow.output.files import PathLike, write_atomically
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import tabulate, tabulate_gradients
+from trefftzframe.flow.derived import curl
 from trefftzframe.mesh.formats.elements import vtk_weights
+from trefftzframe.output.files import PathLike, write_atomically
 
 if TYPE_CHECKING:
     from trefftzframe.flow.solution import Solution

@@ -6,14 +6,14 @@ from typing import Any, Protocol, TypeAlias
 
 from attrs import field, frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.calculus import Integral
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value
+from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.outline import Outline
-from trefftzframe.core.partition import Partition
-from trefftzframe.core.polynomials import constant_value
+from trefftzframe.core.language.calculus import Integral
+from trefftzframe.core.language.outline import Outline
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
-from trefftzframe.core.sparse import LinearSolver
 
 
 @frozen(eq=False)

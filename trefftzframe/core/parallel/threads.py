@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from trefftzframe.core.processes import rank_and_size
+from trefftzframe.core.parallel.processes import rank_and_size
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

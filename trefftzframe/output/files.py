@@ -7,7 +7,7 @@ from typing import TypeAlias
 from uuid import uuid4
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.processes import on_first_process
+from trefftzframe.core.parallel.processes import on_first_process
 from trefftzframe.mesh.arguments import as_path
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -11,15 +11,15 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import on_facet
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import on_facet
-from trefftzframe.flow.output.derived import curl
-from trefftzframe.flow.output.figures import new_figure, write_figure
-from trefftzframe.flow.output.files import PathLike
-from trefftzframe.flow.output.section import Section
-from trefftzframe.flow.output.streamlines import streamlines
+from trefftzframe.flow.derived import curl
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.files import PathLike
+from trefftzframe.output.section import Section
+from trefftzframe.output.streamlines import streamlines
 
 if TYPE_CHECKING:
     from trefftzframe.flow.solution import Solution

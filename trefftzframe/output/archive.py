@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.errors import InputError, require_integer, require_positive
-from trefftzframe.core.polynomials import basis_size
-from trefftzframe.flow.output.files import PathLike, write_atomically
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.output.files import PathLike, write_atomically
 
 if TYPE_CHECKING:
     from trefftzframe.flow.solution import Solution

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.polynomials import constant_value, on_facet, quadrature
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value, on_facet, quadrature
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.sampling import Data
 

@@ -8,8 +8,8 @@ import numpy as np
 from attrs import frozen
 from scipy.sparse import bsr_array, csr_array
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.partition import Partition
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.parallel.partition import Partition
 
 
 @frozen(eq=False, slots=False)

@@ -7,9 +7,9 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.arrays import Array
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.polynomials import lattice
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.mesh import Mesh
 

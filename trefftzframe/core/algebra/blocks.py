@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.partition import Partition
-from trefftzframe.core.threads import in_batches
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.core.parallel.threads import in_batches
 
 
 @frozen(eq=False)

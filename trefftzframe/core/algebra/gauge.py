@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.arrays import Array
-from trefftzframe.core.partition import Partition
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.parallel.partition import Partition
 
 
 @frozen(eq=False)

@@ -1,0 +1,1 @@
+"""The machinery on arrays: the polynomial basis, cell blocks and the global matrix."""

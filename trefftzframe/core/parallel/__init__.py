@@ -1,0 +1,1 @@
+"""The machinery that shares work among threads and MPI ranks."""

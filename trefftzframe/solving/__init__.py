@@ -1,0 +1,1 @@
+"""Problems, methods and solutions of any equation."""
