@@ -4,6 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.parallel.partition import Partition
 
 #: So many entries are gathered at a time, so that their indices stay in the cache.
 BATCH = 1 << 15
@@ -16,7 +17,7 @@ class BlockPlaces:
     Attributes:
         starts: (owned, r) where each row of each cell begins.
         offsets: (owned, slots, c) the place of each column within those rows.
-        absent: (owned, slots) the slots of exterior facets.
+        absent: (owned, slots) the slots that get no block.
     """
 
     starts: Array
@@ -25,9 +26,16 @@ class BlockPlaces:
 
     @classmethod
     def of(
-        cls, pointers: Array, indices: Array, rows: Array, columns: Array, stencil: Array
+        cls,
+        pointers: Array,
+        indices: Array,
+        rows: Array,
+        columns: Array,
+        partition: Partition,
+        slots: int,
     ) -> "BlockPlaces":
         """From the CSR pattern, and each cell's row numbers (cells, r) and columns (cells, c)."""
+        stencil = partition.stencil[:, :slots]
         starts = pointers[rows[: len(stencil)]].astype(np.intp)
         # All rows of a cell have the same columns, so its first row serves for the search.
         lengths = pointers[rows[: len(stencil), 0] + 1].astype(np.intp) - starts[:, 0]
@@ -36,8 +44,7 @@ class BlockPlaces:
         bound = int(indices.max(initial=0)) + 1
         keys = np.repeat(cells, lengths) * bound + indices[entries]
         found = np.searchsorted(keys, cells[:, None, None] * bound + columns[stencil])
-        absent = (stencil == stencil[:, :1]) & (np.arange(stencil.shape[1]) > 0)
-        return cls(starts, found - firsts[:, None, None], absent)
+        return cls(starts, found - firsts[:, None, None], partition.repeated[:, :slots])
 
     def gather(self, values: Array) -> Array:
         """(entries, ...) -> (owned, slots, r, c, ...)."""

@@ -42,9 +42,10 @@ class Grid:
         own = np.arange(len(behind))[:, None]
         first = own < behind
         self.interior = np.column_stack([np.argwhere(first), behind[first], opposite[first]])
-        self.exterior = np.argwhere(own == behind)
+        outside = self.partition.exterior[:, 1:]
+        self.exterior = np.argwhere(outside)
         rows = np.cumsum(mesh.topology.neighbours < 0).reshape(-1, d + 1) - 1
-        self.exterior_rows = rows[self.partition.owned][own == behind]
+        self.exterior_rows = rows[self.partition.owned][outside]
         self._spaces: dict[tuple[int, bool], Any] = {}
 
     def space(self, degree: int, vector: bool) -> Any:

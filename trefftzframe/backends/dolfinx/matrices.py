@@ -25,7 +25,7 @@ class BlockMatrices:
         self._columns = np.split(np.int32(columns), np.flatnonzero(np.diff(rows)) + 1)
         self._rows = np.unique(rows).astype(np.int32)[:, None]
         self._places = np.searchsorted(keys, own * self._cells + stencil)
-        self._absent = (stencil == own) & (np.arange(slots) > 0)
+        self._absent = partition.repeated[:, :slots]
 
     def assemble(self, form: Any, shape: list[int], constants: Array, packed: Any) -> Array:
         """The blocks (owned, slots, *shape) of a ``dolfinx.fem.Form``."""

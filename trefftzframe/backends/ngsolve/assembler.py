@@ -101,8 +101,10 @@ class NGSolveAssembler(Assembler):
             prepared.Assemble()
         values, indices, pointers = map(np.asarray, prepared.mat.CSR())
         if (test, trial) not in self._places:
-            stencil = self.partition.stencil[:, : None if couples_cells else 1]
-            places = BlockPlaces.of(pointers, indices, test.numbers, trial.numbers, stencil)
+            slots = self.mesh.dimension + 2 if couples_cells else 1
+            places = BlockPlaces.of(
+                pointers, indices, test.numbers, trial.numbers, self.partition, slots
+            )
             self._places[test, trial] = places
         blocks = self._places[test, trial].gather(values)
         blocks *= np.outer(test.scales, trial.scales)

@@ -1,6 +1,5 @@
 """NGSolve's L2 spaces, and the change between their basis and that of the core."""
 
-import os
 from contextlib import nullcontext
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import quadrature, tabulate
 from trefftzframe.core.errors import BackendUnavailable
+from trefftzframe.core.parallel.threads import thread_count
 from trefftzframe.core.spaces import Field
 
 #: Below so many unknowns, starting threads costs more than it saves.
@@ -55,7 +55,7 @@ class Space:
 
 def threads(fes: Any) -> Any:
     """The context in which to assemble on a space."""
-    wanted = fes.ndof >= THREADED_FROM and os.environ.get("OMP_NUM_THREADS") != "1"
+    wanted = fes.ndof >= THREADED_FROM and thread_count() > 1
     return ngs.TaskManager() if wanted else nullcontext()
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from attrs import field, frozen
-from threadpoolctl import ThreadpoolController
 
 from trefftzframe.backends.deferred import Deferred
 from trefftzframe.backends.linear import choose_solver
@@ -23,11 +22,9 @@ from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.threads import threaded
+from trefftzframe.core.parallel.threads import one_blas_thread, threaded
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
-
-_thread_pools = cache(ThreadpoolController)
 
 
 @frozen
@@ -65,7 +62,7 @@ class NumpyAssembler(Assembler):
         jobs = [
             (patch, f) for domain, f in integrands.items() for patch in self._patches(domain, rule)
         ]
-        with _thread_pools().limit(limits=1):  # the patches fill the cores already
+        with one_blas_thread():  # the patches fill the cores already
             for blocks in threaded(lambda job: list(_blocks(job[0], job[1], degrees)), jobs):
                 for place, block in blocks:
                     result[place] += block

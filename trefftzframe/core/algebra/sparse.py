@@ -53,13 +53,18 @@ class CellMatrix:
         partition, size = self.partition, self.blocks.shape[2]
         owned, stencil = len(self.blocks), partition.stencil
         columns = partition.exchange(partition.offset(owned) + np.arange(owned))[stencil]
-        absent = (stencil == stencil[:, :1]) & (np.arange(stencil.shape[1]) > 0)
+        repeated = partition.repeated
         order = np.argsort(columns, axis=1)
-        rows, places = np.nonzero(~np.take_along_axis(absent, order, axis=1))
+        rows, places = np.nonzero(~np.take_along_axis(repeated, order, axis=1))
         slots = order[rows, places]
         starts = np.searchsorted(rows, np.arange(owned + 1))
+        blocks = self.blocks[rows, slots]
+        # Across a period, two facets may lead to one neighbour.
+        for cell, slot in np.argwhere(repeated & ~partition.exterior):
+            row = slice(starts[cell], starts[cell + 1])
+            blocks[row][stencil[cell, slots[row]] == stencil[cell, slot]] += self.blocks[cell, slot]
         return bsr_array(
-            (self.blocks[rows, slots], np.int32(columns[rows, slots]), np.int32(starts)),
+            (blocks, np.int32(columns[rows, slots]), np.int32(starts)),
             shape=(owned * size, partition.sum(owned) * size),
         )
 

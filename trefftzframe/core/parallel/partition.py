@@ -47,6 +47,20 @@ class Partition:
         """The mesh's numbers of the owned cells."""
         return self.cells[: len(self.stencil)]
 
+    @property
+    def exterior(self) -> Array:
+        """(owned, d + 2) the slots of exterior facets. A periodic cell may be its own neighbour."""
+        slots = np.arange(self.stencil.shape[1])
+        return (self.stencil == self.stencil[:, :1]) & (self.mirror == slots) & (slots > 0)
+
+    @property
+    def repeated(self) -> Array:
+        """(owned, d + 2) the slots whose cell an earlier slot names, as all exterior ones do.
+
+        A sparse matrix has one block for a pair of cells, and it belongs in the first such slot.
+        """
+        return np.tril(self.stencil[:, :, None] == self.stencil[:, None], -1).any(axis=2)
+
     def exchange(self, values: Array) -> Array:
         """Rows for the owned cells -> rows for the owned cells and the ghosts."""
         return values

@@ -1,11 +1,16 @@
 """Shares work on cell blocks among the cores. NumPy releases the interpreter while it computes."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from trefftzframe.core.parallel.processes import rank_and_size
 
@@ -17,13 +22,37 @@ BATCH = 1 << 18
 #: Beyond so many threads, memory and the interpreter are the limit.
 MOST_THREADS = 4
 
+_pools = cache(ThreadpoolController)
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
 
 def thread_count() -> int:
     """``OMP_NUM_THREADS`` if it is set; else the cores, or one on each of several MPI ranks."""
-    wish = os.environ.get("OMP_NUM_THREADS", "")
+    wish = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()  # "4,2" nests teams
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     default = (cores or 1) if rank_and_size()[1] == 1 else 1
     return min(int(wish) if wish.isdecimal() else default, MOST_THREADS)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread, for work that fills the cores already.
+
+    The setting belongs to the process, so the first block to enter makes it and the last to leave
+    undoes it, in whichever threads they run.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_pools().select(user_api="blas").limit(limits=1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
 
 
 def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
