@@ -1,37 +1,42 @@
 """Threads, and the slots of a stencil."""
 
 import threading
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from trefftzframe.core import CellMatrix, Partition
-from trefftzframe.core.parallel.threads import one_blas_thread
-
-BLAS = ThreadpoolController().select(user_api="blas")
+from trefftzframe.core.parallel import threads
 
 
-def blas_threads():
-    return max(pool["num_threads"] for pool in BLAS.info())
+def test_blas_gets_its_threads_back_when_two_threads_leave_in_the_order_they_came(monkeypatch):
+    # Unlike a real pool, it does not depend on the cores, or on the limits that the tests set.
+    pool = SimpleNamespace(threads=8)
 
+    @contextmanager
+    def limit(limits):
+        before, pool.threads = pool.threads, limits
+        yield
+        pool.threads = before
 
-def test_blas_gets_its_threads_back_when_the_last_of_two_threads_leaves():
+    monkeypatch.setattr(threads, "_pools", lambda: SimpleNamespace(limit=limit))
     entered, leave = threading.Event(), threading.Event()
 
     def other():
-        with one_blas_thread(), one_blas_thread():
+        with threads.one_blas_thread():
             entered.set()
             leave.wait()
 
     thread = threading.Thread(target=other, daemon=True)
-    with threadpool_limits(2):
-        with one_blas_thread():
+    with threads.one_blas_thread():
+        with threads.one_blas_thread():
             thread.start()
             entered.wait()
-        meanwhile = blas_threads()
-        leave.set()
-        thread.join()
-        assert (meanwhile, blas_threads()) == (1, 2)
+        assert pool.threads == 1
+    leave.set()
+    thread.join()
+    assert pool.threads == 8
 
 
 def test_a_cell_may_have_one_neighbour_twice_or_be_its_own():

@@ -23,7 +23,7 @@ BATCH = 1 << 18
 MOST_THREADS = 4
 
 _pools = cache(ThreadpoolController)
-_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+_in_charge = threading.RLock()
 
 
 def thread_count() -> int:
@@ -38,21 +38,14 @@ def thread_count() -> int:
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, for work that fills the cores already.
 
-    The setting belongs to the process, so the first block to enter makes it and the last to leave
-    undoes it, in whichever threads they run.
+    The setting may belong to the whole process, and only the thread that made it can undo it. So
+    one thread at a time is in charge, and the others neither wait nor change anything.
     """
-    global _blas_users
-    with _blas_lock:
-        if not _blas_users:
-            _blas_limit.enter_context(_pools().select(user_api="blas").limit(limits=1))
-        _blas_users += 1
-    try:
+    with ExitStack() as stack:
+        if _in_charge.acquire(blocking=False):
+            stack.callback(_in_charge.release)
+            stack.enter_context(_pools().limit(limits=1))
         yield
-    finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if not _blas_users:
-                _blas_limit.close()
 
 
 def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
