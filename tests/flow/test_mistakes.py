@@ -1,6 +1,5 @@
 """Each mistake raises InputError with its cause, and what only looks like one passes."""
 
-import math
 
 import numpy as np
 import pytest
@@ -121,8 +120,6 @@ def test_numbers_must_be_positive(value):
         ("must give 2 components", lambda x, y: x),
         ("must give 2 components", lambda x, y: np.column_stack([x, y])),
         (r"must be a function of .*\(x, y\)", lambda x: (x[0], 0)),
-        ("must .* in place of math's", lambda x, y: (math.sin(x), 0)),
-        ("must .* in place of if", lambda x, y: (1 if x > 0.5 else 0, 0)),
     ],
 )
 def test_data(message, value):

@@ -13,8 +13,9 @@ from trefftzframe.core.algebra.polynomials import (
     tabulate,
     tabulate_gradients,
 )
+from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, batches, project_on_cells, sample
+from trefftzframe.mesh.sampling import Data, batches, degree_of, project_on_cells, sample_in_cells
 from trefftzframe.mesh.sharing import sharing_cells
 
 
@@ -34,7 +35,7 @@ class MeshFunction:
 
     @classmethod
     def of(cls, mesh: Mesh, data: Data, degree: int, *, vector: bool = False) -> "MeshFunction":
-        """The L² projection of constants, or of a NumPy function of (x, y) or (x, y, z).
+        """The L² projection of constants, a function of (x, y) or (x, y, z), or a MeshFunction.
 
         Raises:
             InputError: The values have the wrong shape or are not finite.
@@ -44,6 +45,8 @@ class MeshFunction:
 
     def __call__(self, points: ArrayLike) -> Array:
         """The values at points: (n, d) -> (n,) or (n, d). Where cells meet, the mean of theirs.
+
+        One point (d,) gives one value.
 
         Raises:
             InputError: If a point lies outside the mesh.
@@ -63,6 +66,9 @@ class MeshFunction:
         return self._in_batches(self._gradients, cells, reference)
 
     def _mean(self, evaluate: Callable[[Array, Array], Array], points: ArrayLike) -> Array:
+        points = real_array("points", points)
+        if points.shape == (self.mesh.dimension,):
+            return self._mean(evaluate, points[None])[0]
         cells, reference = self.mesh.locate(points)
         numbers, *places = sharing_cells(self.mesh.topology, cells, reference)
         values = evaluate(*places)
@@ -113,10 +119,11 @@ class MeshFunction:
     ) -> Array:
         """(cells,) the integrals of ``integrand(self - exact)``, summed over the components."""
         geometry, vector = self.mesh.geometry, self.values.ndim == 3
-        points, weights = rule or quadrature(self.mesh.dimension, 2 * self.degree + 8)
+        degree = max(self.degree, degree_of(exact))
+        points, weights = rule or quadrature(self.mesh.dimension, 2 * degree + 8)
         table, results = tabulate(self.degree, points), []
         for batch in batches(np.arange(len(self.values)), len(points)):
-            samples = sample(exact, geometry.positions(points, batch), vector, "the exact solution")
+            samples = sample_in_cells(self.mesh, exact, points, batch, vector, "the exact solution")
             difference = np.moveaxis(self.values[batch] @ table.T, 0, -2) - samples
             jacobians = geometry.jacobians(points if geometry.degree > 1 else points[:1], batch)
             results.append(

@@ -90,6 +90,13 @@ class Geometry:
             return affine
         return affine + tabulate(self.degree, reference) @ self.displacement[cells].mT
 
+    def positions_at(self, cells: Array, reference: Array) -> Array:
+        """The image of one reference point (n, d) in each of the cells (n,)."""
+        bending = np.einsum(
+            "pin,pn->pi", self.displacement[cells], tabulate(self.degree, reference)
+        )
+        return np.einsum("pj,pji->pi", barycentric(reference), self.corners[cells]) + bending
+
     def jacobians(self, reference: Array, cells: Array | slice = EVERY_CELL) -> Array:
         """∂x_i/∂ξ_j at the same reference points in each cell: (q, d) -> (cells, q, d, d)."""
         affine = self.edges[cells, None]

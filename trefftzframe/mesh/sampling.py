@@ -1,17 +1,19 @@
-"""Turns data, given as constants or NumPy functions, into piecewise polynomials."""
+"""Turns data, given as constants or functions, into piecewise polynomials."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import basis_size, on_facet, quadrature, tabulate
 from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.user_functions import as_samples, call, evaluate
 
-#: A number or a tuple of numbers, or a NumPy function of (x, y) or (x, y, z) that returns one
-#: array or number, or a tuple of them.
+#: A number or a tuple of numbers; a function of (x, y) or (x, y, z) that returns one array or
+#: number, or a tuple of them; or a :class:`MeshFunction`.
 Data: TypeAlias = Callable[..., Any] | Sequence[float] | Array | float
 
 #: Data are integrated with so many degrees more than the projection itself needs.
@@ -20,40 +22,106 @@ SPARE_ON_FACETS, SPARE_IN_CELLS = 16, 6
 POINTS_AT_ONCE = 1 << 19
 
 
+@runtime_checkable
+class Piecewise(Protocol):
+    """What sampling needs of a :class:`MeshFunction`."""
+
+    @property
+    def mesh(self) -> Mesh: ...
+    @property
+    def values(self) -> Array: ...
+    @property
+    def degree(self) -> int: ...
+    def at(self, cells: Array, reference: Array) -> Array: ...
+
+
+def is_vector(data: Data, mesh: Mesh, name: str = "the data") -> bool:
+    """Whether data have components. Sampling checks how many."""
+    if isinstance(data, Piecewise):
+        return data.values.ndim == 3
+    if not callable(data):
+        return isinstance(data, tuple | list) or np.ndim(data) > 0
+    # More points than a vector has components, so that the two cannot be confused.
+    points = mesh.geometry.positions(quadrature(mesh.dimension, 2)[0], slice(1))[0]
+    values, _ = call(data, points.T, name)
+    if isinstance(values, tuple | list):
+        return len(values) != len(points)
+    return np.shape(values) not in ((), (len(points),))
+
+
 def sample(data: Data, points: Array, vector: bool, name: str) -> Array:
     """Data at points (..., d), as (d, ...) for a vector and (1, ...) for a scalar.
 
     Raises:
-        InputError: If the values have the wrong shape or are not finite and real.
+        InputError: The values have the wrong shape, or are not finite, real and pointwise.
     """
     dimension = points.shape[-1]
-    coordinates = points.reshape(-1, dimension).T
-    signature = "(x, y, z)" if dimension == 3 else "(x, y)"
-    try:
-        with np.errstate(all="ignore"):
-            values: Any = data(*coordinates.copy()) if callable(data) else data
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name} must be a function of the NumPy arrays {signature}, but it raised: {error}. "
-            "Use numpy's functions in place of math's, and numpy.where in place of if"
-        ) from error
-    wanted = f"{dimension} components, each a real" if vector else "a real"
-    try:
-        components = [np.asarray(value) for value in (values if vector else [values])]
-        real = all(value.dtype.kind in "biuf" for value in components)
-        fitting = all(value.shape in ((), coordinates.shape[1:]) for value in components)
-    except (TypeError, ValueError):
-        components, real, fitting = [], False, False
-    if not (real and fitting and len(components) == (dimension if vector else 1)):
-        raise InputError(
-            f"{name} must give {wanted} number or an array shaped like x, but it gave "
-            + " ".join(repr(values).split())[:80]
-        )
-    samples = np.array([np.broadcast_to(v, coordinates.shape[1]) for v in components], dtype=float)
+    coordinates, count = points.reshape(-1, dimension).T, dimension if vector else 1
+    if isinstance(data, Piecewise):
+        _require_kind(data, dimension, vector, name)
+        samples = _located(data, coordinates.T, name).reshape(-1, count).T
+    elif callable(data):
+        samples = evaluate(data, coordinates, count, name)
+    else:
+        samples = as_samples(data, count, coordinates.shape[1], name)
     bad = ~np.isfinite(samples).all(axis=0)
     if bad.any():
         raise InputError(f"{name} is not finite at {coordinates[:, bad.argmax()].tolist()}")
-    return samples.reshape(len(samples), *points.shape[:-1])
+    return samples.reshape(count, *points.shape[:-1])
+
+
+def sample_in_cells(
+    mesh: Mesh, data: Data, reference: Array, cells: Array, vector: bool, name: str
+) -> Array:
+    """As :func:`sample`, at the same reference points (q, d) of some cells: (d or 1, cells, q).
+
+    A :class:`MeshFunction` on these cells gives each cell's own values, also on its facets.
+    """
+    if not (isinstance(data, Piecewise) and _same_cells(data.mesh, mesh)):
+        return sample(data, mesh.geometry.positions(reference, cells), vector, name)
+    _require_kind(data, mesh.dimension, vector, name)
+    values = data.values[cells] @ tabulate(data.degree, reference).T
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} is a MeshFunction whose values are not finite")
+    return values.transpose(1, 0, 2) if vector else values[None]
+
+
+def _same_cells(first: Mesh, second: Mesh) -> bool:
+    a, b = first.geometry, second.geometry
+    return a is b or (
+        np.array_equal(a.corners, b.corners) and np.array_equal(a.displacement, b.displacement)
+    )
+
+
+def _require_kind(data: Piecewise, dimension: int, vector: bool, name: str) -> None:
+    kinds, given = ("scalar", "vector"), data.values.ndim == 3
+    if (given, data.mesh.dimension) != (vector, dimension):
+        raise InputError(
+            f"{name} must be a {kinds[vector]} in {dimension}D, but it is a {kinds[given]} "
+            f"MeshFunction in {data.mesh.dimension}D"
+        )
+
+
+def _located(data: Piecewise, points: Array, name: str) -> Array:
+    """Two meshes of a curved domain differ by a fraction of a cell; further out is a mistake."""
+    geometry = data.mesh.geometry
+    cells, reference = data.mesh.locate(points, strict=False)
+    outside = np.flatnonzero(cells < 0)
+    if len(outside):
+        near, there = data.mesh.locate(points[outside], strict=False, nearest=True)
+        gaps = np.linalg.norm(geometry.positions_at(near, there) - points[outside], axis=1)
+        if (far := gaps > geometry.diameters[near] / 4).any():
+            raise InputError(
+                f"{name} is a MeshFunction whose mesh does not reach "
+                f"{show(points[outside][far][0])}: give one on a mesh that covers this one"
+            )
+        cells[outside], reference[outside] = near, there
+    return data.at(cells, reference)
+
+
+def degree_of(data: Data) -> int:
+    """The degree that a rule must allow for, beyond its spare: a MeshFunction's, or 0."""
+    return data.degree if isinstance(data, Piecewise) else 0
 
 
 def batches(cells: Array, points: int) -> list[Array]:
@@ -68,11 +136,10 @@ def project_on_cells(
     geometry, dimension = mesh.geometry, mesh.dimension
     # Constants need no fine rule.
     spare = SPARE_IN_CELLS + dimension * (geometry.degree - 1) if callable(data) else 0
-    points, weights = quadrature(dimension, 2 * degree + spare)
+    points, weights = quadrature(dimension, degree + max(degree, degree_of(data)) + spare)
     table, results = tabulate(degree, points), []
     for batch in batches(cells, len(points)):
-        samples = sample(data, geometry.positions(points, batch), vector, name)
-        samples = samples.transpose(1, 0, 2)
+        samples = sample_in_cells(mesh, data, points, batch, vector, name).transpose(1, 0, 2)
         result = samples @ (weights[:, None] * table)
         curved = geometry.curved[batch]
         if curved.any() and callable(data):
@@ -94,15 +161,14 @@ def project_on_facets(
         (facets, d, n), or (facets, n) for a scalar.
     """
     dimension = mesh.dimension
-    points, weights = quadrature(dimension - 1, 2 * degree + SPARE_ON_FACETS)
+    exactness = degree + max(degree, degree_of(data)) + SPARE_ON_FACETS
+    points, weights = quadrature(dimension - 1, exactness)
     moments = weights[:, None] * tabulate(degree, points)
     cells, sides = mesh.topology.exterior[facets].T
     result = np.zeros((len(facets), dimension if vector else 1, basis_size(dimension, degree)))
     for side in np.unique(sides):
         reference = on_facet(side, points)
         extension = moments @ np.linalg.pinv(tabulate(degree, reference).T @ moments)
-        samples = sample(
-            data, mesh.geometry.positions(reference, cells[sides == side]), vector, name
-        )
+        samples = sample_in_cells(mesh, data, reference, cells[sides == side], vector, name)
         result[sides == side] = samples.transpose(1, 0, 2) @ extension
     return result if vector else result[:, 0]
