@@ -1,6 +1,5 @@
 """Each mistake raises InputError with its cause, and what only looks like one passes."""
 
-
 import numpy as np
 import pytest
 from mesh.samples import HALVES, SQUARE, bent, gmsh_text

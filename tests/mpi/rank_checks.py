@@ -10,7 +10,7 @@ import pickle
 import signal
 import sys
 import traceback
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, redirect_stdout
 from functools import cache, partial
 from pathlib import Path
 
@@ -18,13 +18,15 @@ import numpy as np
 from attrs import frozen
 
 import trefftzframe as tf
-from trefftzframe import fixedpoint, variants
+from trefftzframe import cli, fixedpoint, variants
 from trefftzframe.core import Field, Form
 from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.parallel.processes import collect, rank_and_size
+from trefftzframe.core.parallel.launch import rank_and_size
+from trefftzframe.core.parallel.processes import collect
 from trefftzframe.flow.solving import discretise
 from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.studies import sweep
 
 METHOD = tf.EmbeddedTrefftz(3)
 DRIVERS = sorted(set(fixedpoint.__all__) - {"Driver", "Step"})
@@ -106,15 +108,21 @@ def with_variant(name):
     return solve(channel(box(3, 3)), getattr(variants, name)(3))
 
 
+PROBLEMS = {
+    "closed": lambda: closed(box(4, 3)),
+    "outflow": lambda: channel(box(3, 3)),
+    "two cells": lambda: channel(box(1, 1)),
+    "bad data": lambda: closed(box(3, 3), force=bad_in_a_corner),
+}
 SOLVES = {
-    "closed": lambda: solve(closed(box(4, 3))),
-    "outflow": lambda: solve(channel(box(3, 3))),
+    "closed": lambda: solve(PROBLEMS["closed"]()),
+    "outflow": lambda: solve(PROBLEMS["outflow"]()),
     "cylinder": lambda: solve(
         channel(cylinder_channel_mesh(0.2, 0.04, 1.0), 1.0, "inlet", "outlet")
     ),
     "3D closed": lambda: solve(closed(box(2, 2, 1)), tf.EmbeddedTrefftz(2)),
     "3D curved": lambda: solve(channel(box(2, 1, 1, degree=2)), tf.EmbeddedTrefftz(2)),
-    "two cells": lambda: solve(channel(box(1, 1))),
+    "two cells": lambda: solve(PROBLEMS["two cells"]()),
     "one cell": lambda: solve(closed(tf.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)]))),
     "two rooms": lambda: solve(closed(two_rooms())),
     "Stokes": lambda: solve(tf.Stokes(box(3, 3), 1.0, tf.NoSlip(), swirl)),
@@ -188,15 +196,65 @@ def unconverged(_):
 
 
 def files(folder):
-    """Each rank names its own files, which shows who writes."""
+    """Files of each rank's own, one that all write at once, and one that a single rank touches."""
     solution, (rank, size) = solve(channel(box(3, 3))), rank_and_size()
     solution.save(folder / f"flow-{size}-{rank}.npz")
     solution.write_vtu(folder / f"flow-{size}-{rank}.vtu")
-    return figures(tf.load_solution(folder / f"flow-{size}-0.npz"))
+    if last_rank():
+        solution.save(folder / f"alone-{size}.npz")
+        tf.load_solution(folder / f"alone-{size}.npz")
+    for _ in range(5):
+        solution.save(folder / f"all-{size}.npz")
+        loaded = tf.load_solution(folder / f"all-{size}.npz")
+    return figures(loaded)
 
 
-def missing_on_last(read, path):
-    return read(path.with_name("missing") if last_rank() else path)
+def sweeps(folder):
+    """The runs of a sweep of all ranks, of its sequel, and of points that each rank has alone."""
+    (rank, size), runs = rank_and_size(), []
+
+    def run(n):
+        runs.append(n)
+        return {"sum": sum(collect(n)) if n < 10 else n, "rank": rank}
+
+    for values in ([1, 2], [1, 2, 3], range(10 + rank, 40, size)):
+        sweep(run, {"n": values}, folder / f"sweep-{size}.jsonl")
+    return runs
+
+
+def command(folder):
+    """The status and the output of a run, and of one whose file only the last rank misses."""
+    path, outcomes = folder / f"command-{rank_and_size()[1]}.npz", []
+    for more in (["--save", path], ["--initial", "missing" if last_rank() else path]):
+        with redirect_stderr(io.StringIO()) as text, redirect_stdout(text):
+            arguments = ["run", "cavity", "--boxes", 2, "--degree", 3, "--reynolds", 1, *more]
+            status = cli.main([*map(str, arguments), "--backend", "dolfinx"])
+        outcomes.append((status, text.getvalue()))
+    return outcomes
+
+
+def teams(_):
+    """Ranks 0 and 1 share solves and an error, while rank 2 does others. Then each works alone."""
+    from mpi4py import MPI
+
+    world, found = MPI.COMM_WORLD, {}
+    pair = world.Split(world.rank // 2)
+    backend = tf.load_backend("dolfinx", communicator=pair)
+    solve(channel(box(3, 3)))
+    for name in ["outflow", "bad data", "closed"] if world.rank < 2 else ["two cells"]:
+        try:
+            found[name] = figures(solve(PROBLEMS[name](), backend=backend))
+        except tf.InputError as error:
+            found[name] = str(error)
+    found["owned"] = len(backend.assembler(box(3, 3)).partition.owned)
+    pair.Free()
+    alone = tf.load_backend("dolfinx", communicator=MPI.COMM_SELF, linear_solver="superlu")
+    if last_rank():
+        found["alone"] = figures(solve(PROBLEMS["closed"](), backend=alone))
+        for boxes in range(1, 6):  # so that this rank alone forgets the grid that all share
+            alone.assembler(box(boxes, 1))
+    found["all again"] = figures(solve(channel(box(3, 3))))
+    return found
 
 
 def progress(_):
@@ -226,22 +284,15 @@ def shares(_):
 
 CHECKS = {
     **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
-    **{
-        check.__name__: check for check in (files, progress, native, shares, unconverged, interrupt)
-    },
+    **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
+    **{check.__name__: check for check in (native, shares, unconverged, interrupt)},
     "default backend": lambda _: tf.load_backend().name,
-    "bad data": lambda _: solve(closed(box(3, 3), force=bad_in_a_corner)),
+    "bad data": lambda _: solve(PROBLEMS["bad data"]()),
     "rank loss": lambda _: solve(closed(box(3, 3)), LosesRank(3)),
     "user's error": lambda _: fail_with(ZeroDivisionError("mine")),
     "awkward error": lambda _: fail_with(Awkward(reason="mine")),
     "diverged": lambda _: with_options(ksp_type="gmres", pc_type="none", ksp_max_it=2),
     "unknown option": lambda _: with_options(ksp_type="nonsense"),
-    "missing mesh": lambda _: missing_on_last(
-        tf.read_mesh, Path(tf.__file__).parent / "cases/data/kovasznay-level0.msh"
-    ),
-    "missing solution": lambda folder: missing_on_last(
-        tf.load_solution, folder / f"flow-{rank_and_size()[1]}-0.npz"
-    ),
     "missing folder": lambda folder: solve(closed(box(1, 1))).save(folder / "missing" / "a.npz"),
     "different meshes": lambda _: solve(closed(tf.box_mesh((2, 2), upper=(1 + last_rank(), 1)))),
     "numpy": lambda _: solve(closed(box(1, 1)), backend="numpy"),

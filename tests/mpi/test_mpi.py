@@ -1,5 +1,6 @@
 """One, two and three MPI ranks give one answer, and fail together. rank_checks.py does the work."""
 
+import json
 import os
 import pickle
 import shutil
@@ -10,7 +11,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from mpi.rank_checks import SOLVES, figures
+from filelock import FileLock
+from mpi.rank_checks import METHOD, PROBLEMS, SOLVES, figures
 
 import trefftzframe as tf
 
@@ -18,7 +20,7 @@ pytestmark = pytest.mark.dolfinx
 SEVERAL = pytest.mark.parametrize("ranks", [2, 3])
 
 
-def mpiexec(ranks, *arguments, seconds):
+def mpiexec(ranks, *arguments, seconds, flags=()):
     """Run Python on some ranks. The launcher itself ends them all at the time limit."""
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     settings = {
@@ -28,7 +30,7 @@ def mpiexec(ranks, *arguments, seconds):
         "OPENBLAS_NUM_THREADS": "1",
     }
     return subprocess.run(
-        [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)],
+        [launcher, *flags, "-n", str(ranks), sys.executable, *map(str, arguments)],
         env=os.environ | settings,
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -49,12 +51,10 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def results(folder):
     """(ranks, check) -> what the check gave on each rank."""
-    import fcntl
 
     def results(ranks, check):
         log = folder / f"log-{ranks}"
-        with (folder / "lock").open("a") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with FileLock(folder / "lock"):
             if not log.exists():
                 log.write_text("the launcher did not end")
                 run = mpiexec(
@@ -107,8 +107,6 @@ def test_each_rank_holds_only_its_share(results, ranks):
         ("awkward error", "", "Awkward: mine"),
         ("diverged", "SingularMatrix", "DIVERGED_MAX_IT"),
         ("unknown option", "InputError", "nonsense"),
-        ("missing mesh", "InputError", "no such file"),
-        ("missing solution", "InputError", "no such file"),
         ("missing folder", "InputError", "cannot write"),
         ("different meshes", "InputError", "different meshes"),
         ("numpy", "BackendUnavailable", "cannot run in parallel"),
@@ -122,16 +120,62 @@ def test_an_error_is_raised_on_every_rank(results, ranks, check, kind, words):
 
 
 @SEVERAL
-def test_files_are_written_once_and_open_with_any_number_of_ranks(results, folder, ranks):
+def test_each_rank_may_write_and_files_open_with_any_number_of_ranks(results, folder, ranks):
     (expected,) = results(1, "outflow")
     for found in results(ranks, "files"):
         assert_agree(found, expected)
     written = sorted(file.name for file in folder.glob(f"flow-{ranks}-*"))
-    assert written == [f"flow-{ranks}-0.npz", f"flow-{ranks}-0.vtu"]
+    assert written == [f"flow-{ranks}-{r}.{kind}" for r in range(ranks) for kind in ("npz", "vtu")]
+    assert (folder / f"alone-{ranks}.npz").exists()
     assert_agree(figures(tf.load_solution(folder / written[0])), expected)
     alone, shared = (meshio.read(folder / f"flow-{n}-0.vtu").point_data for n in (1, ranks))
     assert "velocity" in alone
     assert_agree(dict(shared), dict(alone))
+
+
+@SEVERAL
+def test_a_checkpoint_has_each_run_once_whichever_ranks_did_it(results, folder, ranks):
+    for rank, runs in enumerate(results(ranks, "sweeps")):
+        assert runs == [1, 2, 3, *range(10 + rank, 40, ranks)]
+    _, *rows = map(json.loads, (folder / f"sweep-{ranks}.jsonl").read_text().splitlines())
+    assert sorted(row["n"] for row in rows) == [1, 2, 3, *range(10, 40)]
+
+
+@SEVERAL
+def test_the_command_reports_once_and_also_the_error_of_another_rank(results, folder, ranks):
+    (good, bad), *others = results(ranks, "command")
+    assert (good[0], bad[0]) == (0, 2)
+    assert "wrote" in good[1]
+    assert "no such file" in bad[1]
+    assert f"MPI rank {ranks - 1}" in bad[1]
+    assert others == [[(0, ""), (2, "")]] * (ranks - 1)
+    assert tf.load_solution(folder / f"command-{ranks}.npz").converged
+
+
+def test_groups_of_ranks_have_their_own_solves_and_errors(results):
+    *pair, single = results(3, "teams")
+    for found in pair:
+        assert "the force is not finite" in found["bad data"]
+        for name in ("outflow", "closed"):
+            assert_agree(found[name], *results(1, name))
+    assert pair[0]["owned"] + pair[1]["owned"] == single["owned"] == 18
+    assert_agree(single["two cells"], *results(1, "two cells"))
+    assert_agree(single["alone"], *results(1, "closed"))
+    for found in (*pair, single):
+        assert_agree(found["all again"], *results(1, "outflow"))
+
+
+def test_what_is_no_communicator_of_this_rank_is_refused():
+    tf.load_backend("dolfinx")
+    from mpi4py import MPI
+
+    for wrong in ("self", MPI.COMM_SELF.Split(MPI.UNDEFINED)):
+        with pytest.raises(tf.InputError, match=r"such as MPI\.COMM_SELF"):
+            tf.load_backend("dolfinx", communicator=wrong)
+    backend = tf.load_backend("dolfinx", communicator=MPI.COMM_SELF.Dup())
+    backend.communicator.Free()
+    with pytest.raises(tf.InputError, match="freed"):
+        tf.solve(PROBLEMS["closed"](), METHOD, backend)
 
 
 @SEVERAL
@@ -150,8 +194,20 @@ def test_the_default_backend_on_several_ranks_is_dolfinx(results):
     assert results(2, "default backend") == ["dolfinx", "dolfinx"]
 
 
-@pytest.mark.parametrize("before", ["", "tf.load_backend()"], ids=["before MPI starts", "after"])
-def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run(before):
+FIRST_SOLVE = """
+import trefftzframe as tf
+problem = tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip())
+print("solved on " + tf.solve(problem, tf.EmbeddedTrefftz(3)).backend, flush=True)
+"""
+
+
+@pytest.mark.parametrize(
+    ("before", "flags"),
+    [("", []), (FIRST_SOLVE, ["-pmi-port"])],
+    ids=["before MPI", "after"],
+)
+def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run(before, flags):
+    """With -pmi-port the environment does not tell the number of ranks."""
     script = f"""
 import trefftzframe as tf
 from trefftzframe.core.parallel.processes import is_first_process
@@ -160,10 +216,19 @@ if not is_first_process():
     raise KeyError("mine")
 tf.solve(tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()), tf.EmbeddedTrefftz(3))
 """
-    run = mpiexec(2, "-c", script, seconds=60)
+    run = mpiexec(2, "-c", script, seconds=60, flags=flags)
+    assert not before or "solved on dolfinx" in run.stdout
     assert "KeyError: 'mine'" in run.stderr
     assert run.returncode != 0
     assert "TIMED OUT" not in run.stdout + run.stderr
+
+
+def test_the_first_solve_is_not_misled_by_the_variables_of_an_earlier_launch():
+    stale = os.environ | {"PMI_RANK": "0", "PMI_SIZE": "4"}
+    command = [sys.executable, "-c", FIRST_SOLVE]
+    run = subprocess.run(command, env=stale, capture_output=True, text=True, timeout=60)
+    assert run.stdout == "solved on numpy\n"
+    assert "unset PMI_SIZE" in run.stderr
 
 
 def test_a_launcher_of_another_mpi_library_is_noticed(monkeypatch):

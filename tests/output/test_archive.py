@@ -3,7 +3,6 @@
 import io
 import itertools
 import json
-import shutil
 import signal
 import subprocess
 import sys
@@ -75,6 +74,15 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch, error):
     with pytest.raises(tf.InputError if isinstance(error, OSError) else KeyboardInterrupt):
         poiseuille().save(saved)
     assert [file.read_bytes() for file in saved.parent.iterdir()] == [old]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_overwriting_keeps_the_permissions(saved, mode):
+    (plain := saved.with_name("plain")).touch()
+    assert saved.stat().st_mode == plain.stat().st_mode
+    saved.chmod(mode)
+    poiseuille().save(saved)
+    assert saved.stat().st_mode & 0o777 == mode
 
 
 def test_a_link_is_written_through(saved):
@@ -195,26 +203,3 @@ def test_the_iterate_at_ctrl_c_can_be_saved_and_continued(tmp_path, backend):
     assert not last.converged
     rest, whole = (tf.solve(problem, method, backend, tf.Picard(1e-8), x) for x in (last, None))
     assert last.history + rest.history == pytest.approx(whole.history, abs=1e-11)
-
-
-ON_TWO_RANKS = """
-import os, sys, numpy, trefftzframe as tf
-from trefftzframe.flow import load_solution
-tf.load_backend("dolfinx")
-solution, writes, savez = load_solution("flow.npz"), [], numpy.savez
-numpy.savez = lambda *arguments, **arrays: writes.append(savez(*arguments, **arrays))
-solution.save("copy.npz")
-steps = load_solution("copy.npz").iterations
-try:
-    solution.write_vtu("missing/flow.vtu")
-except tf.InputError:
-    sys.stdout.write(f"{len(writes)}-{steps}\\n")
-"""
-
-
-@pytest.mark.dolfinx
-def test_one_rank_writes_and_all_see_the_file_or_the_error(saved):
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [launcher, "-n", "2", sys.executable, "-c", ON_TWO_RANKS]
-    output = subprocess.check_output(command, cwd=saved.parent, timeout=120, text=True)
-    assert sorted(output.split()) == ["0-3", "1-3"]

@@ -6,7 +6,7 @@ from typing import Any
 
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.core.errors import InputError, require_positive
-from trefftzframe.core.parallel.processes import rank_and_size
+from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 from trefftzframe.flow.solving import require_flow
 from trefftzframe.solving.limits import memory_estimate

@@ -5,9 +5,10 @@ from inspect import signature
 from typing import Any, Protocol, runtime_checkable
 
 from trefftzframe.backends.probe import Component, install_command
-from trefftzframe.core.errors import BackendUnavailable, InputError
+from trefftzframe.core.errors import BackendUnavailable, InputError, warn
 from trefftzframe.core.language.forms import Assembler
-from trefftzframe.core.parallel.processes import rank_and_size
+from trefftzframe.core.parallel.launch import isolation, rank_and_size
+from trefftzframe.core.parallel.processes import Team, world
 from trefftzframe.mesh.mesh import Mesh
 
 ENTRY_POINTS = "trefftzframe.backends"
@@ -63,17 +64,21 @@ def load_backend(backend: str | Backend | None = None, **options: Any) -> Backen
         options: All three take ``linear_solver``: ``"mumps"``, ``"superlu"`` or a
             :class:`~trefftzframe.core.LinearSolver`; the default is MUMPS where it is installed.
             ``"ngsolve"`` takes ``embedding="ngstrefftz"``, and ``"dolfinx"`` takes
-            ``petsc_options``, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``.
+            ``petsc_options``, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``, and
+            ``communicator``: the MPI ranks that share a solve, such as ``MPI.COMM_SELF``.
 
     Raises:
         InputError: The name or an option is unknown.
         BackendUnavailable: It is missing or broken, or it cannot run on several ranks.
     """
+    world()  # only MPI itself knows the number of ranks for certain
     ranks = rank_and_size()[1]
     if backend is None:
         backend = "numpy" if ranks == 1 else "dolfinx"
     if isinstance(backend, str):
         backend = _by_name(backend, options)
+        if not backend.parallel and (cause := isolation()):
+            warn(cause)
     elif options or isinstance(backend, type) or not isinstance(backend, Backend):
         raise InputError(f"backend must be a name, or a Backend without options, not {backend!r}")
     if ranks > 1 and not backend.parallel:
@@ -82,6 +87,15 @@ def load_backend(backend: str | Backend | None = None, **options: Any) -> Backen
             'MPI ranks: use backend="dolfinx", or start one process'
         )
     return backend
+
+
+def team_of(backend: Backend) -> Team:
+    """The ranks that share a solve: those of the backend's ``communicator``, or else all."""
+    if (communicator := getattr(backend, "communicator", None)) is None:
+        return world()
+    if not communicator:
+        raise InputError("the backend's communicator has been freed: free it after the last solve")
+    return Team(communicator)
 
 
 def _by_name(name: str, options: dict[str, Any]) -> Backend:

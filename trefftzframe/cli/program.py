@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from trefftzframe.cli import checks, reproduce, run
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
-from trefftzframe.core.parallel.processes import is_first_process
+from trefftzframe.core.parallel.processes import is_first_process, together
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -37,10 +37,11 @@ def build_parser() -> ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 1 for a failed solve or check, and 2 for bad input."""
     try:
-        options = build_parser().parse_args(arguments)
-        # A user's file may print, and that must not get into the JSON.
-        with redirect_stdout(sys.stderr if options.json else sys.stdout):
-            report, ok = options.action(options)
+        with together():  # one rank alone may fail to read or write a file
+            options = build_parser().parse_args(arguments)
+            # A user's file may print, and that must not get into the JSON.
+            with redirect_stdout(sys.stderr if options.json else sys.stdout):
+                report, ok = options.action(options)
     except (InputError, BackendUnavailable) as error:
         return _fail(error, BAD_INPUT)
     except (NotConverged, MemoryError) as error:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.language.forms import Coefficient
-from trefftzframe.core.parallel.processes import together
 from trefftzframe.flow.derived import curl, distance_up_to_constants, shear_rate
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
@@ -26,8 +25,8 @@ if TYPE_CHECKING:
 class Solution:
     """A discrete flow. Under MPI, every rank holds all of it.
 
-    A file is written whole or not at all, to exactly the given path. Under MPI, every rank must
-    make the call: one writes, and the others wait for it and raise its errors too.
+    A file is written whole or not at all, to exactly the given path. Under MPI, each rank that
+    makes the call writes the file, and waits for no other.
 
     Attributes:
         velocity: Call it with points (n, d) for the values (n, d).
@@ -193,7 +192,6 @@ class Solution:
         )
 
 
-@together()
 def load_solution(path: PathLike) -> Solution:
     """Read a file that :meth:`Solution.save` wrote. This needs no backend and runs no pickle.
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from trefftzframe.backends import Backend, load_backend
+from trefftzframe.backends.registry import team_of
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
-from trefftzframe.core.parallel.processes import together
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow.boundary_integrals import forces_and_fluxes
@@ -19,7 +19,6 @@ from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.solving.limits import require_room
 
 
-@together()
 def discretise(
     problem: Flow, method: StandardDG, backend: str | Backend | None = None
 ) -> EmbeddedMap:
@@ -29,13 +28,14 @@ def discretise(
         InputError: The data are malformed, or the problem is too large.
         BackendUnavailable: The backend cannot run here.
     """
-    require_flow(problem, method)
-    require_room(problem.mesh, *method.spaces(problem.mesh.dimension))
-    assembler = load_backend(backend).assembler(problem.mesh)
-    return EmbeddedMap(method.equation(problem, assembler.partition), assembler)
+    loaded = load_backend(backend)
+    with team_of(loaded).together():
+        require_flow(problem, method)
+        require_room(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
+        assembler = loaded.assembler(problem.mesh)
+        return EmbeddedMap(method.equation(problem, assembler.partition), assembler)
 
 
-@together()
 def solve(
     problem: Flow,
     method: StandardDG,
@@ -58,12 +58,22 @@ def solve(
         NotConverged: The iteration failed. It carries the history and the last iterate.
         Interrupted: Likewise, after Ctrl-C.
     """
-    driver = Automatic() if driver is None else driver
+    loaded = load_backend(backend)
+    with team_of(loaded).together():
+        return _solve(problem, method, loaded, Automatic() if driver is None else driver, initial)
+
+
+def _solve(
+    problem: Flow,
+    method: StandardDG,
+    backend: Backend,
+    driver: FixedPointDriver,
+    initial: Solution | None,
+) -> Solution:
     require_instance("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
     if initial is not None:
         require_instance("initial", initial, Solution, 'load_solution("flow.npz")')
-    loaded = load_backend(backend)
-    mapping = discretise(problem, method, loaded)
+    mapping = discretise(problem, method, backend)
 
     def solution(x: Array, history: Sequence[float], converged: bool) -> Solution:
         whole = mapping.partition.gather(x)
@@ -80,7 +90,7 @@ def solve(
             converged=converged,
             cell_unknowns=mapping.partition.gather(mapping.dimensions),
             method=repr(method),
-            backend=loaded.name,
+            backend=backend.name,
             facet_forces=forces,
             facet_fluxes=fluxes,
             closed=problem.closed,

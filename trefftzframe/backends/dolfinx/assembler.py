@@ -1,16 +1,15 @@
 """The backend and its assembler."""
 
 from collections.abc import Hashable, Mapping
-from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
 
 import dolfinx
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from mpi4py import MPI
 
-from trefftzframe.backends.dolfinx.grid import Grid
+from trefftzframe.backends.dolfinx.grid import grid_of
 from trefftzframe.backends.dolfinx.matrices import BlockMatrices
 from trefftzframe.backends.dolfinx.prepared import PreparedForm
 from trefftzframe.backends.linear import SOLVERS, choose_solver
@@ -22,30 +21,31 @@ from trefftzframe.core.algebra.polynomials import tabulate
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import BackendUnavailable, InputError
 from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.parallel.processes import launched
+from trefftzframe.core.parallel.launch import isolation
+from trefftzframe.core.parallel.processes import Team
 from trefftzframe.mesh.mesh import Mesh
-
-# Work on one mesh shares one DOLFINx mesh, so that its native functions can meet in a form. Only
-# the latest are kept: each holds a dozen MPI communicators, and MPICH has about 2000.
-_grid_of = lru_cache(maxsize=4)(Grid)
 
 
 @frozen(init=False)
 class DolfinxBackend(Backend):
-    """DOLFINx, on all ranks of ``MPI.COMM_WORLD``. Its native functions are ``fem.Function``.
+    """DOLFINx, on the ranks of a communicator. Its native functions are ``fem.Function``.
 
     Args:
         linear_solver: ``"mumps"``, ``"superlu"`` (on one rank) or a
             :class:`~trefftzframe.core.LinearSolver`. The default is MUMPS where it is installed.
         petsc_options: PETSc's options, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``.
             They override those that choose MUMPS.
+        communicator: The ranks that share each solve and its errors, as an mpi4py communicator.
+            The default is ``MPI.COMM_WORLD``; with ``MPI.COMM_SELF`` each rank solves alone.
 
     Raises:
-        InputError: The options are no mapping, or come with a solver that is not PETSc's.
+        InputError: The options are no mapping, or come with a solver that is not PETSc's,
+            or this rank is not in the communicator.
         BackendUnavailable: The solver is not installed, or cannot run on several ranks.
     """
 
     linear_solver: LinearSolver
+    communicator: Any = field(hash=False)
     name = "dolfinx"
     parallel = True
 
@@ -53,22 +53,36 @@ class DolfinxBackend(Backend):
         self,
         linear_solver: str | LinearSolver | None = None,
         petsc_options: Mapping[str, Any] | None = None,
+        communicator: Any = None,
     ) -> None:
-        self.__attrs_init__(_solver(linear_solver, petsc_options))
+        if communicator is None:
+            if cause := isolation():
+                raise BackendUnavailable(cause)
+            communicator = MPI.COMM_WORLD
+        if not isinstance(communicator, MPI.Intracomm) or communicator == MPI.COMM_NULL:
+            raise InputError(
+                "communicator must be one of mpi4py's that holds this rank, such as MPI.COMM_SELF "
+                f"or MPI.COMM_WORLD.Split(colour), not {communicator!r}"
+            )
+        solver = _solver(linear_solver, petsc_options, shared=communicator.size > 1)
+        self.__attrs_init__(solver, communicator)
 
     @staticmethod
     def versions() -> str:
         return f"DOLFINx {dolfinx.__version__}, UFL {version('fenics-ufl')}"
 
     def assembler(self, mesh: Mesh) -> "DolfinxAssembler":
-        return DolfinxAssembler(mesh, self.linear_solver)
+        return DolfinxAssembler(mesh, self.linear_solver, self.communicator)
 
 
 class DolfinxAssembler(Assembler):
-    """DOLFINx at work on one mesh. Under MPI, all ranks must make the same calls."""
+    """DOLFINx at work on one mesh. All ranks of the communicator must make the same calls."""
 
-    def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
-        self.mesh, self.linear_solver, self._grid = mesh, linear_solver, _grid_of(mesh)
+    def __init__(
+        self, mesh: Mesh, linear_solver: LinearSolver, communicator: Any = MPI.COMM_WORLD
+    ) -> None:
+        self.mesh, self.linear_solver = mesh, linear_solver
+        self._grid = grid_of(mesh, Team(communicator))
         self.partition = self._grid.partition
         self._prepared: dict[Hashable, PreparedForm] = {}
         self._matrices = {n: BlockMatrices(self.partition, n) for n in (1, mesh.dimension + 2)}
@@ -96,18 +110,14 @@ class DolfinxAssembler(Assembler):
         space = dolfinx.fem.functionspace(self._grid.mesh, ("DG", function.degree, shape))
         table = tabulate(function.degree, space.element.interpolation_points)
         nodal = np.moveaxis(self.partition.exchange(function.values) @ table.T, -1, 1)
-        result = dolfinx.fem.Function(space)
+        result = dolfinx.fem.Function(space, dtype=np.float64)
         result.x.array.reshape(-1, *shape)[space.dofmap.list] = nodal
         return result
 
 
-def _solver(choice: str | LinearSolver | None, options: Mapping[str, Any] | None) -> LinearSolver:
-    shared = MPI.COMM_WORLD.size > 1
-    if not shared and launched()[1] > 1:
-        raise BackendUnavailable(
-            f"{launched()[1]} ranks were started, but each is alone: the launcher belongs to "
-            "another MPI library than DOLFINx's. Use the mpiexec that came with DOLFINx"
-        )
+def _solver(
+    choice: str | LinearSolver | None, options: Mapping[str, Any] | None, shared: bool
+) -> LinearSolver:
     if options is not None:
         if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
             raise InputError(
@@ -116,7 +126,7 @@ def _solver(choice: str | LinearSolver | None, options: Mapping[str, Any] | None
         if choice not in (None, "mumps"):
             raise InputError(f"petsc_options do not apply to {choice!r}: leave out linear_solver")
     if choice in (None, "mumps") and (shared or options):
-        return SOLVERS["mumps"].load()(dict(options or {}), MPI.COMM_WORLD)
+        return SOLVERS["mumps"].load()(dict(options or {}))
     solver = choose_solver(choice)
     if shared and isinstance(solver, SuperLU):
         raise BackendUnavailable(

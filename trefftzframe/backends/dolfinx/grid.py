@@ -1,18 +1,19 @@
 """A mesh as DOLFINx holds it: renumbered, shared among the ranks, and with function spaces."""
 
+from functools import lru_cache
 from typing import Any
+from uuid import uuid4
 from zlib import crc32
 
 import basix.ufl
 import dolfinx
 import numpy as np
-from mpi4py import MPI
 
 from trefftzframe.backends.dolfinx.partition import partition_of
 from trefftzframe.backends.rules import SIMPLICES
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.parallel.processes import collect
+from trefftzframe.core.parallel.processes import Team
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
@@ -29,15 +30,17 @@ class Grid:
             has to send rows to the other.
         exterior: (facets, 2) cell and local facet, for the exterior facets of the owned cells.
         exterior_rows: Those facets' rows of ``topology.exterior``.
+        stamp: The same on the ranks that made this grid together, and on no other grid.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, team: Team) -> None:
         self.dimension = d = mesh.dimension
-        _require_one_mesh(mesh)
-        self.mesh = _distribute(mesh)
+        self._team, self.stamp = team, team.collect(uuid4())[0]
+        _require_one_mesh(mesh, team)
+        self.mesh = _distribute(mesh, team)
         self.mesh.topology.create_connectivity(d - 1, d)
         self.mesh.topology.create_entity_permutations()
-        self.partition = partition_of(self.mesh, mesh.topology)
+        self.partition = partition_of(self.mesh, mesh.topology, team)
         behind, opposite = self.partition.stencil[:, 1:], self.partition.mirror[:, 1:] - 1
         own = np.arange(len(behind))[:, None]
         first = own < behind
@@ -56,7 +59,7 @@ class Grid:
             )
             if vector:  # unlike a blocked element, it stores component after component
                 element = basix.ufl.mixed_element([element] * self.dimension)
-            collect(None)  # a rank that has failed would never join DOLFINx's messages
+            self._team.collect(None)  # a rank that has failed would never join DOLFINx's messages
             space = dolfinx.fem.functionspace(self.mesh, element)
             numbers = space.dofmap.list.ravel()
             if self.partition.sum((numbers != np.arange(len(numbers))).any()):
@@ -68,28 +71,45 @@ class Grid:
         return self._spaces[degree, vector]
 
 
-def _require_one_mesh(mesh: Mesh) -> None:
+def grid_of(mesh: Mesh, team: Team) -> Grid:
+    """Work on one mesh shares one DOLFINx mesh, so that its native functions can meet in a form."""
+    kept = _shelf(mesh, id(team.communicator))  # a grid holds its communicator, and so the id
+    # Ranks that also work in other teams forget their grids at different times.
+    stamps = set(team.collect(kept[0].stamp if kept else None))
+    if None in stamps or len(stamps) > 1:
+        kept[:] = [Grid(mesh, team)]
+    return kept[0]
+
+
+@lru_cache(maxsize=4)
+def _shelf(mesh: Mesh, communicator: int) -> list[Grid]:
+    """Only the latest are kept: each holds a dozen MPI communicators, and MPICH has about 2000."""
+    return []
+
+
+def _require_one_mesh(mesh: Mesh, team: Team) -> None:
     # Unlike processors may round a generated point differently.
     mine = crc32(mesh.topology.corners.tobytes()), float(np.square(mesh.points).sum())
-    cells, points = zip(*collect(mine), strict=True)
+    cells, points = zip(*team.collect(mine), strict=True)
     if len(set(cells)) > 1 or np.ptp(points) > 1e-12 * max(points):
         raise InputError(
             "the MPI ranks have different meshes: give each the same whole mesh, and seed any "
-            "random numbers that go into it"
+            "random numbers that go into it. For a solve of its own on each rank, use "
+            'load_backend("dolfinx", communicator=MPI.COMM_SELF)'
         )
 
 
-def _distribute(mesh: Mesh) -> Any:
-    d, world = mesh.dimension, MPI.COMM_WORLD
+def _distribute(mesh: Mesh, team: Team) -> Any:
+    d = mesh.dimension
     element = basix.ufl.element(
         "Lagrange", SIMPLICES[d], mesh.geometry.degree, basix.LagrangeVariant.equispaced, shape=(d,)
     )
     cells, points = _nodes(mesh, element.basix_element.points)
-    if world.rank > 0:
+    if team.rank > 0:
         cells, points = cells[:0], points[:0]
     partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
     return dolfinx.mesh.create_mesh(
-        world, cells, element, points, partitioner if world.size > 1 else None
+        team.communicator, cells, element, points, partitioner if team.size > 1 else None
     )
 
 

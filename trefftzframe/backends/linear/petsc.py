@@ -34,11 +34,9 @@ class PetscSolver:
 
     Attributes:
         options: PETSc's options without the dash. They override those that choose MUMPS.
-        communicator: The processes that share the matrix.
     """
 
     options: Mapping[str, Any] = field(factory=dict)
-    communicator: Any = PETSc.COMM_SELF
 
     @staticmethod
     def versions() -> str:
@@ -51,7 +49,7 @@ class PetscSolver:
         # Python only queues a parallel object, and old factors would pile up. All ranks must call.
         PETSc.garbage_cleanup(operator.comm)
         solution, right = operator.createVecs()
-        solver = PETSc.KSP().create(self.communicator)
+        solver = PETSc.KSP().create(operator.comm)
         solver.setOperators(operator)
 
         given = {name.lstrip("-"): value for name, value in self.options.items()}
@@ -79,7 +77,7 @@ class PetscSolver:
             (rows.shape, rows.shape),  # rows and columns: owned, and in all
             bsize=matrix.blocks.shape[2] if uniform else 1,  # MUMPS then orders the cell graph
             csr=(*layout, rows.data.ravel()),
-            comm=self.communicator,
+            comm=matrix.partition.communicator or PETSc.COMM_SELF,
         )
 
 

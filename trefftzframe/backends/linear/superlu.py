@@ -8,10 +8,14 @@ from attrs import frozen
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
+from trefftzframe.backends.linear.failures import out_of_memory
+from trefftzframe.backends.probe import install_command
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
-from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.core.errors import InputError, SingularMatrix
 
+#: SuperLU first asks for 30 times the matrix's entries, and counts them in 32 bits.
+MOST_ENTRIES = (2**31 - 1) // 30
 _NO_PIVOTING = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 
 
@@ -24,6 +28,7 @@ class SuperLU:
         return f"SciPy {scipy.__version__}"
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
+        require_size(matrix.entries)
         order = elimination_order(matrix)
         # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, at no cost.
         transposed = matrix.to_scipy()[order][:, order].T
@@ -32,10 +37,24 @@ class SuperLU:
                 factors = splu(transposed)
             else:
                 factors = splu(transposed, permc_spec="NATURAL", **_NO_PIVOTING)
-        except RuntimeError as error:
+        except (MemoryError, RuntimeError, SystemError) as error:
+            # It reports a failed allocation in any of these, depending on where it happens.
+            if "singular" not in str(error):
+                raise out_of_memory("SuperLU") from error
             raise SingularMatrix(f"SuperLU: {error}") from None
         back = np.argsort(order)
         return lambda load: factors.solve(load[order], trans="T")[back]
+
+
+def require_size(entries: int) -> None:
+    """Raise :class:`InputError` if SuperLU cannot factorise a matrix with so many entries."""
+    if entries > MOST_ENTRIES:
+        raise InputError(
+            f"the global matrix has {entries / 1e6:.1f} million entries, and SciPy's SuperLU takes "
+            f"at most {MOST_ENTRIES / 1e6:.1f} million: take a coarser mesh or a lower degree, or "
+            f'linear_solver="mumps", which comes with {install_command("dolfinx")}, or with '
+            "conda's petsc4py"
+        )
 
 
 def elimination_order(matrix: CellMatrix) -> Array:

@@ -61,6 +61,11 @@ class Partition:
         """
         return np.tril(self.stencil[:, :, None] == self.stencil[:, None], -1).any(axis=2)
 
+    @property
+    def communicator(self) -> Any:
+        """The mpi4py communicator of the processes, or ``None`` if there is only this one."""
+        return None
+
     def exchange(self, values: Array) -> Array:
         """Rows for the owned cells -> rows for the owned cells and the ghosts."""
         return values

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from trefftzframe.core.parallel.processes import rank_and_size
+from trefftzframe.core.parallel.launch import rank_and_size
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

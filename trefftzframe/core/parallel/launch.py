@@ -1,0 +1,84 @@
+"""How this process was started. One process that no launcher started never loads MPI here."""
+
+import os
+import signal
+import sys
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+_LAUNCHERS = (
+    ("PMI_RANK", "PMI_SIZE"),
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("PMI_ID", "MPI_LOCALNRANKS"),
+)
+#: Launchers that set these tell the number of ranks to MPI alone.
+_DISCREET = ("PMI_PORT", "PMIX_RANK")
+
+
+def launched() -> tuple[int, int]:
+    """The rank and the number of ranks according to the environment, which may be out of date."""
+    for names in _LAUNCHERS:
+        rank, size = (os.environ.get(name, "") for name in names)
+        if rank.isdecimal() and size.isdecimal():
+            return int(rank), int(size)
+    return 0, 1
+
+
+def running_world() -> Any:
+    """``MPI.COMM_WORLD``, or ``None`` unless MPI is running."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
+    return mpi.COMM_WORLD if mpi and running else None
+
+
+def started_world() -> Any:
+    """The same, after starting MPI if there is a sign of a launcher. That waits for all ranks."""
+    if (launched()[1] > 1 or any(name in os.environ for name in _DISCREET)) and find_spec("mpi4py"):
+        import_module("mpi4py.MPI")
+    if (world := running_world()) is not None and world.size > 1:
+        _end_all_on_uncaught_error()
+    return world
+
+
+def rank_and_size() -> tuple[int, int]:
+    """This process's rank and the number of ranks, found out without starting MPI."""
+    world = running_world()
+    return launched() if world is None else (world.rank, world.size)
+
+
+def isolation() -> str | None:
+    """The cause and the cure, if the environment tells of several ranks but MPI finds one."""
+    if launched()[1] == 1 or rank_and_size()[1] > 1:
+        return None
+    name = next(size for rank, size in _LAUNCHERS if {rank, size} <= os.environ.keys())
+    return (
+        f"{name} says that {launched()[1]} ranks were started, but this process is alone. If the "
+        "launcher belongs to another MPI library than DOLFINx's, use the mpiexec that came with "
+        f"DOLFINx; if one process is meant, unset {name}"
+    )
+
+
+@cache
+def _end_all_on_uncaught_error() -> None:
+    """The other ranks would wait for ever for one that leaves with a traceback."""
+    report = sys.excepthook
+
+    def report_and_abort(*error: Any) -> None:
+        try:
+            report(*error)
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            if (world := running_world()) is None:
+                signal.raise_signal(signal.SIGTERM)  # until MPI runs, only a signal alerts mpiexec
+            elif world.size > 1:
+                world.Abort(1)
+
+    sys.excepthook = report_and_abort
+
+
+if launched()[1] > 1:
+    _end_all_on_uncaught_error()
