@@ -1,6 +1,7 @@
 """What DOLFINx compiles, and what happens when a compile goes wrong."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -71,6 +72,21 @@ def test_a_killed_compile_does_not_stall_the_next_run(cache, tmp_path):
     assert list(cache.rglob("*.c"))
     assert not list(cache.rglob("*.c.cached"))
     assert area() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("damage", ["*.so", "*.c", "empty *.so"])
+def test_a_damaged_entry_is_compiled_again(cache, monkeypatch, tmp_path, damage):
+    assert area() == pytest.approx(1)
+    # A copy, for this process would not open a library again that it has loaded.
+    copy = shutil.copytree(cache, tmp_path / "copy")
+    (file,) = copy.rglob(damage.split()[-1])
+    file.unlink()
+    if damage.startswith("empty"):
+        file.touch()
+    options = sys.modules["dolfinx.jit"].DOLFINX_DEFAULT_JIT_OPTIONS
+    monkeypatch.setitem(options, "cache_dir", (copy, ""))
+    assert area() == pytest.approx(1)
+    assert file.stat().st_size
 
 
 def test_processes_that_start_at_once_share_one_compile(cache):

@@ -29,10 +29,10 @@ class SuperLU:
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         require_size(matrix.entries)
-        order = elimination_order(matrix)
-        # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, at no cost.
-        transposed = matrix.to_scipy()[order][:, order].T
         try:
+            order = elimination_order(matrix)
+            # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, at no cost.
+            transposed = matrix.to_scipy()[order][:, order].T
             if careful:
                 factors = splu(transposed)
             else:
