@@ -30,12 +30,8 @@ class NormalJumpTrefftz(tf.EmbeddedTrefftz):
         return c.coefficient("gamma") * sigma * c.dot(u, f.normal) * c.dot(v, f.normal)
 
     def forms(self):
-        k, u = self.degree, self.velocity
-        return [
-            *super().forms(),
-            Form(self.normal_jumps, u, u, quadrature=2 * k),
-            Form(self.normal_load, u, quadrature=3 * k),
-        ]
+        u = self.velocity
+        return [*super().forms(), Form(self.normal_jumps, u, u), Form(self.normal_load, u)]
 
     def coefficients(self, problem, partition):
         return {**super().coefficients(problem, partition), "gamma": self.gamma}

@@ -10,7 +10,7 @@ from trefftzframe.core.errors import (
     Interrupted,
     NotConverged,
 )
-from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Picard
+from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Newton, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
     NavierStokes,
@@ -41,6 +41,7 @@ __all__ = [
     "Interrupted",
     "Mesh",
     "NavierStokes",
+    "Newton",
     "NoSlip",
     "NotConverged",
     "Oseen",

@@ -29,8 +29,8 @@ HOMES = {name: module for module in MODULES[::-1] for name in import_module(modu
 #: Values that have no docstring of their own.
 VALUES = {
     "Array": "A NumPy array. Each use states its shape.",
-    "Expression": "A scalar, vector or matrix in a backend's own type; see :doc:`/forms`.",
-    "Integral": "A sum of integrals in a backend's own type; see :doc:`/forms`.",
+    "Expression": "A scalar, vector or matrix in a form; see :doc:`/forms`.",
+    "Integral": "A sum of integrals; see :doc:`/forms`.",
     "PROPERTIES": "The properties by name, in the paper's order; see :doc:`/paper-to-code`.",
 }
 

@@ -51,7 +51,27 @@ class SpuriousLoad(tf.EmbeddedTrefftz):
         return super().load(c, v) + c.cells.integral(swirl * v[0])
 
 
+class Reaction(tf.EmbeddedTrefftz):
+    def diffusion(self, c, u, v):
+        return super().diffusion(c, u, v) + c.cells.integral(0.1 * u * v)
+
+    def local_diffusion(self, c, u, r):
+        return super().local_diffusion(c, u, r) + self.local_momentum(c, 0.1 * u, r)
+
+
+class ReactionWithoutWeight(Reaction):
+    def local_diffusion(self, c, u, r):
+        return tf.EmbeddedTrefftz.local_diffusion(self, c, u, r) + c.cells.integral(0.1 * u * r)
+
+
+class NoConvectionLoad(tf.StandardDG):
+    def convection_load(self, c, v):
+        return 0 * super().convection_load(c, v)
+
+
 WRONG_METHODS = [
+    ("polynomial_flow_is_reproduced", ReactionWithoutWeight(3), "local terms and their weights"),
+    ("polynomial_flow_is_reproduced", NoConvectionLoad(3), "the flow"),
     ("convection_is_nonnegative", WithoutTemam(3), "worst u"),
     ("convection_is_continuous", CubicConvection(3), "large w"),
     ("picard_converges", CubicConvection(3), ""),
@@ -117,6 +137,12 @@ def test_a_wrong_theory_is_caught(name, damage, bound, monkeypatch):
     damage(monkeypatch)
     with pytest.raises(Violation, match=f"{name}, {bound}"):
         check(tf.EmbeddedTrefftz(3), properties=[name], examples=fixed_sample(2))
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4])
+def test_a_variant_of_another_equation_is_consistent(degree):
+    report = check(Reaction(degree), properties="polynomial_flow_is_reproduced", examples=2)
+    assert 0 < max(report.nearest.values()) < 1e-3
 
 
 def test_every_property_has_a_control():

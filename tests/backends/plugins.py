@@ -1,8 +1,11 @@
 """Installs and hides packages for the length of a test, and plants faults in a backend."""
 
 import sys
+from functools import partial
 from importlib.util import find_spec
+from types import SimpleNamespace
 
+import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
@@ -65,3 +68,42 @@ class Faulty(NumpyBackend):
             return values[:, :1] if form.trial and not form.couples_cells else values
 
         return Altered(assembler, assemble=assemble)
+
+
+class BasicCalculus:
+    """Only the basic words, and derivatives of plain functions alone."""
+
+    def __init__(self, calculus):
+        for word in ("cells", "interior", "boundary", "coefficient", "dot", "inner"):
+            setattr(self, word, getattr(calculus, word))
+        for word in ("grad", "div", "laplace"):
+            setattr(self, word, partial(self._plain, getattr(calculus, word)))
+
+    def _plain(self, derivative, function):
+        whole = function.operands[0] if function.word == "index" else function
+        assert whole.word in ("argument", "coefficient")
+        return derivative(function)
+
+
+@frozen
+class Basic(NumpyBackend):
+    """Stands for a third party's backend, which states each form in a calculus of its own."""
+
+    name = "basic"
+
+    def assembler(self, mesh):
+        inner = NumpyAssembler(mesh, self.linear_solver)
+
+        def assemble(form, coefficients):
+            assert isinstance(form.quadrature, int)
+            own = evolve(form, integral=lambda c, *z: form.integral(BasicCalculus(c), *z))
+            values = inner.assemble(own, form.select(coefficients))
+            missing = form.couples_cells and not own.couples_cells
+            return (
+                np.pad(values, [(0, 0), (0, mesh.dimension + 1), (0, 0), (0, 0)])
+                if missing
+                else values
+            )
+
+        parts = {name: getattr(inner, name) for name in ("partition", "linear_solver", "kernel")}
+        return SimpleNamespace(assemble=assemble, **parts)

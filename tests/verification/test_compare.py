@@ -41,12 +41,9 @@ def test_a_wrong_sign_in_a_facet_term_shows_in_the_matrix(form):
 
 @pytest.mark.ngsolve
 def test_the_pairs_show_which_backend_is_wrong(monkeypatch):
-    from trefftzframe.backends.ngsolve.calculus import Domain
+    from ngsolve import specialcf
 
-    jump = Domain.jump
-    monkeypatch.setattr(
-        Domain, "jump", lambda f, value: (-1) ** (f.name == "interior") * jump(f, value)
-    )
+    monkeypatch.setattr("ngsolve.specialcf", Altered(specialcf, mesh_size=2 * specialcf.mesh_size))
     result = compare(cavity(), METHOD, ["numpy", "ngsolve", Faulty(alter=lambda c: c)])
     assert result.first_difference == "matrix"
     apart = {d.backends for d in result.differences if d.value > result.tolerance}
@@ -99,9 +96,10 @@ def test_a_failure_on_all_backends_is_no_agreement():
         compare(cavity(), METHOD, ["numpy", NumpyBackend("superlu")], driver=tf.Picard(max_steps=2))
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 def test_a_number_that_is_not_finite_is_a_difference():
     def alter(c):
-        return Altered(c, laplace=lambda u: np.nan * c.laplace(u))
+        return Altered(c, laplace=lambda u: (-c.coefficient("viscosity")) ** 0.5 * c.laplace(u))
 
     result = compare(cavity(), METHOD, ["numpy", Faulty(alter=alter)])
     assert result.first_difference == "local operator"

@@ -1,16 +1,14 @@
 """A method's operators as SciPy matrices, and their derivatives with respect to a coefficient."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
 
 from trefftzframe.analysis.algebra import Sparse, coupled
-from trefftzframe.analysis.dual_numbers import Dual, DualCalculus
-from trefftzframe.core import Calculus, Coefficient, EmbeddedMap, Expression, Field, Form, Integral
+from trefftzframe.core import EmbeddedMap
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
+from trefftzframe.core.slopes import slopes
 
 
 class Operators:
@@ -79,58 +77,9 @@ class Operators:
         The term with the multipliers λ (cells, m) is the motion of the Trefftz space. Without
         them, only −A_w x is differentiated.
         """
-        mapping, equation = self.mapping, self.mapping.equation
-        known = dict(mapping.dg_form.coefficients_at(self.member(w)))
-        forms = (*equation.forms, *equation.local_forms)
-        if multipliers is None:
-            forms = tuple(form for form in equation.forms if form.trial is not None)
-            multipliers = np.zeros(self.imposed.shape)
-        blocks, targets = [], {}
-        for space, values in ((mapping.space, x), (equation.local_space, multipliers)):
-            blocks.append(np.zeros((*self.stencil.shape, space.size, self.u.stop)))
-            for field in space.fields:
-                known[_known(field)] = Coefficient(space.part(values, field), field.degree)
-                targets[field] = blocks[-1][:, :, space.span(field)]
-        for form in self._derivative_forms(forms, name):
-            values = mapping.assembler.assemble(form, known)
-            targets[form.test][:, : values.shape[1]] += values
-        blocks[1] *= self.imposed[:, None, :, None]
-        return coupled(blocks[0], self.stencil), coupled(blocks[1], self.stencil)
-
-    def _derivative_forms(self, forms: tuple[Form, ...], name: str) -> Iterator[Form]:
-        equation, d = self.mapping.equation, self.mapping.space.dimension
-        for form in forms:
-            if name not in form.reads or any(field.degree < 0 for field in form.arguments):
-                continue
-            term = _Derivative(form, name, d, transposed=False)
-            yield Form(term, form.test, self.velocity, quadrature=form.quadrature)
-            if form.trial is not None and (form.symmetric or form in equation.local_forms):
-                term = _Derivative(form, name, d, transposed=True)
-                yield Form(term, form.trial, self.velocity, quadrature=form.quadrature)
-
-
-@frozen
-class _Derivative:
-    """The derivative of a form's share of the residual, with one of its arguments known."""
-
-    form: Form
-    name: str
-    dimension: int
-    transposed: bool
-
-    def __call__(self, calculus: Calculus, change: Expression, test: Expression) -> Integral:
-        c, form, arguments = DualCalculus(calculus, self.name, change), self.form, [Dual(test)]
-        if self.transposed:
-            arguments.append(c.coefficient(_known(form.test)))
-        elif form.trial is not None:
-            arguments.insert(0, c.coefficient(_known(form.trial)))
-        calls = [arguments]
-        if form.componentwise and form.test.vector:
-            calls = [[argument[i] for argument in arguments] for i in range(self.dimension)]
-        first, *others = (form.integral(c, *call).slope for call in calls)
-        total = sum(others, first)
-        return total if form.trial is None else -1 * total
-
-
-def _known(field: Field) -> str:
-    return f"known_{field.name}"
+        mapping = self.mapping
+        forms = (mapping.dg_form, mapping.local_operator)
+        found = slopes(*forms, {name: self.velocity}, self.member(w), x, multipliers)
+        ambient, local = (s.dense(self.stencil.shape[1])[..., self.u] for s in found)
+        local *= self.imposed[:, None, :, None]
+        return coupled(ambient, self.stencil), coupled(local, self.stencil)

@@ -13,6 +13,7 @@ SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.Ce
 
 def rule_degree(form: Form, mesh: Mesh) -> int:
     """The form's degree, raised on a curved mesh."""
+    assert form.quadrature is not None, "a checked form has one"
     return max(form.quadrature + 2 * (mesh.geometry.degree - 1), 1)
 
 

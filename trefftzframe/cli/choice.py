@@ -38,6 +38,7 @@ DRIVERS = {
     "picard": fixedpoint.Picard,
     "damped": fixedpoint.DampedPicard,
     "anderson": fixedpoint.Anderson,
+    "newton": fixedpoint.Newton,
     "continuation": fixedpoint.Continuation,
 }
 CASE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {

@@ -7,7 +7,7 @@ from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.core.language.calculus import Calculus, Cells, Expression, Facets, Integral
-from trefftzframe.core.language.forms import Assembler, Coefficient, Form
+from trefftzframe.core.language.forms import Assembler, AtLeast, Coefficient, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.processes import is_first_process
 from trefftzframe.core.protocols import (
@@ -18,12 +18,14 @@ from trefftzframe.core.protocols import (
     TrefftzProjection,
     TrefftzSpace,
 )
+from trefftzframe.core.reduced_system import ReducedSystem
 from trefftzframe.core.spaces import Field, ProductSpace
 
 __all__ = [
     "AmbientSpace",
     "Array",
     "Assembler",
+    "AtLeast",
     "Calculus",
     "CellMatrix",
     "Cells",
@@ -44,6 +46,7 @@ __all__ = [
     "Partition",
     "ProductSpace",
     "ReducedOseenMap",
+    "ReducedSystem",
     "SingularMatrix",
     "TrefftzProjection",
     "TrefftzSpace",

@@ -11,8 +11,11 @@ from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.correction import EmbeddedInverse
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import NotConverged
+from trefftzframe.core.language.coefficients import require_fitting
 from trefftzframe.core.language.forms import Assembler, Form
 from trefftzframe.core.protocols import ReducedOseenMap
+from trefftzframe.core.reduced_system import ReducedSystem
+from trefftzframe.core.slopes import slopes
 from trefftzframe.core.spaces import Field
 from trefftzframe.core.splitting import Splitting
 from trefftzframe.core.weak_form import LinearSystem, WeakForm
@@ -37,11 +40,14 @@ class EmbeddedMap(ReducedOseenMap):
     """
 
     def __init__(self, equation: Equation, assembler: Assembler) -> None:
-        self.equation, self.assembler, self.partition = equation, assembler, assembler.partition
+        self.assembler, self.partition = assembler, assembler.partition
+        self.equation = equation = _with_checked_data(equation, assembler)
         self.space = space = equation.space
         data = (space, assembler, equation.coefficients, equation.lagged)
         self.dg_form = WeakForm(equation.forms, space, *data)
         self.local_operator = WeakForm(equation.local_forms, equation.local_space, *data)
+        _ = self.dg_form.active  # so that a wrong form is refused before any assembly
+        self.local_operator.require_local()
         cells = len(self.partition.owned)
         self.scales = np.ones((cells, space.size))
         for field, factors in equation.scales.items():
@@ -72,6 +78,31 @@ class EmbeddedMap(ReducedOseenMap):
         inverse = self._inverse_at(strength * x)
         return lambda y: self._step(inverse, strength * y, y, EXACT if self.constant else ROUGH)
 
+    def linearised(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """S(x), and the derivative of S at x as a function of a direction.
+
+        It is exact: the forms themselves are differentiated, and the Trefftz space moves.
+        """
+        inverse, size = self._inverse_at(x), self.space.size
+        image = self._step(inverse, x, x, EXACT)
+        ambient, local = slopes(
+            self.dg_form, self.local_operator, self.equation.lagged, x, *np.hsplit(image, [size])
+        )
+
+        def derivative(direction: Array) -> Array:
+            change = direction[:, :size]
+            member, multipliers = inverse.solve(ambient @ change, local @ change, EXACT)
+            return np.hstack([self._centred(member), multipliers])
+
+        return image, derivative
+
+    def reduced_system(self, w: Array | None = None) -> ReducedSystem:
+        """The global system of the step from w, or from zero, in SciPy's sparse arrays."""
+        w = self.start() if w is None else w
+        inverse, (ambient, local) = self._inverse_at(w), self._systems(w)
+        load = ambient.load if self.gauge is None else self.gauge.compatible(ambient.load)
+        return ReducedSystem._of(ambient.operator, load, inverse.space, local.load)
+
     def trefftz_space(self, w: Array) -> Splitting:
         at_rest = self._split(self._at_rest, self.start())
         with self.partition.together():
@@ -82,14 +113,15 @@ class EmbeddedMap(ReducedOseenMap):
         return self.local_operator.at(w).operator.dense()[:, 0]
 
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
-        field = self.space.fields[0]
-        size = field.shape(self.space.dimension)[-1]
-        values = self.space.part(x, field)
-        weighted = (values if field.vector else values[:, None]) @ self.mass[:, :size, :size]
-        span = self.space.span(field)
-        weighted = weighted.reshape(len(x), span.stop - span.start)
-        products = [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
-        return self.partition.sum(np.array(products))
+        """The L² products of the fields that the forms lag; of the first field if there is none."""
+        products = np.zeros(len(others))
+        for field in dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]:
+            size, span = field.shape(self.space.dimension)[-1], self.space.span(field)
+            values = self.space.part(x, field)
+            weighted = (values if field.vector else values[:, None]) @ self.mass[:, :size, :size]
+            weighted = weighted.reshape(len(x), span.stop - span.start)
+            products += [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
+        return self.partition.sum(products)
 
     def noise(self, x: Array) -> float:
         # Round-off in any field, such as a large pressure, leaks into the measured one.
@@ -172,5 +204,18 @@ class EmbeddedMap(ReducedOseenMap):
         if not np.isfinite(self.partition.sum(defect.sum())):
             raise NotConverged("the residual is not finite")
         change, shift = inverse.solve(defect, local.load - local.operator @ x, accuracy)
-        x = x + change if self.gauge is None else self.gauge.centred(x + change)
-        return np.hstack([x, multipliers + shift])
+        return np.hstack([self._centred(x + change), multipliers + shift])
+
+    def _centred(self, member: Array) -> Array:
+        return member if self.gauge is None else self.gauge.centred(member)
+
+
+def _with_checked_data(equation: Equation, assembler: Assembler) -> Equation:
+    space, partition = equation.space, assembler.partition
+    if hasattr(assembler, "projected"):
+        degree = max(field.degree for field in space.fields)
+        equation = evolve(equation, coefficients=assembler.projected(equation.coefficients, degree))
+    rows = len(partition.owned), partition.sum(partition.exterior.sum())
+    with partition.together():
+        require_fitting(equation.coefficients, space.dimension, *rows, finite=True)
+    return equation

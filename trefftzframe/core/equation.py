@@ -31,12 +31,14 @@ class Equation:
     """Find x in the ambient space with K_x x = f on each cell and A_x x = b on ker K_x.
 
     Attributes:
-        space: The ambient space 𝕏. The L² norm of its first field measures the iteration.
+        space: The ambient space 𝕏.
         forms: The forms of A_w and b.
         local_space: The local test space ℚ. Without fields, the method is standard DG.
         local_forms: The forms of K_w and f.
-        coefficients: The data, by name.
-        lagged: The names under which the forms read fields of the previous iterate w.
+        coefficients: The data, by name: numbers, :class:`Coefficient` objects, constant vectors
+            and functions of the coordinates.
+        lagged: The names under which the forms read fields of the previous iterate w. The
+            L² norm of these fields measures the iteration.
         at_rest: The data that K_0 replaces, beyond w = 0: a wind that is given, say.
         scales: For each field, (owned,) factors that give its basis functions an energy of
             about one. They keep the algebra well conditioned in any units. The default is 1.

@@ -1,6 +1,6 @@
 """A sum of forms as a linear system that depends on the convection field."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,15 @@ from attrs import field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator, Piece
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.errors import InputError, require_instance
+from trefftzframe.core.language.forms import (
+    Assembler,
+    Coefficient,
+    Coefficients,
+    Form,
+    selected,
+    statement,
+)
 from trefftzframe.core.spaces import Field, ProductSpace
 
 
@@ -50,24 +58,54 @@ class WeakForm:
 
     def at(self, w: Array) -> LinearSystem:
         """The operator and the load for a member w (owned, n) of the trial space."""
-        return self._add(self.fixed, self.coefficients_at(w), varying=True)
+        varying = [form for form, varies in self.active if varies]
+        return self.added(self.fixed, varying, self.coefficients_at(w))
+
+    @cached_property
+    def active(self) -> list[tuple[Form, bool]]:
+        """The forms that have rows and columns, checked; each with whether it reads w."""
+        d, zero = self.trial_space.dimension, np.zeros((0, self.trial_space.size))
+        known, found = self.coefficients_at(zero), []
+        for form in self.forms:
+            require_instance("each form", form, Form, "Form(function, test_field, trial_field)")
+            varies = any(name in self.lagged for name in selected(form, d, known))
+            if all(argument.degree >= 0 for argument in form.arguments):
+                self._require_place(form)
+                found.append((form.checked(d, known), varies))
+        return found
+
+    def require_local(self) -> None:
+        """Raise :class:`InputError` unless the operator acts on each cell by itself."""
+        known = self.coefficients_at(np.zeros((0, self.trial_space.size)))
+        for form, _ in self.active:
+            if statement(form, self.trial_space.dimension, known).links_cells or form.symmetric:
+                raise InputError(
+                    f"the local form {form.name} "
+                    + ("is symmetric" if form.symmetric else "reads the neighbour's trial function")
+                    + ", but a local operator maps each cell's own functions to its own tests: "
+                    "take a cell's own values on c.cell_boundaries, or move the term to forms"
+                )
 
     @cached_property
     def fixed(self) -> LinearSystem:
         """The sum of the forms that do not read w."""
-        shape = (self.test_space.size, self.trial_space.size)
-        partition = self.assembler.partition
-        load = np.zeros((len(partition.owned), shape[0]))
-        zero = LinearSystem(BlockOperator((), shape, partition), load)
-        return self._add(zero, self.coefficients, varying=False)
+        steady = [form for form, varies in self.active if not varies]
+        return self.added(self.zero, steady, self.coefficients)
 
-    def _add(self, system: LinearSystem, coefficients: Coefficients, varying: bool) -> LinearSystem:
+    @property
+    def zero(self) -> LinearSystem:
+        """The sum of no forms."""
+        shape, partition = (self.test_space.size, self.trial_space.size), self.assembler.partition
+        load = np.zeros((len(partition.owned), shape[0]))
+        return LinearSystem(BlockOperator((), shape, partition), load)
+
+    def added(
+        self, system: LinearSystem, forms: Iterable[Form], known: Coefficients
+    ) -> LinearSystem:
+        """A system with more forms between these spaces."""
         pieces, load = [], system.load.copy()
-        for form in self.forms:
-            empty = any(argument.degree < 0 for argument in form.arguments)
-            if empty or varying != any(name in self.lagged for name in form.reads):
-                continue
-            values = self.assembler.assemble(form, coefficients)
+        for form in forms:
+            values = self.assembler.assemble(form.checked(self.trial_space.dimension, known), known)
             rows = self.test_space.span(form.test)
             if form.trial is None:
                 load[:, rows] += values
@@ -75,3 +113,19 @@ class WeakForm:
                 columns = self.trial_space.span(form.trial)
                 pieces.append(Piece(values, rows, columns, form.symmetric))
         return LinearSystem(system.operator.plus(pieces), load)
+
+    def _require_place(self, form: Form) -> None:
+        for role, own, space in (
+            ("test", form.test, self.test_space),
+            ("trial", form.trial, self.trial_space),
+        ):
+            if own is not None and own not in space.fields:
+                raise InputError(
+                    f"the form {form.name} has the {role} field {own}: choose from {space.fields}, "
+                    "and mind that the test field comes first"
+                )
+        if form.componentwise and form.test.vector != bool(form.trial and form.trial.vector):
+            raise InputError(
+                f"the form {form.name} is componentwise, which needs a vector test field and a "
+                "vector trial field: leave that out"
+            )

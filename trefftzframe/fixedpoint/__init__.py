@@ -4,6 +4,16 @@ from trefftzframe.fixedpoint.anderson import Anderson
 from trefftzframe.fixedpoint.automatic import Automatic
 from trefftzframe.fixedpoint.continuation import Continuation
 from trefftzframe.fixedpoint.driver import Driver, Step
+from trefftzframe.fixedpoint.newton import Newton
 from trefftzframe.fixedpoint.picard import DampedPicard, Picard
 
-__all__ = ["Anderson", "Automatic", "Continuation", "DampedPicard", "Driver", "Picard", "Step"]
+__all__ = [
+    "Anderson",
+    "Automatic",
+    "Continuation",
+    "DampedPicard",
+    "Driver",
+    "Newton",
+    "Picard",
+    "Step",
+]

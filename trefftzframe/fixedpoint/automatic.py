@@ -10,7 +10,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.continuation import Continuation
-from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, watched
+from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, stalled, watched
 from trefftzframe.fixedpoint.picard import Picard
 from trefftzframe.fixedpoint.reuse import reusing_steps
 
@@ -27,9 +27,8 @@ class Automatic(Driver):
     """Anderson mixing with reused factors; where that stalls, :class:`Picard` from the start;
     where that stalls too, :class:`Continuation`; and last the rest of Picard's steps.
 
-    So it converges wherever Picard does. It stops when the change is below the tolerance both
-    absolutely and relative to the iterate, so that small units lose no accuracy. Where large
-    units put the absolute tolerance below round-off, the relative one suffices.
+    So it converges wherever Picard does. Where large units put the absolute tolerance below
+    round-off, the relative one suffices for it.
     """
 
     max_steps: int = field(default=1000)
@@ -60,7 +59,6 @@ class Automatic(Driver):
         change, noise = step.change, mapping.noise(step.image)
         absolutely = change < self.tolerance
         relatively = change <= self.tolerance * mapping.norm(step.image)
-        stalled = len(history) > 5 and change > 0.8 * history[-6]
-        if stalled and (absolutely or relatively):
+        if stalled(history) and (absolutely or relatively):
             noise *= 1e6 if absolutely else 1e3  # the estimate knows no condition number
         return (absolutely and relatively) or change <= noise

@@ -14,6 +14,7 @@ from trefftzframe.core.errors import (
     require_integer,
     require_positive,
 )
+from trefftzframe.core.hooks import check_hooks
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.fixedpoint.progress import ProgressLine
 
@@ -41,8 +42,8 @@ class Driver(ABC):
     """A fixed-point iteration. A subclass supplies :meth:`steps`.
 
     Args:
-        tolerance: Stop when the norm of S(x) − x is below it. For a flow, that is the L² norm
-            of the velocity's change.
+        tolerance: Stop when the norm of S(x) − x is below it, both absolutely and relative to
+            the iterate. For an equation, that is the L² norm of the fields that its forms lag.
         max_steps: Give up after so many steps.
         progress: Show a progress line on standard error; by default, if that is a terminal.
     """
@@ -62,7 +63,12 @@ class Driver(ABC):
 
     def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
         """Whether ``step``, whose change is the last entry of ``history``, is good enough."""
-        return step.change < self.tolerance
+        if not step.change < self.tolerance:
+            return False
+        # In small units every change is small. The first one gives a size to a limit of zero.
+        size = max(mapping.norm(step.image), history[0])
+        noise = mapping.noise(step.image) * (1e6 if stalled(history) else 1)
+        return step.change <= max(self.tolerance * size, noise)
 
     def solve(self, mapping: FixedPointMap, start: Array) -> FixedPoint:
         """Iterate from ``start`` to a fixed point.
@@ -71,6 +77,7 @@ class Driver(ABC):
             NotConverged: With the history and the last iterate.
             Interrupted: Likewise, after Ctrl-C.
         """
+        check_hooks(self)
         history: list[float] = []
         last = None
         steps = self.steps(mapping, start)
@@ -114,6 +121,11 @@ HARDER_PROBLEM = (
     "Try AdaptiveTrefftz with the default driver, a finer mesh, a larger penalty, or a start from "
     "an easier problem's solution"
 )
+
+
+def stalled(history: list[float]) -> bool:
+    """Whether the last five steps have gained next to nothing."""
+    return len(history) > 5 and history[-1] > 0.8 * history[-6]
 
 
 def watched(steps: Iterator[Step], patience: float = np.inf) -> Iterator[Step]:

@@ -8,7 +8,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Coefficient, Form
+from trefftzframe.core.language.forms import AtLeast, Coefficient, Form
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.standard_dg import StandardDG
 from trefftzframe.mesh.mesh import Mesh
@@ -23,8 +23,12 @@ def forces_and_fluxes(
     for field in (method.velocity, method.pressure):
         known[field.name] = Coefficient(mapping.space.part(x, field), field.degree)
     forms = (
-        Form(partial(_force, method), Field("force", 0, vector=True), quadrature=2 * method.degree),
-        Form(_flux, Field("flux", 0), quadrature=2 * method.degree),
+        Form(
+            partial(_force, method),
+            Field("force", 0, vector=True),
+            quadrature=AtLeast(2 * method.degree),
+        ),
+        Form(_flux, Field("flux", 0), quadrature=AtLeast(2 * method.degree)),
     )
     integrals = np.zeros((len(cells), d + 1))
     # A cell's constant tests all of its facets at once, so take one local facet at a time.

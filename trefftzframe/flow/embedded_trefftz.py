@@ -3,7 +3,7 @@
 from attrs import frozen
 
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Form
+from trefftzframe.core.language.forms import AtLeast, Form
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.standard_dg import StandardDG
 
@@ -28,17 +28,22 @@ class EmbeddedTrefftz(StandardDG):
         """P^(k-1), the field of s."""
         return Field("mass", self.pressure.degree)
 
+    def local_momentum(self, c: Calculus, term: Expression, r: Expression) -> Integral:
+        """h ν^(-1/2) (term, r). Each term of the local momentum equation needs this weight."""
+        weight = c.coefficient("diameter") / c.coefficient("viscosity") ** 0.5
+        return c.cells.integral(weight * c.inner(term, r))
+
     def local_diffusion(self, c: Calculus, u: Expression, r: Expression) -> Integral:
         """h ν^(-1/2) (−νΔu, r), per component."""
-        return _momentum(c, -c.coefficient("viscosity") * c.laplace(u), r)
+        return self.local_momentum(c, -c.coefficient("viscosity") * c.laplace(u), r)
 
     def local_convection(self, c: Calculus, u: Expression, r: Expression) -> Integral:
         """h ν^(-1/2) (w·∇u, r), per component."""
-        return _momentum(c, c.dot(c.grad(u), c.coefficient("wind")), r)
+        return self.local_momentum(c, c.dot(c.grad(u), c.coefficient("wind")), r)
 
     def local_pressure(self, c: Calculus, p: Expression, r: Expression) -> Integral:
         """h ν^(-1/2) (∇p, r)."""
-        return _momentum(c, c.grad(p), r)
+        return self.local_momentum(c, c.grad(p), r)
 
     def local_divergence(self, c: Calculus, u: Expression, s: Expression) -> Integral:
         """−ν^(1/2) (div u, s)."""
@@ -46,7 +51,7 @@ class EmbeddedTrefftz(StandardDG):
 
     def local_load(self, c: Calculus, r: Expression) -> Integral:
         """h ν^(-1/2) (f, r)."""
-        return _momentum(c, c.coefficient("force"), r)
+        return self.local_momentum(c, c.coefficient("force"), r)
 
     def local_fields(self) -> tuple[Field, ...]:
         return self.momentum_test, self.mass_test
@@ -54,14 +59,15 @@ class EmbeddedTrefftz(StandardDG):
     def local_forms(self) -> list[Form]:
         k, u, r = self.velocity.degree, self.velocity, self.momentum_test
         return [
-            Form(self.local_diffusion, r, u, quadrature=2 * k - 2, componentwise=True),
-            Form(self.local_convection, r, u, quadrature=2 * k - 1 + r.degree, componentwise=True),
-            Form(self.local_pressure, r, self.pressure, quadrature=2 * k - 2),
-            Form(self.local_divergence, self.mass_test, u, quadrature=2 * k - 2),
-            Form(self.local_load, r, quadrature=2 * k - 2),
+            Form(self.local_diffusion, r, u, quadrature=AtLeast(2 * k - 2), componentwise=True),
+            Form(
+                self.local_convection,
+                r,
+                u,
+                quadrature=AtLeast(2 * k - 1 + r.degree),
+                componentwise=True,
+            ),
+            Form(self.local_pressure, r, self.pressure, quadrature=AtLeast(2 * k - 2)),
+            Form(self.local_divergence, self.mass_test, u, quadrature=AtLeast(2 * k - 2)),
+            Form(self.local_load, r, quadrature=AtLeast(2 * k - 2)),
         ]
-
-
-def _momentum(c: Calculus, term: Expression, r: Expression) -> Integral:
-    weight = c.coefficient("diameter") / c.coefficient("viscosity") ** 0.5
-    return c.cells.integral(weight * c.inner(term, r))

@@ -9,6 +9,7 @@ from trefftzframe.backends.registry import team_of
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
+from trefftzframe.core.hooks import check_hooks
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow.boundary_integrals import forces_and_fluxes
@@ -126,3 +127,4 @@ def require_flow(problem: object, method: object) -> None:
     """Raise :class:`InputError` unless these are a problem and a method."""
     require_instance("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
     require_instance("method", method, StandardDG, "EmbeddedTrefftz(degree=4)")
+    check_hooks(method)

@@ -7,16 +7,18 @@ from attrs import frozen
 
 from trefftzframe.core.equation import Equation
 from trefftzframe.core.errors import InputError, require_integer, require_positive
+from trefftzframe.core.hooks import Extensible
 from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
-from trefftzframe.core.language.forms import Coefficients, Form
+from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field, ProductSpace
 from trefftzframe.flow.data import flow_coefficients, zero_vector
 from trefftzframe.flow.problem import Flow, NavierStokes
+from trefftzframe.mesh.coefficients import projected
 
 
 @frozen
-class StandardDG:
+class StandardDG(Extensible):
     """DG on [P^k]^d × P^(k-1), and the base class of all methods for flows.
 
     A variant overrides one of the forms. They may read these coefficients: the numbers
@@ -124,12 +126,12 @@ class StandardDG:
         """The forms of the ambient system, each with the degree that integrates it exactly."""
         k, u, p = self.velocity.degree, self.velocity, self.pressure
         return [
-            Form(self.diffusion, u, u, quadrature=2 * k, componentwise=True),
-            Form(self.convection, u, u, quadrature=3 * k, componentwise=True),
-            Form(self.coupling, u, p, quadrature=2 * k, symmetric=True),
-            Form(self.load, u, quadrature=3 * k),
-            Form(self.mass_load, p, quadrature=3 * k),
-            Form(self.convection_load, u, quadrature=4 * k),
+            Form(self.diffusion, u, u, quadrature=AtLeast(2 * k), componentwise=True),
+            Form(self.convection, u, u, quadrature=AtLeast(3 * k), componentwise=True),
+            Form(self.coupling, u, p, quadrature=AtLeast(2 * k), symmetric=True),
+            Form(self.load, u, quadrature=AtLeast(3 * k)),
+            Form(self.mass_load, p, quadrature=AtLeast(3 * k)),
+            Form(self.convection_load, u, quadrature=AtLeast(4 * k)),
         ]
 
     def local_fields(self) -> tuple[Field, ...]:
@@ -160,7 +162,9 @@ class StandardDG:
             forms=self.forms(),
             local_space=ProductSpace(d, self.local_fields()),
             local_forms=self.local_forms(),
-            coefficients=self.coefficients(problem, partition),
+            coefficients=projected(
+                self.coefficients(problem, partition), mesh, partition.owned, self.degree
+            ),
             lagged={"wind": self.velocity} if isinstance(problem, NavierStokes) else {},
             at_rest={"wind": zero_vector(d, self.velocity.degree, len(h))},
             scales={self.velocity: h ** (1 - d / 2) / root, self.pressure: h ** (-d / 2) * root},

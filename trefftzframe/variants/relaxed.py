@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from trefftzframe.core import Calculus, Expression, Field, Form, Integral
+from trefftzframe.core import AtLeast, Calculus, Expression, Field, Form, Integral
 from trefftzframe.flow import EmbeddedTrefftz
 
 
@@ -24,9 +24,9 @@ class RelaxedTrefftz(EmbeddedTrefftz):
         k, u, p = self.velocity.degree, self.velocity, self.pressure
         return [
             *super().forms(),
-            Form(self._velocity_residual, p, u, quadrature=3 * k - 3),
-            Form(self._pressure_residual, p, p, quadrature=3 * k - 3),
-            Form(self._force_residual, p, quadrature=3 * k - 3),
+            Form(self._velocity_residual, p, u, quadrature=AtLeast(3 * k - 3)),
+            Form(self._pressure_residual, p, p, quadrature=AtLeast(3 * k - 3)),
+            Form(self._force_residual, p, quadrature=AtLeast(3 * k - 3)),
         ]
 
     def _velocity_residual(self, c: Calculus, u: Expression, q: Expression) -> Integral:

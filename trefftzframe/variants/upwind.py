@@ -2,7 +2,7 @@
 
 from attrs import evolve, frozen
 
-from trefftzframe.core import Calculus, Expression, Form, Integral
+from trefftzframe.core import AtLeast, Calculus, Expression, Form, Integral
 from trefftzframe.flow import EmbeddedTrefftz
 
 
@@ -25,6 +25,8 @@ class UpwindTrefftz(EmbeddedTrefftz):
     def forms(self) -> list[Form]:
         # abs(w·n) is no polynomial, so its two terms cancel only under one and the same rule.
         return [
-            evolve(form, quadrature=4 * self.degree) if form.integral == self.convection else form
+            evolve(form, quadrature=AtLeast(4 * self.degree))
+            if form.integral == self.convection
+            else form
             for form in super().forms()
         ]

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from trefftzframe.backends.dolfinx.grid import grid_of
 from trefftzframe.backends.dolfinx.matrices import BlockMatrices
 from trefftzframe.backends.dolfinx.prepared import PreparedForm
+from trefftzframe.backends.intake import MeshAssembler
 from trefftzframe.backends.linear import SOLVERS, choose_solver
 from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.backends.registry import Backend
@@ -20,7 +21,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import tabulate
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
 from trefftzframe.core.parallel.launch import isolation
 from trefftzframe.core.parallel.processes import Team
 from trefftzframe.mesh.mesh import Mesh
@@ -75,7 +76,7 @@ class DolfinxBackend(Backend):
         return DolfinxAssembler(mesh, self.linear_solver, self.communicator)
 
 
-class DolfinxAssembler(Assembler):
+class DolfinxAssembler(MeshAssembler):
     """DOLFINx at work on one mesh. All ranks of the communicator must make the same calls."""
 
     def __init__(
@@ -88,10 +89,11 @@ class DolfinxAssembler(Assembler):
         self._matrices = {n: BlockMatrices(self.partition, n) for n in (1, mesh.dimension + 2)}
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
-        signature, coefficients = form.signature(coefficients), form.select(coefficients)
+        form, stated, coefficients = self.checked(form, coefficients)
+        signature = form.signature(coefficients)
         if signature not in self._prepared:
             degree = rule_degree(form, self.mesh)
-            self._prepared[signature] = PreparedForm(self._grid, form, coefficients, degree)
+            self._prepared[signature] = PreparedForm(self._grid, stated, coefficients, degree)
         prepared, owned = self._prepared[signature], len(self.partition.owned)
         shape = [space.ufl_element().dim for space in prepared.spaces]
         slots = self.mesh.dimension + 2 if form.couples_cells else 1

@@ -1,18 +1,21 @@
-"""A form that has been stated in UFL and compiled, and waits for its coefficients' values."""
+"""A form that has been translated into UFL and compiled, and waits for its coefficients' values."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.algorithms.check_arities import ArityMismatch
 
-from trefftzframe.backends.dolfinx.calculus import Term, UflCalculus
 from trefftzframe.backends.dolfinx.grid import Grid
 from trefftzframe.backends.dolfinx.jit import compiled
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Coefficient, Coefficients
+from trefftzframe.core.language.scalars import translate
+from trefftzframe.core.language.statement import ARITHMETIC, Statement, selection
+from trefftzframe.core.language.tree import BOUNDARY, CELLS, INTERIOR
+
+OPERATIONS = ARITHMETIC | {"sign": ufl.sign, "max": ufl.max_value, "exp": ufl.exp, "log": ufl.ln}
 
 
 class PreparedForm:
@@ -23,11 +26,13 @@ class PreparedForm:
         compiled: The ``dolfinx.fem.Form``, or ``None`` if the form is zero.
     """
 
-    def __init__(self, grid: Grid, form: Form, coefficients: Coefficients, degree: int) -> None:
+    def __init__(
+        self, grid: Grid, stated: Statement, coefficients: Coefficients, degree: int
+    ) -> None:
         self._grid = grid
-        self.spaces = [grid.space(field.degree, field.vector) for field in form.arguments]
+        self.spaces = [grid.space(field.degree, field.vector) for field in stated.fields]
         self._functions = {
-            name: fem.Function(grid.space(known.degree, known.vector), name=name)
+            name: fem.Function(grid.space(known.degree, known.vector), name=name, dtype=np.float64)
             for name, known in coefficients.items()
             if isinstance(known, Coefficient)
         }
@@ -36,16 +41,10 @@ class PreparedForm:
         self._names = [name for name in coefficients if name not in self._functions]
         self._numbers = fem.Constant(grid.mesh, np.zeros(len(self._names) + 1))
         with grid.partition.together():
-            try:
-                stated = self._state(form, degree)
-                _check(stated, len(self.spaces), coefficients)
-                self.compiled = None if stated.empty() else compiled(stated)
-            except InputError:
-                raise
-            except (ArityMismatch, ValueError) as error:
-                raise InputError(_explanation(error)) from error
-        self._couples = bool(stated.integrals_by_type("interior_facet"))
-        self._packed = [] if self.compiled is None else _packing_order(stated, self.compiled)
+            translated = self._translated(stated, degree)
+            self.compiled = None if translated.empty() else compiled(translated)
+        self._couples = bool(translated.integrals_by_type("interior_facet"))
+        self._packed = [] if self.compiled is None else _packing_order(translated, self.compiled)
 
     def pack(self, coefficients: Coefficients) -> tuple[Array, dict[Any, Array]]:
         """The constants and the coefficients as DOLFINx's assemblers take them."""
@@ -69,38 +68,42 @@ class PreparedForm:
                     rows[:, start : start + values.shape[1]] = values
         return fem.pack_constants(self.compiled), packed
 
-    def _state(self, form: Form, degree: int) -> Any:
-        grid = self._grid
-        settings = {"domain": grid.mesh, "metadata": {"quadrature_degree": degree}}
-        ds, dS = (
-            ufl.Measure(kind, subdomain_id=1, subdomain_data=[(1, np.int32(f.ravel()))], **settings)
-            for kind, f in (("ds", grid.exterior), ("dS", grid.interior))
-        )
-        numbers = {name: self._numbers[i] for i, name in enumerate(self._names)}
-        calculus = UflCalculus(ufl.Measure("dx", **settings), ds, dS, self._functions | numbers)
-        arguments = [Term(ufl.Argument(space, number)) for number, space in enumerate(self.spaces)]
-        integrals = form.integral(calculus, *arguments[::-1]).integrals()
-        return ufl.Form([i for i in integrals if not isinstance(i.integrand(), ufl.classes.Zero)])
+    def _translated(self, stated: Statement, degree: int) -> Any:
+        grid, mesh = self._grid, self._grid.mesh
+        settings = {"domain": mesh, "metadata": {"quadrature_degree": degree}}
+        measures = {CELLS: ufl.Measure("dx", **settings)}
+        for domain, kind, facets in (
+            (BOUNDARY, "ds", grid.exterior),
+            (INTERIOR, "dS", grid.interior),
+        ):
+            data = [(1, np.int32(facets.ravel()))]
+            measures[domain] = ufl.Measure(kind, subdomain_id=1, subdomain_data=data, **settings)
+        functions: dict[Any, Any] = {
+            i: ufl.Argument(space, i) for i, space in enumerate(self.spaces)
+        }
+        functions |= self._functions
+        height = abs(ufl.JacobianDeterminant(mesh)) / ufl.classes.FacetJacobianDeterminant(mesh)
+
+        def leaves(two_sides: bool, kind: str, data: Any) -> Any:
+            if kind == "constant":
+                return self._numbers[self._names.index(data)]
+            if kind == "function":
+                value, side = selection(functions[data.source], data, ufl.grad, _laplace), data.side
+            else:
+                value, side = (
+                    (height, data) if kind == "height" else (ufl.FacetNormal(mesh)[data], 0)
+                )
+            return value("+-"[side]) if two_sides else value
+
+        terms = [
+            translate([f], partial(leaves, on == INTERIOR), OPERATIONS)[0] * measures[on]
+            for on, f in stated.integrands.items()
+        ]
+        return ufl.Form([integral for term in terms for integral in term.integrals()])
 
 
-def _check(stated: Any, arguments: int, coefficients: Coefficients) -> None:
-    if not stated.empty() and len(stated.arguments()) < arguments:
-        raise InputError("each term of a form must have its test and its trial function")
-    for integral in stated.integrals():
-        known = [coefficients[f.name] for f in ufl.algorithms.extract_coefficients(integral)]
-        on_boundary = any(isinstance(c, Coefficient) and c.on_boundary for c in known)
-        if on_boundary and integral.integral_type() != "exterior_facet":
-            raise InputError("a boundary coefficient has values on exterior facets only")
-
-
-def _explanation(error: BaseException) -> str:
-    if isinstance(error, ArityMismatch):
-        cause = "a form must be linear in its test and its trial function, and each term needs both"
-    elif "must be restricted" in str(error):
-        cause = "on an interior facet a function has two values: put it inside jump or average"
-    else:
-        cause = "a form is malformed"
-    return f"{cause} (UFL: {str(error)[:200]})"
+def _laplace(value: Any) -> Any:
+    return ufl.div(ufl.grad(value))
 
 
 def _packing_order(stated: Any, form: Any) -> list[str]:

@@ -1,16 +1,15 @@
 """Prepares each form once, lets NGSolve assemble it, and reads the cell blocks."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 from functools import cache, partial
 from typing import Any
 
 import ngsolve as ngs
 import numpy as np
-from attrs import evolve, frozen
 
 from trefftzframe.backends.csr import BlockPlaces
+from trefftzframe.backends.intake import MeshAssembler
 from trefftzframe.backends.ngsolve import embedding
-from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus
 from trefftzframe.backends.ngsolve.integrals import integrals
 from trefftzframe.backends.ngsolve.known import Known, boundary_regions
 from trefftzframe.backends.ngsolve.meshes import curve, named_mesh, netgen_mesh
@@ -18,13 +17,14 @@ from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.rules import rule_degree
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.tree import CELLS
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
 
 
-class NGSolveAssembler(Assembler):
+class NGSolveAssembler(MeshAssembler):
     """The NGSolve backend at work on one mesh."""
 
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver, embedding: str = "qr") -> None:
@@ -40,23 +40,27 @@ class NGSolveAssembler(Assembler):
         self._named: Any = None
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
+        form, stated, used = self.checked(form, coefficients)
         spaces = [self._space(field, form.couples_cells) for field in form.arguments]
-        if form.trial and form.couples_cells and spaces[1].fes.ndof > spaces[0].fes.ndof:
-            # NGSolve 6.2.2606 overruns a buffer on interior facets if the trial space is larger.
-            turned = evolve(form, integral=_Turned(form.integral), test=form.trial, trial=form.test)
-            blocks = self.assemble(turned, coefficients)
-            return blocks[self.partition.stencil, self.partition.mirror].mT.copy()
-        used, key = form.select(coefficients), form.signature(coefficients)
-        calculus = self._known.calculus(used)
+        # NGSolve 6.2.2606 overruns a buffer on interior facets if the trial space is larger.
+        turn = -1 if form.couples_cells and spaces[1].fes.ndof > spaces[0].fes.ndof else 1
+        known, key = self._known.set(used), form.signature(used)
         prepared = self._prepared.get(key)
         if prepared is None:
-            prepared = self._prepare(form, calculus, spaces)
+            prepared, proxies = _empty_form(*spaces[::turn])
+            degree = rule_degree(form, self.mesh)
+            for integral in integrals(stated, known, proxies[::turn], self._mesh, degree):
+                prepared += integral
         # A matrix is large, so it is kept only if it depends on a field, which may change.
         if form.trial is None or any(getattr(c, "degree", 0) for c in used.values()):
             self._prepared[key] = prepared
         if form.trial is None:
             return _vector(prepared, *spaces)
-        return self._blocks(prepared, spaces[0], spaces[1], form.couples_cells)
+        test, trial = spaces[::turn]
+        blocks = self._blocks(prepared, test, trial, form.couples_cells)
+        return (
+            blocks[self.partition.stencil, self.partition.mirror].mT.copy() if turn < 0 else blocks
+        )
 
     def native(self, function: Coefficient) -> Any:
         if self._named is None:
@@ -69,32 +73,16 @@ class NGSolveAssembler(Assembler):
     def kernel(self, operator: Any, coefficients: Coefficients) -> Array | None:
         if self.embedding != "ngstrefftz":
             return None
-        return embedding.kernel(
-            operator,
-            self._space,
-            lambda form, proxies: self._integrals(
-                form, self._known.calculus(form.select(coefficients)), proxies
-            ),
-        )
 
-    def _integrals(
-        self, form: Form, calculus: NGSolveCalculus, proxies: Sequence[list[Any]]
-    ) -> list[Any]:
-        return integrals(form, calculus, proxies, self._mesh, rule_degree(form, self.mesh))
+        def terms(form: Form, proxies: list[list[Any]]) -> list[Any]:
+            form, stated, used = self.checked(form, coefficients)
+            degree = rule_degree(form, self.mesh)
+            return integrals(stated, self._known.set(used), proxies, self._mesh, degree)
 
-    def _prepare(self, form: Form, calculus: NGSolveCalculus, spaces: list[Space]) -> Any:
-        test, trial = spaces[0], spaces[-1]
-        proxies = [test.components(test.fes.TestFunction())]
-        if form.trial is None:
-            # Applying a form without a trial function is vectorised on facets; LinearForm is not.
-            result = ngs.BilinearForm(test.fes, nonassemble=True)
-        else:
-            proxies.append(trial.components(trial.fes.TrialFunction()))
-            pair = (test.fes,) if test is trial else (trial.fes, test.fes)
-            result = ngs.BilinearForm(*pair, check_unused=False)
-        for integral in self._integrals(form, calculus, proxies):
-            result += integral
-        return result
+        # ngstrefftz integrates over cells alone.
+        forms = [self.checked(form, coefficients)[1] for form, _ in operator.active if form.trial]
+        on_facets = any(domain != CELLS for stated in forms for domain in stated.integrands)
+        return None if on_facets else embedding.kernel(operator, self._space, terms)
 
     def _blocks(self, prepared: Any, test: Space, trial: Space, couples_cells: bool) -> Array:
         with threads(test.fes):
@@ -111,14 +99,15 @@ class NGSolveAssembler(Assembler):
         return blocks
 
 
-@frozen
-class _Turned:
-    """A bilinear form with its test and its trial function exchanged."""
-
-    integral: Callable[..., Any]
-
-    def __call__(self, calculus: Any, u: Any, v: Any) -> Any:
-        return self.integral(calculus, v, u)
+def _empty_form(test: Space, trial: Space | None = None) -> tuple[Any, list[Any]]:
+    """A form without integrals, and the scalar proxies of its arguments."""
+    proxies = [test.components(test.fes.TestFunction())]
+    if trial is None:
+        # Applying a form without a trial function is vectorised on facets; LinearForm is not.
+        return ngs.BilinearForm(test.fes, nonassemble=True), proxies
+    proxies.append(trial.components(trial.fes.TrialFunction()))
+    pair = (test.fes,) if test is trial else (trial.fes, test.fes)
+    return ngs.BilinearForm(*pair, check_unused=False), proxies
 
 
 def _vector(prepared: Any, test: Space) -> Array:

@@ -1,52 +1,66 @@
-"""States a form as NGSolve's sum of integrals."""
+"""Translates checked integrands into NGSolve's integrals."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from math import prod
 from typing import Any
 
 import ngsolve as ngs
-from netgen.meshing import NgException
 
-from trefftzframe.backends.deferred import INCOMPLETE, arguments_of, value_at
-from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus, Place, function
 from trefftzframe.backends.rules import rule
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.forms import Form
+from trefftzframe.core.language.scalars import LAPLACIAN, translate
+from trefftzframe.core.language.statement import ARITHMETIC, Statement
+from trefftzframe.core.language.tree import BOUNDARY, CELLS, INTERIOR
 
 SIMPLICES = {1: ngs.ET.SEGM, 2: ngs.ET.TRIG, 3: ngs.ET.TET}
+OPERATIONS = ARITHMETIC | {
+    "abs": lambda x: ngs.IfPos(x, x, -x),
+    "sign": lambda x: ngs.IfPos(x, 1, ngs.IfPos(-x, -1, 0)),
+    "max": lambda x, y: ngs.IfPos(x - y, x, y),
+    "exp": ngs.exp,
+    "log": ngs.log,
+}
 
 
 def integrals(
-    form: Form, calculus: NGSolveCalculus, proxies: Sequence[list[Any]], mesh: Any, degree: int
+    stated: Statement, known: Mapping[str, Any], proxies: Sequence[Any], mesh: Any, degree: int
 ) -> list[Any]:
-    """The form's integrals, with the scalar proxies of each of ``form.arguments``."""
-    roles = ("test", "trial")[: len(proxies)]
-    functions = [
-        function(scalars, field.vector, role)
-        for scalars, field, role in zip(proxies, form.arguments, roles, strict=True)
+    """The integrals, for the scalar proxies of the test and the trial function.
+
+    ``known`` has a parameter for each number, and for each function its scalars by region.
+    """
+
+    @cache  # a compiled expression evaluates each distinct object once
+    def function(region: int, source: Any, component: int, order: int, side: int) -> Any:
+        scalars = proxies[source] if isinstance(source, int) else known[source](region)
+        own = scalars[component]
+        value = own.Operator("hesse") if order == 2 else ngs.Grad(own) if order else own
+        return value.Other() if side else value
+
+    def leaves(region: int, kind: str, data: Any) -> Any:
+        if kind in ("constant", "normal"):
+            return known[data] if kind == "constant" else normal[data]
+        if kind == "height":
+            return ngs.specialcf.mesh_size.Other() if data else ngs.specialcf.mesh_size
+        value = function(region, data.source, data.component or 0, len(data.axes), data.side)
+        if len(data.axes) < 2:
+            return value[data.axes[0]] if data.axes else value
+        hessian = value.Reshape((mesh.dim, mesh.dim))
+        return ngs.Trace(hessian) if data.axes == LAPLACIAN else hessian[data.axes]
+
+    normal = ngs.specialcf.normal(mesh.dim)
+    terms = [
+        translate([integrand], partial(leaves, region), OPERATIONS)[0].Compile() * measure
+        for domain, integrand in stated.integrands.items()
+        for region, measure in enumerate(_measures(mesh, domain, degree))
     ]
-    result = []
-    for domain, integrand in form.integral(calculus, *functions[::-1]).integrands.items():
-        if arguments_of(integrand) != set(roles):
-            raise InputError(INCOMPLETE)
-        for region, measure in enumerate(_measures(mesh, domain, degree)):
-            try:
-                value = value_at(integrand, Place(domain, region=region))
-            except NgException as error:
-                raise InputError(f"the shapes in a form do not fit: {error}") from error
-            if value.shape:
-                raise InputError("an integrand must be a scalar: use dot or inner")
-            if str(value).startswith("Zero"):  # NGSolve has dropped the proxies, but needs them
-                value = prod((scalars[0] for scalars in proxies), start=ngs.Parameter(0))
-            result.append(value.Compile() * measure)
-    return result
+    return terms or [prod((scalars[0] for scalars in proxies), start=ngs.Parameter(0)) * ngs.dx]
 
 
 def _measures(mesh: Any, domain: str, degree: int) -> list[Any]:
-    rules = _rules(mesh.dim - (domain != "cells"), degree)
-    if domain != "boundary":
-        return [ngs.dx(skeleton=domain == "interior", intrules=rules)]
+    rules = _rules(mesh.dim - (domain != CELLS), degree)
+    if domain != BOUNDARY:
+        return [ngs.dx(skeleton=domain == INTERIOR, intrules=rules)]
     regions = map(mesh.Boundaries, mesh.GetBoundaries())
     return [ngs.ds(region, skeleton=True, intrules=rules) for region in regions]
 

@@ -1,17 +1,13 @@
 """The coefficients of forms, as NGSolve objects whose values change in place."""
 
 from collections.abc import Callable, Hashable
-from functools import partial
 from typing import Any
 
 import ngsolve as ngs
 import numpy as np
 
-from trefftzframe.backends.deferred import Deferred
-from trefftzframe.backends.ngsolve.calculus import NGSolveCalculus, Place, function
 from trefftzframe.backends.ngsolve.spaces import Space
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.forms import Coefficient, Coefficients
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
@@ -28,67 +24,41 @@ class Known:
 
     def __init__(self, space_of: Callable[[Field], Space], mesh: Mesh) -> None:
         self._space_of, self._mesh = space_of, mesh
-        self._targets: dict[Hashable, Number | CellFunction | BoundaryFunction] = {}
+        self._targets: dict[Hashable, Any] = {}
 
-    def calculus(self, coefficients: Coefficients) -> NGSolveCalculus:
-        """Set these values, also in the forms that are already stated, and give their calculus."""
-        expressions = {name: self._set(name, value) for name, value in coefficients.items()}
-        return NGSolveCalculus(self._mesh.dimension, expressions.__getitem__)
+    def set(self, coefficients: Coefficients) -> dict[str, Any]:
+        """Set these values, also in the forms that are already stated, and give their objects."""
+        return {name: self._set(name, value) for name, value in coefficients.items()}
 
-    def _set(self, name: str, value: Any) -> Deferred:
+    def _set(self, name: str, value: Any) -> Any:
         field = Field(name, value.degree, value.vector) if isinstance(value, Coefficient) else None
         key = (field, value.on_boundary) if field else name
         if key not in self._targets:
-            if field is None:
-                self._targets[key] = Number()
-            elif value.on_boundary:
-                exterior = self._mesh.topology.exterior
-                self._targets[key] = BoundaryFunction(self._space_of(field), exterior)
-            else:
-                self._targets[key] = CellFunction(self._space_of(field))
-        self._targets[key].set(value)
-        return self._targets[key].expression
+            exterior = self._mesh.topology.exterior if field and value.on_boundary else None
+            self._targets[key] = (
+                Function(self._space_of(field), exterior) if field else ngs.Parameter(1)
+            )
+        self._targets[key].Set(value.values if field else float(value))
+        return self._targets[key]
 
 
-class Number:
-    """A number as a ``Parameter``."""
+class Function:
+    """A ``GridFunction`` on the cells, or one for each boundary region."""
 
-    def __init__(self) -> None:
-        self._parameter = parameter = ngs.Parameter(1.0)
-        self.expression = Deferred(lambda _: parameter)
+    def __init__(self, space: Space, exterior: Array | None) -> None:
+        self._space = space
+        self._places: list[tuple[Any, Any]] = [(slice(None), slice(None))]
+        if exterior is not None:
+            regions = boundary_regions(exterior)
+            rows = [regions == region for region in range(regions.max() + 1)]
+            self._places = [(own, exterior[own, 0]) for own in rows]
+        self._functions = [ngs.GridFunction(space.fes) for _ in self._places]
 
-    def set(self, value: Any) -> None:
-        self._parameter.Set(float(value))
+    def Set(self, values: Array) -> None:
+        """As a ``Parameter`` does."""
+        for target, (rows, cells) in zip(self._functions, self._places, strict=True):
+            self._space.write(target.vec, values[rows], cells)
 
-
-class CellFunction:
-    """A function on the cells as a ``GridFunction``."""
-
-    def __init__(self, space: Space) -> None:
-        self._space, self._function = space, ngs.GridFunction(space.fes)
-        scalars = space.components(self._function)
-        self.expression = function(scalars, space.field.vector)
-
-    def set(self, value: Coefficient) -> None:
-        self._space.write(self._function.vec, value.values)
-
-
-class BoundaryFunction:
-    """A function on the exterior facets, as a ``GridFunction`` for each boundary region."""
-
-    def __init__(self, space: Space, exterior: Array) -> None:
-        self._space, self._cells, self._regions = space, exterior[:, 0], boundary_regions(exterior)
-        self._functions = [ngs.GridFunction(space.fes) for _ in range(self._regions.max() + 1)]
-        scalars = zip(*map(space.components, self._functions), strict=True)
-        self.expression = function([partial(_in_region, s) for s in scalars], space.field.vector)
-
-    def set(self, value: Coefficient) -> None:
-        for region, target in enumerate(self._functions):
-            rows = self._regions == region
-            self._space.write(target.vec, value.values[rows], self._cells[rows])
-
-
-def _in_region(functions: tuple[Any, ...], place: Place) -> Any:
-    if place.domain != "boundary":
-        raise InputError("a boundary coefficient has values on exterior facets only")
-    return functions[place.region]
+    def __call__(self, region: int) -> list[Any]:
+        """The scalar components in a boundary region."""
+        return self._space.components(self._functions[region % len(self._functions)])

@@ -1,4 +1,4 @@
-"""Groups of cells or facets that share their reference quadrature points."""
+"""Groups of cells or facets, with their geometry and their functions at the quadrature points."""
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
@@ -12,51 +12,62 @@ from attrs import frozen
 from trefftzframe.backends.rules import SIMPLICES, rule
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import on_facet
+from trefftzframe.core.language.tree import BOUNDARY, CELLS
 from trefftzframe.mesh.mesh import Mesh
 
-#: The most points and the most members of a patch, so that its values and blocks stay in the cache.
-POINTS, MEMBERS = 1 << 15, 600
+#: The most points and the most members of a patch, so that its values stay in the cache.
+POINTS, MEMBERS = 1 << 15, 2400
+#: The local number that stands for the inside of a cell.
+INSIDE = -1
 
 
 @frozen(eq=False, slots=False)
 class Side:
-    """Some cells, with the points of one rule inside them or on one of their local facets.
+    """Some cells, with the points of one rule inside them or on one local facet of each.
 
     Values have the shape (..., cells, q), or (..., cells, 1) where they are constant.
     """
 
     mesh: Mesh
     cells: Array
-    facet: int | None
+    facets: Array
     rule_degree: int
+    curved: bool
 
-    def table(self, degree: int, axes: tuple[int, ...]) -> Array:
+    @cached_property
+    def groups(self) -> list[tuple[int, Any]]:
+        """Each local facet with its rows. They share their tables, and hold no cell twice."""
+        return [(int(f), _rows(self.facets == f)) for f in np.unique(self.facets)]
+
+    def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
         """(n, q) a reference derivative of the basis."""
-        return _table(self.mesh.dimension, self.facet, self.rule_degree, degree, axes)
+        tables = _tables(self.mesh.dimension, facet, self.rule_degree, degree, len(axes))
+        return tables[basix.index(*map(axes.count, range(self.mesh.dimension)))]
 
     def evaluate(self, values: Array, degree: int, axes: tuple[int, ...]) -> Array:
         """A reference derivative of polynomials with coefficients (cells, n)."""
-        table = self.table(degree, axes)
-        return values @ (table[:, :1] if degree <= len(axes) else table)
-
-    def chain_rule(self, order: int) -> list[dict[tuple[int, ...], Any]]:
-        """The value, each first derivative or the Laplacian, as sums of reference derivatives."""
-        axes = range(self.mesh.dimension)
-        if order == 0:
-            return [{(): 1.0}]
-        if order == 1:
-            return [{(a,): self.inverse[a, i] for a in axes} for i in axes]
-        metric = np.einsum("ai...,bi...->ab...", self.inverse, self.inverse)
-        second = {(a, b): metric[a, b] * (1 + (a < b)) for a in axes for b in axes if a <= b}
-        if not self._curved:
-            return [dict(second.items())]
-        bending = sum(factor * self._displacement(pair) for pair, factor in second.items())
-        return [second | {(a,): -(self.inverse[a] * bending).sum(axis=0) for a in axes}]
+        points = slice(1 if degree <= len(axes) else None)
+        tables = [self.table(facet, degree, axes)[:, points] for facet, _ in self.groups]
+        if len(tables) == 1:
+            return values @ tables[0]
+        result = np.empty((len(values), tables[0].shape[1]))
+        for table, (_, rows) in zip(tables, self.groups, strict=True):
+            result[rows] = values[rows] @ table
+        return result
 
     @cached_property
     def inverse(self) -> Array:
         """(d, d, cells, q) ∂ξ_a/∂x_i."""
         return np.ascontiguousarray(np.linalg.inv(self._jacobians()).transpose(2, 3, 0, 1))
+
+    @cached_property
+    def bending(self) -> Array:
+        """(d, d, d, cells, q) ∂²ξ_a/∂x_i∂x_j."""
+        d, inverse = self.mesh.dimension, self.inverse
+        pairs = np.array([self._displacement(*pair) for pair in product(range(d), repeat=2)])
+        pairs = np.einsum("am...,pm...->ap...", -inverse, pairs).reshape(d, *inverse.shape)
+        half = np.einsum("abc...,cj...->abj...", pairs, inverse)
+        return np.einsum("abj...,bi...->aij...", half, inverse)
 
     @cached_property
     def volume(self) -> Array:
@@ -66,35 +77,31 @@ class Side:
     @cached_property
     def height(self) -> Array:
         """The cell's height over the facet."""
-        return 1 / np.linalg.norm(self._outward, axis=0)
+        return 1 / np.linalg.norm(self._outward(), axis=0)
 
-    @property
+    @cached_property
     def normal(self) -> Array:
         """(d, cells, q) the outward unit normal."""
-        return self._outward * self.height
+        return self._outward() * self.height
 
-    @cached_property
     def _outward(self) -> Array:
-        return -self.inverse[self.facet - 1] if self.facet else self.inverse.sum(axis=0)
-
-    @cached_property
-    def _curved(self) -> bool:
-        return bool(self.mesh.geometry.curved[self.cells].any())
+        slopes = np.vstack([np.ones(self.mesh.dimension), -np.eye(self.mesh.dimension)])
+        return np.einsum("ca,aicq->icq", slopes[self.facets], self.inverse)
 
     def _jacobians(self) -> Array:
         affine = self.mesh.geometry.edges[self.cells, None]
-        if not self._curved:
+        if not self.curved:
             return affine
-        bending = np.array([self._displacement((a,)) for a in range(self.mesh.dimension)])
-        return affine + bending.transpose(2, 3, 1, 0)
+        slopes = np.array([self._displacement(a) for a in range(self.mesh.dimension)])
+        return affine + slopes.transpose(2, 3, 1, 0)
 
-    def _displacement(self, axes: tuple[int, ...]) -> Array:
+    def _displacement(self, *axes: int) -> Array:
         geometry = self.mesh.geometry
-        values = geometry.displacement[self.cells].transpose(1, 0, 2)
-        return self.evaluate(values, geometry.degree, axes)
+        components = geometry.displacement[self.cells].transpose(1, 0, 2)
+        return np.array([self.evaluate(values, geometry.degree, axes) for values in components])
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Patch:
     """One side for cells and exterior facets, or two for interior facets.
 
@@ -109,51 +116,57 @@ class Patch:
     def weights(self) -> Array:
         """(q,) the reference weights."""
         side = self.sides[0]
-        return rule(side.mesh.dimension - (side.facet is not None), side.rule_degree)[1]
+        return rule(side.mesh.dimension - int(side.facets[0] != INSIDE), side.rule_degree)[1]
 
-    @property
+    @cached_property
     def measure(self) -> Array:
         """The ratio of physical to reference weights."""
         side = self.sides[0]
-        return side.volume if side.facet is None else side.volume / side.height
+        return side.volume if side.facets[0] == INSIDE else side.volume / side.height
+
+    @cached_property
+    def pairs(self) -> list[tuple[tuple[int, int], Any]]:
+        """As :attr:`Side.groups`, for the local facets of both sides."""
+        first, second = (side.facets for side in self.sides)
+        found = sorted({*zip(first.tolist(), second.tolist(), strict=True)})
+        return [((a, b), _rows((first == a) & (second == b))) for a, b in found]
 
 
 def patches(mesh: Mesh, domain: str, degree: int) -> Iterator[Patch]:
-    """Cover the ``"cells"``, the ``"interior"`` facets or the ``"boundary"``."""
-    topology, curved, facets = mesh.topology, mesh.geometry.curved, range(mesh.dimension + 1)
-    size = min(POINTS // len(rule(mesh.dimension - (domain != "cells"), degree)[1]) + 1, MEMBERS)
-
-    def groups(chosen: Array, bent: Array) -> Iterator[Array]:
-        for members in (np.flatnonzero(chosen & ~bent), np.flatnonzero(chosen & bent)):
-            yield from (members[i : i + size] for i in range(0, len(members), size))
-
-    if domain == "cells":
-        for cells in groups(np.ones_like(curved), curved):
-            yield Patch((Side(mesh, cells, None, degree),))
-    elif domain == "boundary":
-        cells, local = topology.exterior.T
-        for facet in facets:
-            for rows in groups(local == facet, curved[cells]):
-                yield Patch((Side(mesh, cells[rows], facet, degree),), rows)
+    """Cover the cells, the interior facets or the boundary."""
+    topology, curved = mesh.topology, mesh.geometry.curved
+    size = min(POINTS // len(rule(mesh.dimension - (domain != CELLS), degree)[1]) + 1, MEMBERS)
+    if domain == CELLS:
+        sides = [(np.arange(len(curved)), np.full(len(curved), INSIDE))]
+    elif domain == BOUNDARY:
+        sides = [tuple(topology.exterior.T)]
     else:
-        for facet, opposite in product(facets, facets):
-            behind = topology.neighbours[:, facet]
-            first = np.arange(len(behind)) < behind if facet == opposite else facet < opposite
-            chosen = first & (topology.neighbour_facets[:, facet] == opposite)
-            for cells in groups(chosen, curved | curved[behind]):
-                own = Side(mesh, cells, facet, degree)
-                yield Patch((own, Side(mesh, behind[cells], opposite, degree)))
+        cells, facets = np.nonzero(topology.neighbours >= 0)
+        behind, mirror = (
+            topology.neighbours[cells, facets],
+            topology.neighbour_facets[cells, facets],
+        )
+        first = np.where(facets == mirror, cells < behind, facets < mirror)
+        sides = [(cells[first], facets[first]), (behind[first], mirror[first])]
+    bent = np.any([curved[cells] for cells, _ in sides], axis=0)
+    order = np.lexsort([facets for _, facets in sides[::-1]])
+    for is_bent in (False, True):
+        members = order[bent[order] == is_bent]
+        for rows in (members[i : i + size] for i in range(0, len(members), size)):
+            own = tuple(Side(mesh, c[rows], f[rows], degree, is_bent) for c, f in sides)
+            yield Patch(own, rows if domain == BOUNDARY else None)
 
 
-@lru_cache(maxsize=1024)
-def _table(
-    dimension: int, facet: int | None, rule_degree: int, degree: int, axes: tuple[int, ...]
-) -> Array:
-    if facet is None:
-        points = rule(dimension, rule_degree)[0]
-    else:
-        points = on_facet(facet, rule(dimension - 1, rule_degree)[0])
-    tables = basix.polynomials.tabulate_polynomial_set(
-        SIMPLICES[dimension], basix.PolysetType.standard, degree, len(axes), points
+def _rows(chosen: Array) -> Any:
+    """A slice where that is possible, since it copies nothing."""
+    rows = np.flatnonzero(chosen)
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
+@lru_cache(maxsize=512)
+def _tables(dimension: int, facet: int, rule_degree: int, degree: int, order: int) -> Array:
+    points = rule(dimension - (facet != INSIDE), rule_degree)[0]
+    points = points if facet == INSIDE else on_facet(facet, points)
+    return basix.polynomials.tabulate_polynomial_set(
+        SIMPLICES[dimension], basix.PolysetType.standard, degree, order, points
     )
-    return tables[basix.index(*(axes.count(a) for a in range(dimension)))].copy()

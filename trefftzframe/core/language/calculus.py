@@ -2,11 +2,11 @@
 
 from typing import Any, Protocol, TypeAlias
 
-#: A scalar, vector or matrix in a backend's own type. It supports ``+``, ``-``, ``*`` and ``/``
-#: by a scalar, and indexing; ``abs`` and ``**`` apply to scalars without test or trial function.
+#: A scalar, vector or matrix. It supports ``+``, ``-``, ``*`` and ``/`` by a scalar, and indexing;
+#: ``abs`` and ``**`` apply to scalars without test or trial function. A tuple serves as a vector.
 Expression: TypeAlias = Any
 
-#: A sum of integrals in a backend's own type. It supports ``+``, ``-`` and ``number * integral``.
+#: A sum of integrals. It supports ``+``, ``-`` and ``number * integral``.
 Integral: TypeAlias = Any
 
 
@@ -40,9 +40,9 @@ class Facets(Cells, Protocol):
 
 
 class Calculus(Protocol):
-    """What a form may use. Derivatives apply to test and trial functions and to cell coefficients.
+    """What a form may use. Derivatives apply to any expression, up to second order.
 
-    To differentiate a product, write out the product rule.
+    A backend with a calculus of its own needs only the :doc:`basic words </write-a-backend>`.
     """
 
     @property
@@ -52,6 +52,25 @@ class Calculus(Protocol):
     @property
     def interior(self) -> Facets:
         """The interior facets."""
+
+    @property
+    def cell_boundaries(self) -> Facets:
+        """The boundary of each cell, seen from that cell.
+
+        Functions and the height are the cell's own, the normal points out of it, and a jump is
+        its value minus the neighbour's.
+        """
+        return NotImplemented
+
+    @property
+    def dimension(self) -> int:
+        """d."""
+        return NotImplemented
+
+    @property
+    def identity(self) -> Expression:
+        """The d × d unit matrix."""
+        return NotImplemented
 
     def boundary(self, marker: str | None = None) -> Facets:
         """The exterior facets on which the boundary coefficient ``marker`` is 1, or all of them."""
@@ -63,13 +82,49 @@ class Calculus(Protocol):
         """The gradient; for a vector, entry (i, j) is ∂u_i/∂x_j."""
 
     def div(self, function: Expression) -> Expression:
-        """The divergence of a vector."""
+        """The divergence of a vector, or of each row of a matrix."""
 
     def laplace(self, function: Expression) -> Expression:
         """The Laplacian, of each component for a vector."""
 
     def dot(self, left: Expression, right: Expression) -> Expression:
-        """vector · vector, or matrix · vector."""
+        """The sum over the last index of the left value and the first of the right one."""
 
     def inner(self, left: Expression, right: Expression) -> Expression:
         """The sum of the products of all entries, for two values of one shape."""
+
+    def outer(self, left: Expression, right: Expression) -> Expression:
+        """The matrix with the entries left_i right_j."""
+        return NotImplemented
+
+    def transpose(self, matrix: Expression) -> Expression:
+        """Aᵀ."""
+        return NotImplemented
+
+    def sym(self, matrix: Expression) -> Expression:
+        """(A + Aᵀ) / 2."""
+        return NotImplemented
+
+    def trace(self, matrix: Expression) -> Expression:
+        """The sum of the diagonal."""
+        return NotImplemented
+
+    def exp(self, value: Expression) -> Expression:
+        """The exponential of a known scalar."""
+        return NotImplemented
+
+    def log(self, value: Expression) -> Expression:
+        """The natural logarithm of a known scalar."""
+        return NotImplemented
+
+    def sqrt(self, value: Expression) -> Expression:
+        """The root of a known scalar."""
+        return NotImplemented
+
+    def min(self, left: Expression, right: Expression) -> Expression:
+        """The smaller of two known scalars."""
+        return NotImplemented
+
+    def max(self, left: Expression, right: Expression) -> Expression:
+        """The larger of two known scalars."""
+        return NotImplemented

@@ -1,48 +1,26 @@
-"""Forms, their coefficients, and what a backend must do with them."""
+"""Forms, and what a backend must do with them."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from inspect import signature
+from typing import Any, Protocol
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.errors import InputError
+from trefftzframe.core.errors import InputError, require_instance, require_integer, warn
 from trefftzframe.core.language.calculus import Integral
-from trefftzframe.core.language.outline import Outline
+from trefftzframe.core.language.coefficients import Coefficient, Coefficients, kind
+from trefftzframe.core.language.statement import Statement
+from trefftzframe.core.language.tree import Tree
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
 
 
-@frozen(eq=False)
-class Coefficient:
-    """A known piecewise polynomial in a form.
-
-    Attributes:
-        values: Coefficients (rows, n), or (rows, d, n) for a vector, with a row per owned cell.
-        degree: The polynomial degree.
-        on_boundary: If true, there is a row per exterior facet of the whole mesh instead: a
-            polynomial on the facet's cell, of which only the trace on that facet counts.
-    """
-
-    values: Array
-    degree: int
-    on_boundary: bool = False
-
-    @classmethod
-    def constant(cls, values: Array, dimension: int, on_boundary: bool = False) -> "Coefficient":
-        """The function with one value (rows,) or (rows, d) on each cell or exterior facet."""
-        return cls(values[..., None] / constant_value(dimension), 0, on_boundary)
-
-    @property
-    def vector(self) -> bool:
-        """Whether it has d components."""
-        return self.values.ndim == 3
-
-
-Coefficients: TypeAlias = Mapping[str, Coefficient | float]
+class AtLeast(int):
+    """A quadrature degree that rises where an override or the data make the integrand need it."""
 
 
 @frozen
@@ -53,7 +31,8 @@ class Form:
         integral: States the form in the :class:`Calculus`.
         test: The field of v.
         trial: The field of u, or ``None`` for a linear form.
-        quadrature: The degree to integrate exactly on straight cells.
+        quadrature: The degree to integrate exactly on straight cells. By default it is the
+            integrand's degree, or an estimate if that is no polynomial.
         componentwise: The form is stated for scalars, and acts alike on each component of its
             vector fields. It is assembled and stored once.
         symmetric: The transposed form, with test and trial exchanged, is added too.
@@ -62,9 +41,20 @@ class Form:
     integral: Callable[..., Integral]
     test: Field
     trial: Field | None = None
-    quadrature: int = field(kw_only=True)
+    quadrature: int | None = field(default=None, kw_only=True)
     componentwise: bool = field(default=False, kw_only=True)
     symmetric: bool = field(default=False, kw_only=True)
+
+    @property
+    def name(self) -> str:
+        """What messages call it: its function's name, with the class of a method."""
+        function = getattr(self.integral, "func", self.integral)
+        if isinstance(function, Statement):
+            return function.name
+        name = getattr(function, "__name__", type(function).__name__)
+        return (
+            f"{type(function.__self__).__name__}.{name}" if hasattr(function, "__self__") else name
+        )
 
     @property
     def arguments(self) -> tuple[Field, ...]:
@@ -75,12 +65,12 @@ class Form:
     @property
     def reads(self) -> tuple[str, ...]:
         """The names of the coefficients that the form uses."""
-        return tuple(self._outline.names)
+        return tuple(dict.fromkeys(self._tree(2).names + self._tree(3).names))
 
     @property
     def couples_cells(self) -> bool:
         """Whether it is bilinear and has an integral over interior facets."""
-        return self.trial is not None and self._outline.couples_cells
+        return self.trial is not None and (self._tree(2).has_interior or self._tree(3).has_interior)
 
     def select(self, coefficients: Coefficients) -> Coefficients:
         """The coefficients that the form uses.
@@ -88,26 +78,112 @@ class Form:
         Raises:
             InputError: One of them is missing.
         """
-        for name in self.reads:
-            if name not in coefficients:
-                raise InputError(
-                    f"a form asks for the coefficient {name!r}, but there are only "
-                    + ", ".join(map(repr, coefficients))
-                )
-        return {name: coefficients[name] for name in self.reads}
+        return self._selected(self.reads, coefficients)
 
     def signature(self, coefficients: Coefficients) -> Hashable:
         """Equal for two calls exactly if they differ in nothing but the coefficients' values."""
-        return self, *(
-            (c.degree, c.vector, c.on_boundary) if isinstance(c, Coefficient) else None
-            for c in self.select(coefficients).values()
-        )
+        return self, *map(kind, self.select(coefficients).values())
+
+    def checked(self, dimension: int, coefficients: Coefficients) -> "Form":
+        """The same form, ready for any backend: with a quadrature, and in the basic words.
+
+        Raises:
+            InputError: The form is wrong. The message names it, the line and the cure.
+        """
+        return self._checked(dimension, coefficients)[0]
+
+    def _checked(self, dimension: int, coefficients: Coefficients) -> tuple["Form", Statement]:
+        if isinstance(self.integral, Statement):
+            return self, self.integral
+        tree = self._tree(dimension)
+        used = self._selected(tree.names, coefficients)
+        if (key := (dimension, *map(kind, used.values()))) not in self._statements:
+            with self._named():
+                self._require_options()
+                stated = Statement.of(self.name, tree, self.arguments, used, dimension)
+            quadrature = self._quadrature(stated)
+            ready = stated.basic and quadrature == self.quadrature
+            portable = None if ready else evolve(self, integral=stated, quadrature=quadrature)
+            self._statements[key] = portable, stated
+        portable, stated = self._statements[key]
+        return portable or self, stated
 
     @cached_property
-    def _outline(self) -> Outline:
-        outline = Outline()
-        self.integral(outline, *[outline] * len(self.arguments))
-        return outline
+    def _statements(self) -> dict[Hashable, tuple["Form | None", Statement]]:
+        return {}
+
+    @cached_property
+    def _trees(self) -> dict[int, Tree]:
+        return {}
+
+    def _tree(self, dimension: int) -> Tree:
+        if isinstance(self.integral, Statement):
+            return self.integral.tree
+        if dimension not in self._trees:
+            with self._named():
+                self._require_signature()
+                tree = Tree.of(self.integral, len(self.arguments), dimension)
+            self._trees.update(dict.fromkeys([dimension] if tree.used_dimension else [2, 3], tree))
+        return self._trees[dimension]
+
+    def _selected(self, names: tuple[str, ...], coefficients: Coefficients) -> Coefficients:
+        for name in names:
+            if name not in coefficients:
+                raise InputError(
+                    f"the form {self.name} asks for the coefficient {name!r}, but there are only "
+                    f"{', '.join(map(repr, coefficients)) or 'none'}: add it in coefficients"
+                )
+        return {name: coefficients[name] for name in names}
+
+    def _quadrature(self, stated: Statement) -> int:
+        given, (estimate, exact, _) = self.quadrature, stated.degree
+        if given is None:
+            return estimate
+        if exact is None or given >= exact or stated.derived:
+            return given
+        if isinstance(given, AtLeast):
+            return exact
+        warn(
+            f"the form {self.name} has quadrature={given}, but integrates a polynomial of degree "
+            f"{exact}: leave out quadrature, or raise it to {exact}"
+        )
+        return given
+
+    def _require_signature(self) -> None:
+        require_instance("its test field", self.test, Field, 'Field("u", 2)')
+        if self.trial is not None:
+            require_instance("its trial field", self.trial, Field, 'Field("u", 2)')
+        try:
+            signature(self.integral).bind("c", *self.arguments)
+        except TypeError:
+            wanted = (
+                "(c, v), since it has no" if self.trial is None else "(c, u, v), since it has a"
+            )
+            raise InputError(f"it must be a function of {wanted} trial field") from None
+
+    def _require_options(self) -> None:
+        if self.quadrature is not None:
+            require_integer("quadrature", self.quadrature, -100)
+        if self.symmetric and self.trial is None:
+            raise InputError("a linear form has no transpose: leave out symmetric")
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            error.args = (f"the form {self.name}: {error}",)
+            raise
+
+
+def selected(form: Form, dimension: int, coefficients: Coefficients) -> Coefficients:
+    """The coefficients that the form uses in this dimension."""
+    return form._selected(form._tree(dimension).names, coefficients)
+
+
+def statement(form: Form, dimension: int, coefficients: Coefficients) -> Statement:
+    """The form's checked integrands; see :meth:`Form.checked`."""
+    return form._checked(dimension, coefficients)[1]
 
 
 class Assembler(Protocol):

@@ -11,7 +11,13 @@ from trefftzframe.analysis import NotApplicable
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.errors import InputError, NotConverged, require_integer
 from trefftzframe.flow import StandardDG
-from trefftzframe.testing.properties import convergence, fixed_points, oseen, projection
+from trefftzframe.testing.properties import (
+    consistency,
+    convergence,
+    fixed_points,
+    oseen,
+    projection,
+)
 from trefftzframe.testing.properties.trial import Bound, Trial
 from trefftzframe.testing.strategies import Sample, samples
 
@@ -22,6 +28,7 @@ PROPERTIES: Mapping[str, Property] = MappingProxyType(
     {
         statement.__name__: statement
         for statement in (
+            consistency.polynomial_flow_is_reproduced,
             oseen.formulations_are_equivalent,
             oseen.local_convection_is_bounded,
             oseen.convection_is_continuous,

@@ -1,0 +1,92 @@
+"""Newton's method for x = S(x)."""
+
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeAlias
+
+from attrs import frozen
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.krylov import gmres
+from trefftzframe.core.errors import NotConverged
+from trefftzframe.core.iteration import FixedPointMap
+from trefftzframe.fixedpoint.driver import Driver, Step, watched
+
+Linear: TypeAlias = Callable[[Array], Array]
+
+#: Newton's equation is solved to this relative residual, in so many products at most.
+ACCURACY, MOST_PRODUCTS = 1e-9, 200
+#: The shares of Newton's correction that are tried. If none gains, Picard's step is taken.
+DAMPINGS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+#: Steps without a halving of the change after which it gives up.
+PATIENCE = 40
+
+
+@frozen
+class Newton(Driver):
+    """x ← x + t δ with (1 − S′(x)) δ = S(x) − x, which converges quadratically.
+
+    S′ comes from the method's own forms, and includes the motion of the Trefftz space, so a
+    subclass needs no code for it. A step has one factorisation, with which GMRES finds δ. The
+    damping t is halved until the change falls, and a trial that fails counts as a step. The first
+    step is Picard's, since the derivative at rest says little about a fast flow.
+
+    A map without the method ``linearised`` is differentiated by finite differences.
+    """
+
+    def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
+        return watched(self._iterate(mapping, start), PATIENCE)
+
+    def _iterate(self, mapping: FixedPointMap, x: Array) -> Iterator[Step]:
+        mapping.adapt(x)
+        image = mapping(x)
+        yield Step(image, mapping.norm(image - x))
+        x = image
+        while True:
+            mapping.adapt(x)
+            point = _Point.at(mapping, x)
+            yield point.step
+            while (better := (yield from _descent(mapping, point))) and not mapping.adapt(better.x):
+                point = better
+            x = better.x if better else point.step.image
+
+
+@frozen(eq=False)
+class _Point:
+    x: Array
+    step: Step
+    correction: Callable[[], Array]
+
+    @classmethod
+    def at(cls, mapping: FixedPointMap, x: Array) -> "_Point":
+        image, derivative = _linearised(mapping, x)
+        step, kept = Step(image, mapping.norm(image - x)), [derivative]
+
+        def correction() -> Array:
+            slope = kept.pop()  # so that its factors go before the next ones are made
+            target = max(ACCURACY * step.change, mapping.noise(image))
+            return gmres(lambda y: y - slope(y), image - x, mapping.inner, target, MOST_PRODUCTS)
+
+        return cls(x, step, correction)
+
+
+def _descent(mapping: FixedPointMap, point: _Point) -> Generator[Step, None, _Point | None]:
+    """Yield the trials along Newton's correction, and return the first that gains."""
+    correction = point.correction()
+    for share in DAMPINGS:
+        try:
+            trial = _Point.at(mapping, point.x + share * correction)
+        except NotConverged:  # a singular problem, far from the solution
+            continue
+        if trial.step.change < (1 - share / 10) * point.step.change:
+            yield trial.step
+            return trial
+        yield Step(point.step.image, point.step.change, provisional=True)
+    return None
+
+
+def _linearised(mapping: FixedPointMap, x: Array) -> tuple[Array, Linear]:
+    if hasattr(mapping, "linearised"):
+        return mapping.linearised(x)
+    image = mapping(x)
+    size = 1e-7 * (max(mapping.norm(x), mapping.norm(image)) or 1)
+    return image, lambda unit: (mapping(x + size * unit) - image) / size
