@@ -33,7 +33,7 @@ METHODS = {
     "divergence-free": variants.DivergenceFreeDG,
     "upwind": variants.UpwindTrefftz,
 }
-DRIVERS = {
+DRIVERS: dict[str, Callable[[], fixedpoint.Driver]] = {
     "automatic": fixedpoint.Automatic,
     "picard": fixedpoint.Picard,
     "damped": fixedpoint.DampedPicard,

@@ -13,7 +13,7 @@ from trefftzframe.core.language.statement import ARITHMETIC, Statement
 from trefftzframe.core.language.tree import BOUNDARY, CELLS, INTERIOR
 
 SIMPLICES = {1: ngs.ET.SEGM, 2: ngs.ET.TRIG, 3: ngs.ET.TET}
-OPERATIONS = ARITHMETIC | {
+OPERATIONS: dict[str, Any] = ARITHMETIC | {
     "abs": lambda x: ngs.IfPos(x, x, -x),
     "sign": lambda x: ngs.IfPos(x, 1, ngs.IfPos(-x, -1, 0)),
     "max": lambda x, y: ngs.IfPos(x - y, x, y),

@@ -16,7 +16,8 @@ from trefftzframe.core.parallel.threads import BATCH
 
 def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
-    first, terms = patch.sides[0], defaultdict(dict)
+    first = patch.sides[0]
+    terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
     compute = program(integrand, first.mesh.dimension, first.curved)
     for atoms, factor in compute(partial(_leaf, patch, known)).items():
         if factor.any():
@@ -25,11 +26,11 @@ def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
         own = patch.sides[side]
         if not trial:
             for facet, rows in own.groups:
-                parts = [
+                tested = [
                     _tested(f[rows], own.table(facet, a.degree, a.axes), patch.weights)
                     for (a,), f in factors.items()
                 ]
-                yield (own.cells[rows], 0, component), sum(parts[1:], parts[0])
+                yield (own.cells[rows], 0, component), sum(tested[1:], tested[0])
             continue
         (other, column), *_ = trial
         for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else patch.pairs:

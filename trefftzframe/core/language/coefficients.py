@@ -43,8 +43,9 @@ Coefficients: TypeAlias = Mapping[str, Coefficient | float]
 
 def kind(value: Coefficient | float) -> Hashable:
     """All that a compiled form may rely on: equal for two that differ only in their values."""
-    is_function = isinstance(value, Coefficient)
-    return (value.degree, value.vector, value.on_boundary) if is_function else None
+    if isinstance(value, Coefficient):
+        return value.degree, value.vector, value.on_boundary
+    return None
 
 
 def is_data(value: Any) -> bool:
