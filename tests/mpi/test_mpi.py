@@ -224,7 +224,7 @@ tf.solve(tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()), tf.EmbeddedTrefftz(3)
 
 
 def test_the_first_solve_is_not_misled_by_the_variables_of_an_earlier_launch():
-    stale = os.environ | {"PMI_RANK": "0", "PMI_SIZE": "4"}
+    stale = os.environ | {"PMI_RANK": "0", "PMI_SIZE": "4", "PMI_FD": "9"}
     command = [sys.executable, "-c", FIRST_SOLVE]
     run = subprocess.run(command, env=stale, capture_output=True, text=True, timeout=60)
     assert run.stdout == "solved on numpy\n"

@@ -23,7 +23,10 @@ from trefftzframe.core.parallel.partition import Partition
 PETSc = start_petsc()
 
 if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.ScalarType) != np.float64:
-    raise ImportError("this PETSc is not built with MUMPS for real numbers in double precision")
+    raise ImportError(
+        "this PETSc is not built with MUMPS for real numbers in double precision, so uninstall it "
+        'first, or use linear_solver="superlu" on one process'
+    )
 
 _DIRECT = {"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"}
 _FAST = {"mat_mumps_icntl_7": 5, "mat_mumps_icntl_14": 40}  # METIS, and room for late pivots

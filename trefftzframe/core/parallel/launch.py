@@ -2,6 +2,7 @@
 
 import os
 import signal
+import stat
 import sys
 from functools import cache
 from importlib import import_module
@@ -36,6 +37,9 @@ def running_world() -> Any:
 
 def started_world() -> Any:
     """The same, after starting MPI if there is a sign of a launcher. That waits for all ranks."""
+    if running_world() is None and not _is_socket(os.environ.get("PMI_FD", "")):
+        # A rank's child has the variable but not the connection, and MPI would abort over that.
+        os.environ.pop("PMI_FD", None)
     if (launched()[1] > 1 or any(name in os.environ for name in _DISCREET)) and find_spec("mpi4py"):
         import_module("mpi4py.MPI")
     if (world := running_world()) is not None and world.size > 1:
@@ -59,6 +63,13 @@ def isolation() -> str | None:
         "launcher belongs to another MPI library than DOLFINx's, use the mpiexec that came with "
         f"DOLFINx; if one process is meant, unset {name}"
     )
+
+
+def _is_socket(descriptor: str) -> bool:
+    try:
+        return stat.S_ISSOCK(os.fstat(int(descriptor)).st_mode)
+    except (OSError, ValueError):
+        return False
 
 
 @cache
