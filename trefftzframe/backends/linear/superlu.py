@@ -28,7 +28,8 @@ class SuperLU:
         return f"SciPy {scipy.__version__}"
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
-        require_size(matrix.entries)
+        around = matrix.dimensions[matrix.partition.stencil] * ~matrix.partition.repeated
+        require_size(int(matrix.dimensions @ around.sum(axis=1)))
         try:
             order = elimination_order(matrix)
             # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, at no cost.

@@ -31,12 +31,6 @@ class CellMatrix:
         """(owned, t) which entries of a vector are unknowns, and not padding."""
         return np.arange(self.blocks.shape[2]) < self.dimensions[:, None]
 
-    @property
-    def entries(self) -> int:
-        """The number of entries in the owned rows, without padding."""
-        around = self.partition.exchange(self.dimensions)[self.partition.stencil]
-        return int(self.dimensions @ (around * ~self.partition.repeated).sum(axis=1))
-
     def __matmul__(self, vector: Array) -> Array:
         around = self.partition.exchange(vector)[self.partition.stencil]
         return (self.blocks @ around[..., None]).sum(axis=1)[..., 0]
