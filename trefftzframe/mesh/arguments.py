@@ -28,16 +28,16 @@ def real_array(name: str, given: Any) -> Array:
     return array
 
 
-def vertex_array(name: str, given: Any, count: int) -> Array:
-    """A new array of vertex numbers below ``count``."""
+def vertex_array(name: str, given: Any, count: int, kind: str = "vertex") -> Array:
+    """A new array of vertex or cell numbers below ``count``."""
     array = _numbers(name, given)
     bad = ~((array >= 0) & (array < count))
     if array.dtype.kind == "f":
         bad |= array != np.floor(array)
     if bad.any():
         raise InputError(
-            f"{name} must hold whole vertex numbers from 0 to {count - 1}, not {array[bad][0]}: "
-            "number the points from 0"
+            f"{name} must hold whole {kind} numbers from 0 to {count - 1}, not {array[bad][0]}: "
+            f"number the {'points' if kind == 'vertex' else 'cells'} from 0"
         )
     return array.astype(np.intp)
 
@@ -68,7 +68,8 @@ def freeze(*arrays: Array | None) -> None:
 
 
 def show(point: Array) -> str:
-    """A point as it appears in messages."""
+    """A point as it appears in messages, without round-off in place of a zero."""
+    point = np.where(np.abs(point) < 1e-14 * np.abs(point).max(), 0, point)
     return "(" + ", ".join(f"{coordinate:.8g}" for coordinate in point) + ")"
 
 

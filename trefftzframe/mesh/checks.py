@@ -8,12 +8,26 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice, on_facet, tabulate_gradients
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.blueprint import Blueprint
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import Geometry, barycentric
 from trefftzframe.mesh.inverse import ROUND_OFF, batches, bounding_boxes, pull_back
 from trefftzframe.mesh.topology import Topology
 
 MISFIT = 1e-6  # of a cell's diameter; it lets single precision pass
+
+
+def checked_cells(plan: Blueprint) -> tuple[Topology, Geometry]:
+    """The topology and the geometry of cells that are sound and fit their neighbours."""
+    geometry = Geometry.of(plan.points, plan.cells, plan.nodes, plan.degree)
+    check_not_flat(geometry)
+    topology = Topology.of(plan.cells)
+    check_not_folded(topology, geometry)
+    if plan.nodes is not None:
+        check_nodes_at_vertices(geometry, plan.points[plan.cells], plan.nodes, plan.degree)
+        check_jacobians(geometry)
+        check_facets_fit(topology, geometry)
+    return topology, geometry
 
 
 def check_not_flat(geometry: Geometry) -> None:
@@ -83,7 +97,8 @@ def check_jacobians(geometry: Geometry) -> None:
             raise InputError(
                 f"the curved {_cell(geometry, tangled[0])} is tangled, as its Jacobian changes "
                 "sign: refine there, so that no cell has two facets on one smooth wall, or "
-                "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2)"
+                "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2; in Netgen, "
+                "GenerateMesh(curvaturesafety=3) or more, or a lower order in Curve)"
             )
 
 

@@ -1,38 +1,42 @@
 """The backend-neutral mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh import checks
-from trefftzframe.mesh.arguments import MAX_DEGREE, freeze, real_array, vertex_array
-from trefftzframe.mesh.boundaries import named_facets
+from trefftzframe.mesh import checks, cutting, naming, periods, subdivision
+from trefftzframe.mesh.arguments import freeze
+from trefftzframe.mesh.blueprint import Blueprint, Side, by_name
+from trefftzframe.mesh.boundaries import BoundaryKey, Groups
+from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx
+from trefftzframe.mesh.formats.live_netgen import from_netgen
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.locate import Locator
+from trefftzframe.mesh.regions import named_regions, restricted
 from trefftzframe.mesh.topology import Topology
 
 
 @frozen(eq=False, init=False, repr=False)
 class Mesh:
-    """Triangles or tetrahedra, straight or curved, with named boundaries.
+    """Triangles or tetrahedra, straight or curved, with named boundaries and regions.
 
-    The arrays are copied, and the copies are read-only.
+    The arrays are copied, and the copies are read-only. A method that edits returns a new mesh.
 
     Args:
-        points: (n, d) coordinates, with d = 2 or 3.
+        points: (n, d) coordinates, with d = 2 or 3. Triangles may have a constant z.
         cells: (cells, d + 1) vertex numbers, in any orientation.
         boundaries: For each name, the (facets, d) vertex numbers of its facets. Groups may
-            overlap. Interior facets are dropped, and so is a name that has no others. Exterior
-            facets in no group form, or join, the boundary ``"unnamed"``.
+            overlap. Interior facets belong to no boundary, but are kept for :meth:`cut` and
+            :meth:`region`. Exterior facets in no group form, or join, the boundary ``"unnamed"``.
         nodes: For curved cells, (cells, nodes, d): the images of the equispaced points
             ``lattice(d, degree)``, where reference vertex j is the cell's j-th vertex as given.
+        regions: For each name, the numbers of its cells. Regions may overlap. If there are any,
+            the cells in none form the region ``"unnamed"``.
 
     Attributes:
         topology: Which cells meet at which facets.
@@ -47,9 +51,12 @@ class Mesh:
     cells: Array
     boundaries: Mapping[str, Array]
     nodes: Array | None
+    regions: Mapping[str, Array]
     topology: Topology
     geometry: Geometry
-    _facets: Mapping[str, Array]
+    _plan: Blueprint
+    _groups: Groups
+    _outline: Topology  # without the neighbours across periods
     _locator: Locator
 
     def __init__(
@@ -58,76 +65,162 @@ class Mesh:
         cells: ArrayLike,
         boundaries: Mapping[str, ArrayLike] | None = None,
         nodes: ArrayLike | None = None,
+        *,
+        regions: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        points = real_array("points", points)
-        if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
-            raise InputError(f"points must have the shape (n, 2) or (n, 3), not {points.shape}")
-        cells = vertex_array("cells", cells, len(points))
-        nodes = None if nodes is None else real_array("nodes", nodes)
-        topology, geometry = _checked_cells(points, cells, nodes)
-        facets = named_facets(points, topology, {} if boundaries is None else boundaries)
-        named = np.zeros(len(topology.exterior), dtype=bool)
-        for rows in facets.values():
-            named[rows] = True
-        checks.check_no_contact(topology, geometry, named)
-        if not named.all():
-            own = facets.get("unnamed", np.zeros(0, dtype=np.intp))
-            facets["unnamed"] = np.union1d(own, np.flatnonzero(~named))
-        vertices = {k: topology.facet_vertices(topology.exterior[v]) for k, v in facets.items()}
-        freeze(points, cells, nodes, *facets.values(), *vertices.values())
+        groups = by_name("boundary", boundaries, "the vertex numbers of its facets")
+        members = by_name("region", regions, "the numbers of its cells")
+        arrays: tuple[Any, ...] = points, cells, groups, nodes, members
+        self._build(Blueprint(*arrays))
+
+    @staticmethod
+    def _of(plan: Blueprint) -> "Mesh":
+        mesh = Mesh.__new__(Mesh)
+        mesh._build(plan)
+        return mesh
+
+    @staticmethod
+    def _unchecked(plan: Blueprint, topology: Topology, geometry: Geometry) -> "Mesh":
+        mesh = Mesh.__new__(Mesh)
+        mesh._fill(plan.checked(), topology, geometry, Groups({}, {}))
+        return mesh
+
+    def _build(self, plan: Blueprint) -> None:
+        plan = periods.ordered(plan.checked())
+        outline, geometry = checks.checked_cells(plan)
+        groups = Groups.of(plan, outline)
+        checks.check_no_contact(outline, geometry, groups.covered(len(outline.exterior)))
+        self._fill(plan, outline, geometry, groups)
+
+    def _fill(self, plan: Blueprint, outline: Topology, geometry: Geometry, groups: Groups) -> None:
+        topology = periods.joined(plan, outline, geometry)
+        groups = groups.completed(topology.neighbours[tuple(outline.exterior.T)] < 0)
+        boundaries = {
+            name: topology.facet_vertices(topology.exterior[rows])
+            for name, rows in groups.exterior.items()
+            if isinstance(name, str)
+        }
+        freeze(*boundaries.values())
         self.__attrs_init__(
-            points,
-            cells,
-            MappingProxyType(vertices),
-            nodes,
+            plan.points,
+            plan.cells,
+            MappingProxyType(boundaries),
+            plan.nodes,
+            MappingProxyType(named_regions(plan)),
             topology,
             geometry,
-            facets,
-            Locator(topology, geometry),
+            plan,
+            groups,
+            outline,
+            Locator(outline, geometry),
         )
 
     @staticmethod
     def from_ngsolve(mesh: Any) -> "Mesh":
-        """A live NGSolve or Netgen mesh, with its boundary names, curvature and deformation.
+        """A live NGSolve or Netgen mesh, with its names, regions, curvature and deformation.
 
         Raises:
             InputError: It is no such mesh, or has cells other than triangles or tetrahedra.
         """
-        from trefftzframe.mesh.formats.live_netgen import from_netgen  # it imports this module
-
-        return from_netgen(mesh)
+        return Mesh._of(from_netgen(mesh))
 
     @staticmethod
     def from_dolfinx(
-        mesh: Any, facet_tags: Any = None, names: Mapping[int, str] | None = None
+        mesh: Any,
+        facet_tags: Any = None,
+        names: Mapping[int, str] | None = None,
+        *,
+        cell_tags: Any = None,
     ) -> "Mesh":
         """A live DOLFINx mesh with its curvature, and with the cells in their input order.
 
         Under MPI every rank must call this, and every rank gets the whole mesh.
 
         Args:
-            mesh: A ``dolfinx.mesh.Mesh``.
+            mesh: A ``dolfinx.mesh.Mesh``, or the ``MeshData`` of ``dolfinx.io.gmsh``, which
+                brings its own tags and names.
             facet_tags: ``MeshTags`` on its facets. Each value becomes a boundary.
             names: The name for each value. One with no name is called by its number, as ``"3"``.
+            cell_tags: ``MeshTags`` on its cells. Each value becomes a region, called by its number.
 
         Raises:
             InputError: The arguments are not as above, or the cells are no simplices.
         """
-        from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx  # it imports this module
-
-        return from_dolfinx(mesh, facet_tags, names)
+        return Mesh._of(from_dolfinx(mesh, facet_tags, names, cell_tags))
 
     @property
     def dimension(self) -> int:
         """2 or 3."""
         return self.points.shape[1]
 
-    def boundary_facets(self, name: str) -> Array:
-        """The rows of ``topology.exterior`` that form a named boundary."""
-        if not isinstance(name, str) or name not in self._facets:
-            known = ", ".join(map(repr, self._facets))
-            raise InputError(f"the mesh has no boundary {name!r}; it has {known}")
-        return self._facets[name]
+    def boundary_facets(self, name: BoundaryKey) -> Array:
+        """The rows of ``topology.exterior`` that form a boundary.
+
+        Args:
+            name: Its name, its number in the mesh file, or a tuple of these for their union.
+
+        Raises:
+            InputError: There is no such group, or it is interior or periodic.
+        """
+        return self._groups.rows(name)
+
+    def region(self, *names: str | int) -> "Mesh":
+        """The cells of some regions, given by name or by their number in the mesh file.
+
+        Interior facets that become exterior form boundaries under the names of their groups.
+
+        Raises:
+            InputError: A region is unknown.
+        """
+        return Mesh._of(restricted(self._plan, names))
+
+    def cut(self, name: BoundaryKey) -> "Mesh":
+        """The mesh in which a group's interior facets are a wall with two sides.
+
+        Both sides belong to the boundary of that name. A facet whose vertices all lie on the rim
+        of the wall is split in its middle, and so are its two cells.
+
+        Raises:
+            InputError: The group is unknown, or has no interior facets.
+        """
+        keys = self._groups.meant(name)
+        if not any(key in self._groups.interior for key in keys):
+            raise InputError(f"{name!r} has no interior facets, so there is nothing to cut")
+        return Mesh._of(cutting.cut(self._plan, [k for k in keys if k in self._groups.interior]))
+
+    def named(self, /, **tests: Callable[..., Any]) -> "Mesh":
+        """The mesh with boundaries named by position, as in ``inlet=lambda x, y: x < 1e-9``.
+
+        An exterior facet leaves its groups for the first name whose test holds at its centre.
+        On a curved wall, which the centres miss, it is enough if it holds at all its vertices.
+
+        Raises:
+            InputError: A test is no function that gives true or false, or finds no facet.
+        """
+        tests = by_name("boundary", tests, "a test")
+        return Mesh._of(naming.named(self._plan, self.topology, self.geometry, tests))
+
+    def periodic(self, a: BoundaryKey, b: BoundaryKey) -> "Mesh":
+        """The mesh in which the boundary ``a`` is joined to its translate ``b``.
+
+        Both cease to be boundaries. The cells keep their numbers, but the vertices do not.
+
+        Raises:
+            InputError: A boundary is unknown, or the two do not match facet by facet.
+        """
+        topology, groups = self.topology, dict(self._plan.groups)
+        period = 1 + max((key.period for key in groups if isinstance(key, Side)), default=-1)
+        for end, key in enumerate((a, b)):
+            facets = topology.exterior[self.boundary_facets(key)]
+            groups[Side(period, end, repr(key))] = topology.facet_vertices(facets)
+        return Mesh._of(evolve(self._plan, groups=groups))
+
+    def refined(self) -> "Mesh":
+        """The mesh with each triangle split into 4, or each tetrahedron into 8.
+
+        It fills the same domain, curved or not, and keeps all names, regions and periods.
+        """
+        return Mesh._of(subdivision.refined(self._plan))
 
     def locate(
         self, points: ArrayLike, *, strict: bool = True, nearest: bool = False
@@ -155,39 +248,16 @@ class Mesh:
     def __repr__(self) -> str:
         kind = "triangles" if self.dimension == 2 else "tetrahedra"
         degree = f" of degree {self.geometry.degree}" if self.geometry.degree > 1 else ""
-        names = [*map(repr, self.boundaries)]
-        shown = ", ".join(names if len(names) <= 8 else [*names[:7], "..."])
-        return f"<Mesh: {len(self.cells)} {kind}{degree}; boundaries {shown}>"
+        several = self.regions if len(self.regions) > 1 else {}
+        periodic = "; periodic" * (self.topology is not self._outline)
+        names = _shown("boundaries", self.boundaries) + _shown("regions", several)
+        return f"<Mesh: {len(self.cells)} {kind}{degree}{periodic}{names}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Mesh, (self.points, self.cells, dict(self.boundaries), self.nodes)
+        return Mesh._of, (self._plan,)
 
 
-def _checked_cells(points: Array, cells: Array, nodes: Array | None) -> tuple[Topology, Geometry]:
-    dimension = points.shape[1]
-    if cells.ndim != 2 or cells.shape[1] != dimension + 1 or not len(cells):
-        raise InputError(
-            f"with points in {dimension}D, cells must have the shape (cells, {dimension + 1}) and "
-            f"at least one row, not {cells.shape}: only triangles with points (n, 2) and "
-            "tetrahedra with points (n, 3) are supported"
-        )
-    degree = 1 if nodes is None else _degree(nodes, len(cells), dimension)
-    geometry = Geometry.of(points, cells, nodes, degree)
-    checks.check_not_flat(geometry)
-    topology = Topology.of(cells)
-    checks.check_not_folded(topology, geometry)
-    if nodes is not None:
-        checks.check_nodes_at_vertices(geometry, points[cells], nodes, degree)
-        checks.check_jacobians(geometry)
-        checks.check_facets_fit(topology, geometry)
-    return topology, geometry
-
-
-def _degree(nodes: Array, count: int, dimension: int) -> int:
-    sizes = [basis_size(dimension, degree) for degree in range(1, MAX_DEGREE + 1)]
-    if nodes.shape not in [(count, size, dimension) for size in sizes]:
-        raise InputError(
-            f"nodes must have the shape ({count}, nodes, {dimension}) with nodes one of {sizes}, "
-            f"for the degrees 1 to {MAX_DEGREE}, not {nodes.shape}"
-        )
-    return sizes.index(nodes.shape[1]) + 1
+def _shown(title: str, groups: Mapping[str, Array]) -> str:
+    names = [*map(repr, groups)]
+    shown = ", ".join(names if len(names) <= 8 else [*names[:7], "..."])
+    return f"; {title} {shown}" if names else ""

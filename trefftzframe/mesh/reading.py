@@ -1,55 +1,56 @@
 """Meshes from files and from other packages."""
 
 import os
-import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from trefftzframe.core.errors import InputError
-from trefftzframe.core.parallel.processes import together
 from trefftzframe.mesh.arguments import as_path
+from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.formats import through_meshio
+from trefftzframe.mesh.formats.abaqus import read_abaqus
+from trefftzframe.mesh.formats.dolfin_xml import COMPANIONS, read_dolfin
+from trefftzframe.mesh.formats.exodus import read_exodus
 from trefftzframe.mesh.formats.gmsh import read_gmsh
+from trefftzframe.mesh.formats.grids import Grid, mesh_of_grids
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx
 from trefftzframe.mesh.formats.live_netgen import is_netgen
-from trefftzframe.mesh.formats.text import damaged, without_mark
+from trefftzframe.mesh.formats.recognising import foreign, format_of, unpacked
+from trefftzframe.mesh.formats.text import without_mark
 from trefftzframe.mesh.formats.vol import read_vol
-from trefftzframe.mesh.formats.xdmf import Grid, mesh_of_grids, read_grids
+from trefftzframe.mesh.formats.xdmf import read_grids
 from trefftzframe.mesh.mesh import Mesh
 
-SIGNATURES = {
-    "gmsh": re.compile(rb"(?:^|[\r\n])[ \t]*\$MeshFormat"),
-    "vol": re.compile(rb"(?:^|[\r\n])[ \t]*mesh3d\s"),
-    "xdmf": re.compile(rb"<Xdmf"),
+READERS = {
+    "gmsh": read_gmsh,
+    "vol": read_vol,
+    "exodus": read_exodus,
+    "abaqus": lambda data: mesh_of_grids([read_abaqus(data)]),
+    "su2": lambda data: mesh_of_grids([through_meshio.read_su2(data)]),
 }
-MAX_COMPRESSION = 200  # meshes compress about fivefold
 
 
-@together()
 def read_mesh(
     path: str | os.PathLike[str], *, facets: str | os.PathLike[str] | None = None
 ) -> Mesh:
-    """Read a mesh with its boundaries and its curved cells.
+    """Read a mesh with its boundaries, its regions and its curved cells.
 
-    The formats are Gmsh 2.2 and 4.1, Netgen's ``.vol`` and ``.vol.gz``, and XDMF. The content
-    decides, not the suffix. Cells and vertices keep the file's order; nodes that are no vertex
-    of a cell are left out of ``points``. A group with no name is called by its number, as ``"3"``.
+    The formats are Gmsh, Netgen, XDMF, VTK, VTU, Medit, SU2, Abaqus, Exodus, MED and DOLFIN XML,
+    plain or packed. The content decides, not the suffix. Cells and vertices keep the file's order;
+    nodes that are no vertex of a cell are left out of ``points``. A group with no name is called
+    by its number, as ``"3"``. Under MPI, each rank reads on its own.
 
     Args:
         path: The file.
-        facets: For XDMF, a second file with the tagged facets, if they are not in the first.
+        facets: For XDMF and DOLFIN XML, a second file that has the tagged facets.
 
     Raises:
         InputError: A file is missing, damaged or of another format, or the mesh is not valid.
     """
     with _opened(path) as (kind, data):
-        if kind != "xdmf":
-            if facets is not None:
-                raise InputError("this format has its own boundaries: leave out facets=")
-            return read_gmsh(data) if kind == "gmsh" else read_vol(data)
-        grids = read_grids(data, as_path(path).parent)
-        return mesh_of_grids(grids if facets is None else grids + _facet_grids(facets))
+        return Mesh._of(_read(as_path(path), kind, data, facets))
 
 
 def as_mesh(obj: Any) -> Mesh:
@@ -72,6 +73,33 @@ def as_mesh(obj: Any) -> Mesh:
     )
 
 
+def _read(file: Path, kind: str, data: bytes, facets: str | os.PathLike[str] | None) -> Blueprint:
+    if kind == "xdmf":
+        grids = read_grids(data, file.parent)
+        return mesh_of_grids(grids if facets is None else grids + _facet_grids(facets))
+    if kind == "dolfin":
+        stem, dot, ending = file.name.rpartition(".xml")
+        cells, marks = (file.with_name(stem + part + dot + ending) for part in COMPANIONS)
+        others = [cells] * cells.is_file() + (
+            [as_path(facets)] if facets else [marks] * marks.is_file()
+        )
+        return mesh_of_grids(read_dolfin(data, [_markers(other) for other in others]))
+    if facets is not None:
+        raise InputError("this format has its own boundaries: leave out facets=")
+    if kind in READERS:
+        return READERS[kind](data)
+    if kind in through_meshio.BY_SUFFIX and kind == file.suffix.lower():
+        return mesh_of_grids([through_meshio.read_file(file)])  # it may have companions
+    return mesh_of_grids([through_meshio.read_content(data, kind)])
+
+
+def _markers(path: Path) -> bytes:
+    with _opened(path) as (kind, data):
+        if kind != "dolfin":
+            raise InputError("a mesh in DOLFIN XML takes its markers from DOLFIN XML")
+        return data
+
+
 def _facet_grids(path: str | os.PathLike[str]) -> list[Grid]:
     with _opened(path) as (kind, data):
         grids = read_grids(data, as_path(path).parent) if kind == "xdmf" else []
@@ -87,38 +115,16 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[str, bytes]]:
     try:
         if not file.is_file():
             raise InputError("there is no such file: check the path")
-        data = without_mark(_unzipped(file.read_bytes()))
-        yield _format(data), data
+        raw = unpacked(file.read_bytes())
+        data = without_mark(raw)
+        suffixes = [s for s in map(str.lower, file.suffixes[-2:]) if s in through_meshio.BY_SUFFIX]
+        if kind := format_of(data):
+            yield kind, data
+        elif suffixes and raw.strip():
+            yield suffixes[-1], raw
+        else:
+            raise foreign(data)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except OSError as error:
         raise InputError(f"{file}: {error}: check the path and the permissions") from error
-
-
-def _unzipped(data: bytes) -> bytes:
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    stream = zlib.decompressobj(wbits=31)
-    try:
-        content = stream.decompress(data, MAX_COMPRESSION * len(data))
-    except zlib.error as error:
-        raise damaged(f"it cannot be unpacked ({error})") from None
-    if not stream.eof:
-        raise damaged("the packed data do not end")
-    return content
-
-
-def _format(data: bytes) -> str:
-    if not data or data.isspace():
-        raise InputError("the file is empty: export the mesh again")
-    for kind, signature in SIGNATURES.items():
-        if signature.search(data, 0, 2**16):
-            return kind
-    if data.startswith(b"\x89HDF"):
-        raise InputError("this is an HDF5 file: read the XDMF file that belongs to it")
-    if data.startswith(b"version https://git-lfs"):
-        raise InputError("this is a Git LFS pointer, not the mesh: run git lfs pull")
-    raise InputError(
-        "this is no mesh in a known format: use Gmsh .msh (2.2 or 4.1), Netgen .vol or .vol.gz, "
-        "or XDMF; a geometry such as .geo or .step has to be meshed first"
-    )

@@ -1,4 +1,4 @@
-"""The calls into compiled readers, as a script that :mod:`isolated` runs.
+"""The calls into other packages' readers, as a script that :mod:`isolated` runs.
 
 It takes the task and a folder, reads request.json there and writes answer.npz. It imports
 nothing from the package, so that it starts quickly.
@@ -6,6 +6,7 @@ nothing from the package, so that it starts quickly.
 
 import contextlib
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -54,11 +55,68 @@ def netgen(file: str, reference: list[list[float]]) -> list[Any]:
     return [images]
 
 
+def netcdf(file: str) -> list[Any]:
+    """JSON that maps the mesh's variables in an Exodus file to their element types; then those."""
+    import h5py
+    from scipy.io import netcdf_file
+
+    limit_memory(Path(file).stat().st_size)
+    classic = not h5py.is_hdf5(file)
+    with netcdf_file(file, mmap=False) if classic else h5py.File(file, locking=False) as content:
+        types, arrays = {}, []
+        for name, item in (content.variables if classic else content).items():
+            if re.fullmatch(
+                r"coord[xyz]?|(connect|(elem|side)_ss|node_ns)\d+|.._(prop1|names)", name
+            ):
+                kind = (
+                    getattr(item, "elem_type", "") if classic else item.attrs.get("elem_type", "")
+                )
+                types[name] = kind.decode() if isinstance(kind, bytes) else str(kind)
+                arrays.append(np.array(item[:]))
+        return [json.dumps(types), *arrays]
+
+
+def meshio(file: str) -> list[Any]:
+    """JSON with the cell types and the names of the tags and sets; the points; and then those."""
+    import meshio
+
+    limit_memory(Path(file).stat().st_size)
+    # Unlike meshio.read, a format's own reader raises its error and does not exit.
+    mesh = getattr(meshio, meshio.extension_to_filetypes[Path(file).suffix.lower()][0]).read(file)
+    starts, tags = np.cumsum([0, *map(len, mesh.cells)]), {}
+    for name, parts in mesh.cell_data.items():
+        values = np.concatenate([np.ravel(part) for part in parts])
+        whole = values.dtype.kind in "iu" or (name.startswith("skfem:") or "tag" in name.lower())
+        if whole and len(values) == starts[-1] and (values == np.floor(values)).all():
+            tags[name] = values.astype(np.int64)
+    sets = {
+        name: np.concatenate(
+            [at + np.array(p, dtype=int) for at, p in zip(starts, parts, strict=False)]
+        )
+        for name, parts in mesh.cell_sets.items()
+    }
+    if getattr(mesh, "cell_tags", None) and "cell_tags" in tags:  # MED's families of groups
+        for name in sorted({name for names in mesh.cell_tags.values() for name in names}):
+            families = [family for family, names in mesh.cell_tags.items() if name in names]
+            sets[name] = np.flatnonzero(np.isin(tags["cell_tags"], families))
+        tags = {}
+    tags.pop("gmsh:geometrical", None)
+    contents = json.dumps([[block.type for block in mesh.cells], list(tags), list(sets)])
+    return [
+        contents,
+        mesh.points,
+        *(block.data for block in mesh.cells),
+        *tags.values(),
+        *sets.values(),
+    ]
+
+
 if __name__ == "__main__":
     task, folder = sys.argv[1], Path(sys.argv[2])
     request = json.loads((folder / "request.json").read_text())
+    readers: dict[str, Any] = {"hdf5": hdf5, "netgen": netgen, "netcdf": netcdf, "meshio": meshio}
     try:
-        np.savez(folder / "answer.npz", *(hdf5 if task == "hdf5" else netgen)(**request))
+        np.savez(folder / "answer.npz", *readers[task](**request))
     except ImportError as error:
         print(error, file=sys.stderr)
         sys.exit(MISSING_PACKAGE)

@@ -8,9 +8,10 @@ from attrs import frozen
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.arguments import real_array, vertex_array
+from trefftzframe.mesh.arguments import vertex_array
+from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.formats.text import damaged
 from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
 
 
@@ -89,19 +90,41 @@ def first_listing(elements: Array, groups: Array) -> Array:
     return groups == groups[np.unique(labels, return_index=True)[1]][labels]
 
 
-def named_groups(facets: Array, tags: Array, names: Mapping[int, str]) -> dict[str, Array]:
-    """Facets (n, d) by the name of their tag (n,), or else by its number. Equal names merge."""
+def rows_of(tags: Array, wanted: Array) -> Array:
+    """Where each wanted node tag is in ``tags``, which may have gaps of any size."""
+    order = np.argsort(tags, kind="stable")
+    ascending = tags[order]
+    repeated = ascending[1:][np.diff(ascending) == 0]
+    if len(repeated):
+        raise damaged(f"node {repeated[0]} is defined twice")
+    found = np.searchsorted(ascending, wanted)
+    missing = (found == len(tags)) | (np.append(ascending, 0)[found] != wanted)
+    if missing.any():
+        raise damaged(f"an element uses node {wanted[missing][0]}, which is not defined")
+    return order[found]
+
+
+def named_groups(members: Array, tags: Array, names: Mapping[int, str]) -> dict[Key, Array]:
+    """Facets (n, d) or cells (n,) by the name of their tag (n,), or else by its number.
+
+    Equal names merge. A tag with a name is kept too, under the integer.
+    """
     order = np.argsort(tags, kind="stable")
     distinct, starts = np.unique(tags[order], return_index=True)
-    groups: dict[str, list[Array]] = {}
+    groups: dict[Key, list[Array]] = {}
     for tag, rows in zip(distinct.tolist(), np.split(order, starts)[1:], strict=True):
-        groups.setdefault(names.get(tag) or str(tag), []).append(facets[rows])
-    return {name: np.vstack(parts) for name, parts in groups.items()}
+        for key in (names[tag], tag) if names.get(tag) else (str(tag),):
+            groups.setdefault(key, []).append(members[rows])
+    return {key: np.concatenate(parts) for key, parts in groups.items()}
 
 
 def mesh_of_elements(
-    points: Array, elements: Array, weights: Array, boundaries: Mapping[str, Array]
-) -> Mesh:
+    points: Array,
+    elements: Array,
+    weights: Array,
+    boundaries: Mapping[Key, Array],
+    regions: Mapping[Key, Array],
+) -> Blueprint:
     """The mesh of Lagrange elements.
 
     Args:
@@ -109,44 +132,30 @@ def mesh_of_elements(
         elements: (cells, nodes) rows of ``points``, the vertices first.
         weights: (nodes, d + 1) each node's barycentric coordinates times the degree.
         boundaries: For each name, (facets, d) rows of ``points``.
+        regions: For each name, rows of ``elements``.
     """
     elements = vertex_array("the cells", elements, len(points))
     cells = elements[:, : weights.shape[1]]
     nodes = points[elements[:, lattice_order(weights)]] if elements.shape != cells.shape else None
-    return mesh_of_vertices(points, cells, boundaries, nodes)
+    return mesh_of_vertices(points, cells, boundaries, nodes, regions)
 
 
 def mesh_of_vertices(
-    points: Array, cells: Array, boundaries: Mapping[str, Array], nodes: Array | None
-) -> Mesh:
-    """As :class:`Mesh`, but without unused points, and without the z of a plane mesh."""
+    points: Array,
+    cells: Array,
+    boundaries: Mapping[Key, Array],
+    nodes: Array | None,
+    regions: Mapping[Key, Array],
+) -> Blueprint:
+    """The arguments of :class:`Mesh`, without unused points."""
     cells = vertex_array("the cells", cells, len(points))
-    dimension = cells.shape[1] - 1
     used = np.bincount(cells.ravel(), minlength=len(points)) > 0
-    numbers = np.cumsum(used) - 1
-    renumbered = {}
+    groups = {}
     for name, given in boundaries.items():
-        facets = vertex_array(f"boundary {name!r}", given, len(points))
-        if not used[facets].all():
+        groups[name] = vertex_array(f"boundary {name!r}", given, len(points))
+        if not used[groups[name]].all():
             raise InputError(
                 f"boundary {name!r} has facets that belong to no cell: remove them from the "
                 "group, or save the cells next to them too"
             )
-        renumbered[name] = numbers[facets]
-    points = real_array("the coordinates", points[used])
-    if points.shape[1] > dimension:
-        _require_plane(points)
-    if nodes is not None and nodes.shape[2] > dimension:
-        _require_plane(real_array("the nodes", nodes).reshape(-1, 3))
-    nodes = None if nodes is None else nodes[..., :dimension]
-    return Mesh(points[:, :dimension], numbers[cells], renumbered, nodes)
-
-
-def _require_plane(points: Array) -> None:
-    extent = np.ptp(points, axis=0)
-    if extent[2] > 1e-9 * extent.max() + 1e-14 * np.abs(points[:, 2]).max():
-        raise InputError(
-            "the mesh has no tetrahedra, and its triangles do not lie in a plane z = constant: "
-            "rotate a 2D mesh into that plane; for a 3D mesh, mesh the volume and save it "
-            "(in Gmsh, put it in a Physical Volume)"
-        )
+    return Blueprint(points, cells, groups, nodes, regions).with_vertices(np.flatnonzero(used))

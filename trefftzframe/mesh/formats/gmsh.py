@@ -11,18 +11,26 @@ import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.formats.elements import Block, first_listing, mesh_of_elements, named_groups
+from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.formats import skfem
+from trefftzframe.mesh.formats.elements import (
+    Block,
+    first_listing,
+    mesh_of_elements,
+    named_groups,
+    rows_of,
+)
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile
 from trefftzframe.mesh.formats.gmsh_types import node_weights
 from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2, nodes_4
 from trefftzframe.mesh.formats.text import damaged, decode_name
-from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.topology import find_rows
 
 NAME = re.compile(rb'\s*(\d)\s+-?(\d{1,18})\s+(?:"(.*)"|([^"]+))')
 
 
-def read_gmsh(data: bytes) -> Mesh:
-    """The mesh in the content of a file; physical groups of facets become the boundaries."""
+def read_gmsh(data: bytes) -> Blueprint:
+    """The mesh in the content of a file; physical groups become the boundaries and regions."""
     file = GmshFile.of(data)
     read_nodes, read_blocks = (nodes_2, blocks_2) if file.version == 2 else (nodes_4, blocks_4)
     tags, points = read_nodes(file)
@@ -43,13 +51,26 @@ def read_gmsh(data: bytes) -> Mesh:
         warnings.warn(
             "the Gmsh file names boundaries, but no element belongs to them. Format 2.2 loses "
             "the groups with Mesh.SaveAll: turn that off, or save in format 4.1",
-            stacklevel=3,
+            stacklevel=4,
         )
+    listed = rows_of(tags, cells)
+    kept = first_listing(listed, regions)
+    elements, numbers = listed[kept], np.arange(len(listed))
+    if not kept.all():
+        numbers = find_rows(np.sort(elements, axis=1), np.sort(listed, axis=1))
+    rows = np.concatenate([np.full(len(b.nodes), b.dimension == dimension) for b in blocks])
+    data_on_cells = {
+        name: values[rows][kept] for name, values in file.element_data(skfem.PREFIX, len(rows))
+    }
+    marked_facets, marked_cells = skfem.decoded(data_on_cells, elements[:, : dimension + 1])
     return mesh_of_elements(
         points,
-        _rows(tags, cells[first_listing(cells, regions)]),
+        elements,
         node_weights(dimension, degrees.pop()),
-        named_groups(_rows(tags, facets[groups != 0]), groups[groups != 0], names),
+        named_groups(rows_of(tags, facets[groups != 0]), groups[groups != 0], names)
+        | marked_facets,
+        named_groups(numbers[regions != 0], regions[regions != 0], _names(file, dimension))
+        | marked_cells,
     )
 
 
@@ -60,20 +81,6 @@ def _gather(blocks: list[Block], dimension: int, width: int | None) -> tuple[Arr
         return np.zeros((0, dimension + 1), dtype=int), np.zeros(0, dtype=int)
     nodes = np.vstack([block.nodes[:, :width] for block in chosen])
     return nodes, np.concatenate([block.groups for block in chosen])
-
-
-def _rows(tags: Array, wanted: Array) -> Array:
-    """Where each wanted node tag is in ``tags``, which may have gaps of any size."""
-    order = np.argsort(tags, kind="stable")
-    ascending = tags[order]
-    repeated = ascending[1:][np.diff(ascending) == 0]
-    if len(repeated):
-        raise damaged(f"node {repeated[0]} is defined twice")
-    found = np.searchsorted(ascending, wanted)
-    missing = (found == len(tags)) | (np.append(ascending, 0)[found] != wanted)
-    if missing.any():
-        raise damaged(f"an element uses node {wanted[missing][0]}, which is not defined")
-    return order[found]
 
 
 def _names(file: GmshFile, dimension: int) -> dict[int, str]:

@@ -1,17 +1,19 @@
 """The sections of a Gmsh file, read alike from text and from binary."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from attrs import define, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.formats.text import damaged, parse_numbers, whole
+from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 
 HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r*\n|\r)")
 FORMAT = re.compile(rb"\s*([\d.]{1,8})\s+([01])\s+([48])[ \t\r]*\n?(.{0,4})", re.DOTALL)
+# One name, a time, and then a step, one component and the number of elements.
+DATA = re.compile(rb'\s*1\s+"(.*)"\s+1\s+\S+\s+3\s+\d+\s+1\s+(\d{1,18})[ \r]*\n')
 
 
 @define
@@ -46,12 +48,12 @@ class Section:
         """The next (rows, columns) numbers."""
         return self.take(kind, rows * columns).reshape(rows, columns)
 
-    def numbered_points(self, count: int) -> tuple[Array, Array]:
-        """The next rows of one integer and three reals: (count,) and (count, 3)."""
+    def numbered_points(self, count: int, width: int = 3) -> tuple[Array, Array]:
+        """The next rows of one integer and some reals: (count,) and (count, width)."""
         if not self.types:
-            rows = self.table("real", count, 4)
+            rows = self.table("real", count, 1 + width)
             return whole(rows[:, 0], self.name), rows[:, 1:]
-        record = np.dtype([("tag", self.types["int"]), ("point", self.types["real"], 3)])
+        record = np.dtype([("tag", self.types["int"]), ("point", self.types["real"], (width,))])
         rows = self._advance(count * record.itemsize).view(record)
         return rows["tag"].astype(np.int64), rows["point"]
 
@@ -115,7 +117,21 @@ class GmshFile:
         """A cursor at the start of a section that the file must have."""
         if name not in self.bodies:
             raise damaged(f"there is no ${name} section")
-        body = self.bodies[name]
+        return self._cursor(name, self.bodies[name])
+
+    def element_data(self, prefix: str, count: int) -> Iterator[tuple[str, Array]]:
+        """The name and the integers (count,) of each $ElementData whose name starts so."""
+        for key, body in self.bodies.items():
+            head = DATA.match(body) if key.startswith("ElementData") else None
+            if head and (name := decode_name(head[1])).startswith(prefix):
+                if int(head[2]) != count:
+                    raise damaged(f"{name!r} does not have a value for each element")
+                _, values = self._cursor("ElementData", body[head.end() :]).numbered_points(
+                    count, 1
+                )
+                yield name, whole(values[:, 0], "$ElementData")
+
+    def _cursor(self, name: str, body: bytes) -> Section:
         data = np.frombuffer(body, np.uint8) if self.types else parse_numbers(body, f"${name}")
         return Section(f"${name}", data, self.types)
 
@@ -129,6 +145,8 @@ def _split(data: bytes) -> dict[str, bytes]:
         if end < 0:
             raise damaged(f"${name} has no $End{name}")
         body = data[heading.end() : end]
+        if name == "ElementData":  # there is one for each field
+            name += str(position)
         if bodies.setdefault(name, body) != body and name in ("Nodes", "Elements"):
             raise InputError(f"there are several ${name} sections: save one mesh per file")
         position = end + len(closing)

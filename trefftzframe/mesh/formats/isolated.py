@@ -1,4 +1,4 @@
-"""Compiled readers in a process of their own: on a damaged file they can crash or hang."""
+"""Other packages' readers in a process of their own: on a damaged file they can crash or hang."""
 
 import json
 import os
@@ -19,6 +19,8 @@ PATIENCE = 20.0  # seconds, and one more for each megabyte
 TASKS = {
     "hdf5": ("the HDF5 data", "h5py"),
     "netgen": ("the curved cells", "netgen-mesher"),
+    "netcdf": ("the netCDF data", "h5py"),
+    "meshio": ("the mesh", "meshio"),
 }
 
 
@@ -46,6 +48,11 @@ def read_isolated(task: str, file: Path, **arguments: Any) -> list[Array]:
         reason = lines[-1][:200] if lines else "the reader crashed"
         if result.returncode == child.MISSING_PACKAGE:
             raise InputError(f"reading {subject} needs {package} ({reason}): pip install {package}")
+        if result.returncode and task == "meshio":
+            raise InputError(
+                f"meshio cannot read it ({reason}), so the file is damaged or uses a part of its "
+                "format that meshio lacks: export the mesh again, best in Gmsh's format"
+            )
         if result.returncode:
             raise damaged(f"{subject} cannot be read ({reason})")
         with np.load(Path(folder, "answer.npz")) as answer:

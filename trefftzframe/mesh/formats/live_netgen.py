@@ -8,10 +8,10 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer
 from trefftzframe.mesh.arguments import MAX_DEGREE
+from trefftzframe.mesh.blueprint import Blueprint, Key
 from trefftzframe.mesh.formats.elements import mesh_of_vertices, named_groups, unsupported
-from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, netgen_lattice
+from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, domain_groups, netgen_lattice
 from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.mesh.mesh import Mesh
 
 
 def is_netgen(obj: Any) -> bool:
@@ -19,7 +19,7 @@ def is_netgen(obj: Any) -> bool:
     return hasattr(getattr(obj, "ngmesh", obj), "CalcElementMapping")
 
 
-def from_netgen(live: Any) -> Mesh:
+def from_netgen(live: Any) -> Blueprint:
     """See :meth:`Mesh.from_ngsolve`."""
     if not is_netgen(live):
         raise InputError(f"expected an NGSolve or Netgen mesh, not {type(live).__name__}")
@@ -47,20 +47,29 @@ def from_netgen(live: Any) -> Mesh:
         if deformation is not None:
             nodes += _displacements(live, reference, nodes)
             points[cells] = nodes[:, barycentric(lattice(dimension, degree)).argmax(axis=0)]
-    return mesh_of_vertices(points, cells, _boundaries(mesh), nodes)
+    regions = domain_groups(elements["index"], dict(enumerate(mesh.GetRegionNames(codim=0), 1)))
+    return mesh_of_vertices(points, cells, _boundaries(mesh), nodes, regions)
 
 
-def _boundaries(mesh: Any) -> dict[str, Array]:
+def _boundaries(mesh: Any) -> dict[Key, Array]:
     facets = mesh.Elements1D() if mesh.dim == 2 else mesh.Elements2D()
     if not len(facets):
         return {}
     facets = facets.NumPy()
+    vertices, indices = facets["nodes"][:, : mesh.dim] - 1, facets["index"]
     if mesh.dim == 2:
-        names = mesh.GetRegionNames(codim=1)
-    else:
-        names = [descriptor.bcname for descriptor in mesh.FaceDescriptors()]
-    vertices = facets["nodes"][:, : mesh.dim] - 1
-    return named_groups(vertices, facets["index"], dict(enumerate(names, start=1)))
+        return named_groups(vertices, indices, dict(enumerate(mesh.GetRegionNames(codim=1), 1)))
+    faces = list(mesh.FaceDescriptors())
+    numbers, names = np.array([face.bc for face in faces]), [face.bcname for face in faces]
+    if set(names) == {"default"} and (numbers != np.arange(len(faces)) + 1).any():
+        return named_groups(vertices, numbers[indices - 1], {})  # the user has numbered them
+    # Faces of one number may have several names.
+    by_face = named_groups(vertices, indices, dict(enumerate(names, 1)))
+    by_number = named_groups(vertices, numbers[indices - 1], {})
+    return {
+        **{name: group for name, group in by_face.items() if isinstance(name, str)},
+        **{int(str(number)): group for number, group in by_number.items()},
+    }
 
 
 def _displacements(live: Any, reference: Array, nodes: Array) -> Array:

@@ -1,8 +1,10 @@
 """Text and numbers from a file that may be damaged."""
 
 import codecs
+import re
 import unicodedata
 import warnings
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -40,6 +42,15 @@ def parse_numbers(text: bytes, where: str) -> Array:
             return np.fromstring(text, sep=" ") if text.strip() else np.zeros(0)
         except (ValueError, DeprecationWarning):
             raise damaged(f"{where} holds text that is not a number") from None
+
+
+def parse_xml(data: bytes) -> ElementTree.Element:
+    """The root of a document, which is no longer UTF-16 even if it says so."""
+    data = re.sub(rb"(?i)(encoding\s*=\s*.)utf-16\w*", rb"\1utf-8", data, count=1)
+    try:
+        return ElementTree.fromstring(data.lstrip())
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise damaged(f"the XML is not valid ({error})") from None
 
 
 def whole(numbers: Array, where: str) -> Array:

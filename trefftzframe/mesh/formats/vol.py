@@ -1,6 +1,7 @@
 """Netgen's .vol files. Only a section of curved cells needs Netgen itself."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +11,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer
 from trefftzframe.mesh.arguments import MAX_DEGREE
+from trefftzframe.mesh.blueprint import Blueprint, Key
 from trefftzframe.mesh.formats.elements import (
     edge_weights,
     mesh_of_elements,
@@ -20,7 +22,6 @@ from trefftzframe.mesh.formats.elements import (
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.mesh.mesh import Mesh
 
 KEYWORD = re.compile(rb"\n[ \t]*([a-z][a-z0-9_]{3,40})[ \t]*(?=\n)")
 COMMENT = re.compile(rb"\n[ \t]*(?:#|[a-zA-Z]\w*[ \t]+\S)[^\n]*")  # old column titles have no #
@@ -29,8 +30,8 @@ MIDPOINTS = {2: ((1, 2), (0, 2), (0, 1)), 3: ((0, 1), (0, 2), (0, 3), (1, 2), (1
 OTHER_CELLS = {2: "quadrilaterals", 3: "pyramids, prisms or hexahedra"}
 
 
-def read_vol(data: bytes) -> Mesh:
-    """The mesh in the content of a file, with its boundary conditions as the boundaries."""
+def read_vol(data: bytes) -> Blueprint:
+    """The mesh in the content of a file, with its boundary conditions and its materials."""
     text, end, _ = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").partition(b"\nendmesh")
     parts = KEYWORD.split(COMMENT.sub(b"", b"\n" + text + b"\n"))
     sections = {key.decode(): body for key, body in zip(parts[1::2], parts[2::2], strict=True)}
@@ -41,22 +42,34 @@ def read_vol(data: bytes) -> Mesh:
     if dimension is None:
         raise InputError("the file's dimension is not 2 or 3: mesh a surface or a volume")
     points = _table(sections, "points", 3)[:, :3]
-    _, faces = surface = _elements(sections, 2)
+    surface = _elements(sections, 2)
+    volume = _elements(sections, 3) if dimension == 3 else surface
+    if not len(volume[1]) and len(points) and not np.ptp(points[:, 2]):
+        dimension, volume = 2, surface  # meshio gives a plane mesh with a z the dimension 3
     tags, facets = _segments(sections) if dimension == 2 else surface
-    elements = faces if dimension == 2 else _elements(sections, 3)[1]
+    domains, elements = volume
     if not len(elements):
         raise InputError("the file has no cells: mesh the domain itself, not only its boundary")
-    boundaries = named_groups(facets[:, :dimension], tags, _names(sections))
+    boundaries = named_groups(facets[:, :dimension], tags, _names(sections, "bcnames"))
+    regions = domain_groups(domains, _names(sections, "materials"))
     degree = _curve_degree(sections)
     if degree == 1:
         midpoints = MIDPOINTS[dimension] if elements.shape[1] > dimension + 1 else ()
-        return mesh_of_elements(points, elements, edge_weights(dimension, midpoints), boundaries)
+        return mesh_of_elements(
+            points, elements, edge_weights(dimension, midpoints), boundaries, regions
+        )
     with TemporaryDirectory() as folder:
         file = Path(folder, "mesh.vol")
         file.write_bytes(text + b"\nendmesh\n")  # the geometry that may follow is not needed
         reference = netgen_lattice(dimension, degree).tolist()
         (nodes,) = read_isolated("netgen", file, reference=reference)
-    return mesh_of_vertices(points, elements[:, : dimension + 1], boundaries, nodes)
+    return mesh_of_vertices(points, elements[:, : dimension + 1], boundaries, nodes, regions)
+
+
+def domain_groups(domains: Array, names: Mapping[int, str]) -> dict[Key, Array]:
+    """The cells of each material. If none has a name, each domain is a region."""
+    named = set(names.values()) - {"", "default"}
+    return named_groups(np.arange(len(domains)), domains, names if named else {})
 
 
 def netgen_lattice(dimension: int, degree: int) -> Array:
@@ -78,7 +91,7 @@ def _table(sections: dict[str, bytes], key: str, least_width: int) -> Array:
 
 
 def _elements(sections: dict[str, bytes], dimension: int) -> tuple[Array, Array]:
-    """The boundary conditions (n,) and the nodes (n, nodes), from 0, of faces or volumes."""
+    """The conditions or domains (n,) and the nodes (n, nodes), from 0, of faces or volumes."""
     stem, column = ("surfaceelements", 4) if dimension == 2 else ("volumeelements", 1)
     key = next((key for key in sections if key.startswith(stem)), stem)
     simplices = (dimension + 1, dimension + 1 + len(MIDPOINTS[dimension]))
@@ -92,7 +105,7 @@ def _elements(sections: dict[str, bytes], dimension: int) -> tuple[Array, Array]
     if size not in simplices or column + size >= rows.shape[1] or (rows[:, column] != size).any():
         raise damaged(f"{key!r} has a wrong number of nodes")
     nodes = rows[:, column + 1 : column + 1 + int(size)]
-    return whole(rows[:, 1], repr(key)), whole(nodes, repr(key)) - 1
+    return whole(rows[:, 3 - dimension], repr(key)), whole(nodes, repr(key)) - 1
 
 
 def _segments(sections: dict[str, bytes]) -> tuple[Array, Array]:
@@ -107,8 +120,8 @@ def _segments(sections: dict[str, bytes]) -> tuple[Array, Array]:
     return rows[:, 0], rows[:, 2:] - 1
 
 
-def _names(sections: dict[str, bytes]) -> dict[int, str]:
-    entries = map(NAME.match, sections.get("bcnames", b"").strip().splitlines()[1:])
+def _names(sections: dict[str, bytes], key: str) -> dict[int, str]:
+    entries = map(NAME.match, sections.get(key, b"").strip().splitlines()[1:])
     return {int(entry[1]): decode_name(entry[2]) for entry in entries if entry}
 
 

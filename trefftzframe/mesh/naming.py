@@ -1,0 +1,73 @@
+"""Names parts of the boundary by their coordinates."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+from scipy.sparse import csr_array
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.geometry import Geometry, barycentric_gradients
+from trefftzframe.mesh.topology import Topology, find_rows
+from trefftzframe.mesh.user_functions import evaluate
+
+#: Facets that meet at an angle between these, in degrees, lie on a curved wall.
+FLAT, CORNER = 0.01, 61
+
+
+def named(
+    plan: Blueprint, topology: Topology, geometry: Geometry, tests: Mapping[str, Any]
+) -> Blueprint:
+    """See :meth:`Mesh.named`."""
+    facets = topology.facet_vertices(topology.exterior)
+    if not len(facets):
+        raise InputError("the mesh is periodic all round, so it has no boundary to name")
+    centres = geometry.facet_centres(topology.exterior)
+    rounded = _on_curved_wall(topology, geometry, facets)
+    points = np.vstack([centres, plan.points[facets[rounded].ravel()]])
+    free, new = np.ones(len(facets), dtype=bool), {}
+    for name, test in tests.items():
+        holds = _holds(test, points, name)
+        chosen = holds[: len(facets)]
+        chosen[rounded] |= holds[len(facets) :].reshape(-1, plan.dimension).all(axis=1)
+        if not (chosen & free).any():
+            raise InputError(
+                f"{name!r} gets no facet, as the names before it have taken them: put it first"
+                if chosen.any()
+                else f"{name!r} gets no facet of the boundary, which spans "
+                f"{show(plan.points[facets].min(axis=(0, 1)))} to "
+                f"{show(plan.points[facets].max(axis=(0, 1)))}: allow for round-off, as in x < 1e-9"
+            )
+        new[name], free = facets[chosen & free], free & ~chosen
+    groups = {key: own[find_rows(facets[~free], own) < 0] for key, own in plan.groups.items()}
+    groups |= {name: np.vstack([groups.get(name, own[:0]), own]) for name, own in new.items()}
+    return evolve(plan, groups=groups)
+
+
+def _holds(test: Callable[..., Any], points: Array, name: str) -> Array:
+    values = evaluate(test, points.T, 1, f"the test for {name!r}")[0] if callable(test) else None
+    if values is None or not np.isin(values, (0, 1)).all():
+        raise InputError(
+            f"the test for {name!r} must be a function of the coordinates that gives true or "
+            "false, such as lambda x, y: x < 1e-9"
+        )
+    return values > 0
+
+
+def _on_curved_wall(topology: Topology, geometry: Geometry, facets: Array) -> Array:
+    """There a facet's centre misses the true wall, on which its vertices lie.
+
+    Elsewhere the vertices would mislead: at the edge of an inlet, all may lie on the walls.
+    """
+    cells, sides = topology.exterior.T
+    normals = barycentric_gradients(geometry.edges[cells])[np.arange(len(cells)), sides]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    rows = np.arange(facets.size) // facets.shape[1]
+    incidence = csr_array((np.ones(facets.size), (rows, facets.ravel())))
+    first, second = (incidence @ incidence.T).nonzero()
+    angles = np.degrees(np.arccos(np.vecdot(normals[first], normals[second]).clip(-1, 1)))
+    return np.bincount(first, (angles > FLAT) & (angles < CORNER)) > 0

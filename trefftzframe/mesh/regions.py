@@ -1,0 +1,42 @@
+"""The regions of a mesh, and the part of it that some of them fill."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.arguments import freeze
+from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.boundaries import UNNAMED, listed, look_up
+from trefftzframe.mesh.topology import all_facets, find_rows
+
+
+def named_regions(plan: Blueprint) -> dict[str, Array]:
+    """The regions that have cells. If there are any, the cells in none form "unnamed"."""
+    regions = {key: own for key, own in plan.regions.items() if isinstance(key, str) and len(own)}
+    if regions:
+        bare = np.delete(np.arange(len(plan.cells)), np.concatenate([*regions.values()]))
+        if len(bare):
+            regions[UNNAMED] = np.union1d(regions.get(UNNAMED, bare), bare)
+    freeze(*regions.values())
+    return regions
+
+
+def restricted(plan: Blueprint, names: Sequence[Any]) -> Blueprint:
+    """See :meth:`Mesh.region`."""
+    known: dict[Any, Array] = {key: own for key, own in plan.regions.items() if len(own)}
+    known |= named_regions(plan)
+    keys = [look_up(name, known) for name in names]
+    if not keys or None in keys:
+        cause = f"the mesh has no region {names[keys.index(None)]!r}" if keys else "name a region"
+        raise InputError(f"{cause}; it has {listed(known) or 'none, so use it as it is'}")
+    kept = np.unique(np.concatenate([known[key] for key in keys]))
+    cells, groups = plan.cells[kept], {}
+    for key, group in plan.groups.items():
+        near = np.isin(cells, group).sum(axis=1) >= plan.dimension
+        groups[key] = group[find_rows(all_facets(np.sort(cells[near], axis=1)), group) >= 0]
+    nodes = None if plan.nodes is None else plan.nodes[kept]
+    part = Blueprint(plan.points, cells, groups, nodes, plan.inherited(kept), chosen=True)
+    return part.with_vertices(np.unique(cells))

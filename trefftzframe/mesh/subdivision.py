@@ -1,0 +1,107 @@
+"""Splits cells into smaller ones that fill them exactly, also where they are curved."""
+
+from itertools import combinations
+
+import numpy as np
+from attrs import evolve
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import lattice, tabulate
+from trefftzframe.mesh.arguments import require_cell_count
+from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.mesh.topology import find_rows, label_rows
+
+# A child's vertex is the midpoint of two of its parent's. The tetrahedra are Bey's.
+CHILDREN = {
+    dimension: np.array([[[*map(int, pair)] for pair in child.split()] for child in children])
+    for dimension, children in {
+        1: ["00 01", "01 11"],
+        2: ["00 01 02", "01 11 12", "02 12 22", "12 02 01"],
+        3: [
+            *("00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"),
+            *("01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
+        ],
+    }.items()
+}
+# Orders of a tetrahedron's vertices that put each inner diagonal in the place of Bey's, 02 to 13.
+TURNS = np.array([(0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3)])
+
+
+def refined(plan: Blueprint) -> Blueprint:
+    """Each cell as 2^d, at the midpoints of its edges."""
+    d, count, vertices = plan.dimension, len(plan.cells), len(plan.points)
+    require_cell_count(count * 2**d)
+    edges = np.sort(plan.cells[:, [*combinations(range(d + 1), 2)]], axis=2).reshape(-1, 2)
+    edges = edges[np.unique(label_rows(edges), return_index=True)[1]]
+    patterns, choice = CHILDREN[d][None], np.zeros(count, dtype=int)
+    if d == 3:  # the shortest diagonal keeps the shapes from degenerating; Bey's wins a tie
+        diagonals = np.array([1, -1, 1, -1]) @ plan.points[plan.cells[:, TURNS]]
+        lengths = np.linalg.norm(diagonals, axis=2) * (1 + 1e-6 * np.arange(3))
+        patterns, choice = TURNS[:, CHILDREN[d]], lengths.argmin(axis=1)
+    ends = [plan.cells[np.arange(count)[:, None, None, None], patterns[choice]]]
+    ends += [facets[:, CHILDREN[d - 1]] for facets in plan.groups.values()]
+    pairs = np.sort(np.vstack([part.reshape(-1, 2) for part in ends]), axis=1)
+    numbers = np.where(pairs[:, 0] == pairs[:, 1], pairs[:, 0], vertices + find_rows(edges, pairs))
+    cells, *facets = np.split(numbers, np.cumsum([part.size // 2 for part in ends])[:-1])
+    weights = np.eye(d + 1)[patterns].mean(axis=3)
+    children = _children(plan, np.arange(count), weights, choice, cells.reshape(-1, d + 1))
+    groups = {key: part.reshape(-1, d) for key, part in zip(plan.groups, facets, strict=True)}
+    return evolve(children, groups=groups)
+
+
+def split_facet_pairs(plan: Blueprint, cells: Array, tips: Array) -> Blueprint:
+    """Give some interior facets a vertex in the middle.
+
+    Args:
+        plan: The mesh.
+        cells: (facets, 2) the cells of each facet. None occurs twice.
+        tips: (facets, 2) the place in ``plan.cells`` of the vertex that is not on the facet.
+    """
+    d, parents, choice = plan.dimension, cells.ravel(), tips.ravel()
+    middles, unit = len(plan.points) + np.arange(len(cells)), np.eye(d + 1, dtype=bool)
+    # For each tip and child, the vertex that moves to the facet's middle.
+    moved = np.array([np.delete(unit, tip, axis=0) for tip in range(d + 1)])
+    weights = np.where(moved[..., None], ~unit[:, None, None] / d, unit)
+    new = np.where(moved[choice], middles.repeat(2)[:, None, None], plan.cells[parents, None])
+    children = _children(plan, parents, weights, choice, new.reshape(-1, d + 1))
+    split = np.sort(plan.cells[cells[:, 0]][~unit[tips[:, 0]]].reshape(-1, d), axis=1)
+    groups = {}
+    for key, facets in plan.groups.items():
+        rows = find_rows(split, np.sort(facets, axis=1))
+        pieces = np.where(unit[1:, 1:], middles[rows, None, None], facets[:, None])[rows >= 0]
+        groups[key] = np.vstack([facets[rows < 0], pieces.reshape(-1, d)])
+    return evolve(children, groups=groups)
+
+
+def _children(
+    plan: Blueprint, parents: Array, weights: Array, choice: Array, cells: Array
+) -> Blueprint:
+    """The mesh with each parent replaced by its children, and no groups.
+
+    ``weights[choice]`` (parents, children, d + 1, d + 1) places their vertices in the parent,
+    and ``cells`` numbers them.
+    """
+    d, degree, each = plan.dimension, plan.degree, weights.shape[1]
+    grid = barycentric(lattice(d, degree))
+    nodes: Array = np.zeros((len(parents), each, len(grid), d))
+    for number, pattern in enumerate(weights):
+        rows, places = parents[choice == number], (grid @ pattern).reshape(-1, d + 1)
+        corners = plan.points[plan.cells[rows]]
+        images = places @ corners
+        if plan.nodes is not None:
+            shapes = tabulate(degree, places[:, 1:]) @ np.linalg.inv(tabulate(degree, grid[:, 1:]))
+            images += shapes @ (plan.nodes[rows] - grid @ corners)
+        nodes[choice == number] = images.reshape(-1, *nodes.shape[1:])
+    nodes = nodes.reshape(-1, len(grid), d)
+    points = np.zeros((max(cells.max() + 1, len(plan.points)), d))
+    points[cells], points[: len(plan.points)] = nodes[:, grid.argmax(axis=0)], plan.points
+    others = np.delete(np.arange(len(plan.cells)), parents)
+    return Blueprint(
+        points,
+        np.vstack([plan.cells[others], cells]),
+        {},
+        None if plan.nodes is None else np.vstack([plan.nodes[others], nodes]),
+        plan.inherited(np.append(others, parents.repeat(each))),
+        plan.chosen,
+    )
