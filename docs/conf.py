@@ -37,8 +37,9 @@ nitpick_ignore_regex = [
 ]
 # Classes that are not public, but stand in a public signature or among a class's bases.
 nitpick_ignore = [
-    ("py:class", "trefftzframe.analysis.oseen_system.OseenSystem"),
-    ("py:class", "trefftzframe.analysis.reduced_spaces.ReducedSpaces"),
+    ("py:class", "trefftzframe.analysis.objects.oseen_system.OseenSystem"),
+    ("py:class", "trefftzframe.analysis.objects.oseen_system.Setting"),
+    ("py:class", "trefftzframe.analysis.objects.reduced_spaces.ReducedSpaces"),
     ("py:class", "trefftzframe.core.algebra.gauge.ZeroMean"),
     ("py:class", "trefftzframe.core.splitting.Splitting"),
     ("py:class", "trefftzframe.core.weak_form.LinearSystem"),

@@ -14,6 +14,18 @@ _RELEASED_AS = {
     **{f"core.parallel.{m}": f"core.{m}" for m in ("partition", "processes", "threads")},
     **{f"core.language.{m}": f"core.{m}" for m in ("calculus", "forms")},
     **{f"output.{m}": f"flow.output.{m}" for m in ("figures", "files", "section", "streamlines")},
+    **{
+        f"analysis.objects.{m}": f"analysis.{m}"
+        for m in ("norms", "oseen_system", "reduced_map", "reduced_spaces")
+    },
+    **{f"analysis.constants.{m}": f"analysis.{m}" for m in ("oseen_step", "resolution")},
+    **{f"analysis.certificate.{m}": f"analysis.{m}" for m in ("picture", "smallness")},
+    "analysis.certificate.evaluation": "analysis.certifying",
+    "analysis.constants.eigenvalues": "analysis.spectra",
+    "analysis.objects.method_matrices": "analysis.operators",
+    "analysis.objects.norm_forms": "analysis.grams",
+    "analysis.objects.picard_iterates": "analysis.iterates",
+    "analysis.objects.subspaces": "analysis.algebra",
     "output": "flow.output",
     "solving.limits": "flow.limits",
 }

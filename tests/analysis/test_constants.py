@@ -7,7 +7,7 @@ from scipy.linalg import block_diag, eigh, null_space, orth, svdvals
 import trefftzframe as tf
 from trefftzframe import cases, variants
 from trefftzframe.analysis import NotApplicable, Theory
-from trefftzframe.analysis.spectra import inverse_diagonal
+from trefftzframe.analysis.constants.eigenvalues import inverse_diagonal
 from trefftzframe.core import ReducedOseenMap, TrefftzSpace
 from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate, tabulate_gradients
 from trefftzframe.fixedpoint import Anderson

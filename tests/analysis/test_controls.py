@@ -7,8 +7,8 @@ from attrs import evolve
 
 import trefftzframe as tf
 from trefftzframe.analysis import ReducedMap, Theory
-from trefftzframe.analysis.iterates import picard_iterates
-from trefftzframe.analysis.operators import Operators
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.core.splitting import Projection, Splitting
 from trefftzframe.testing.properties import PROPERTIES, Violation, check
 

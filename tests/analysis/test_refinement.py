@@ -5,7 +5,7 @@ import pytest
 
 import trefftzframe as tf
 from trefftzframe.analysis import Theory
-from trefftzframe.analysis.spectra import form_norm
+from trefftzframe.analysis.constants.eigenvalues import form_norm
 from trefftzframe.testing.properties.convergence import ExactFlow
 from trefftzframe.testing.properties.fixed_points import iterates
 from trefftzframe.testing.strategies import Waves

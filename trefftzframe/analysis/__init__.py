@@ -1,13 +1,13 @@
-"""The paper's analysis as computable objects: norms, the reduced formulation and the constants."""
+"""The paper's analysis: its objects, their constants, and a certificate for one flow."""
 
-from trefftzframe.analysis.certificate import Certificate
-from trefftzframe.analysis.certifying import certify
-from trefftzframe.analysis.norms import Norms
-from trefftzframe.analysis.oseen_step import OseenStep
-from trefftzframe.analysis.reduced_map import ReducedMap
-from trefftzframe.analysis.resolution import Resolution
+from trefftzframe.analysis.certificate.evaluation import certify
+from trefftzframe.analysis.certificate.report import Certificate
+from trefftzframe.analysis.constants.oseen_step import OseenStep
+from trefftzframe.analysis.constants.resolution import Resolution
+from trefftzframe.analysis.objects.gram_norm import Norm
+from trefftzframe.analysis.objects.norms import Norms
+from trefftzframe.analysis.objects.reduced_map import ReducedMap
 from trefftzframe.analysis.scope import NotApplicable
-from trefftzframe.analysis.spectra import Norm
 from trefftzframe.analysis.theory import Theory
 
 __all__ = [

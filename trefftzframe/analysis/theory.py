@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.analysis.algebra import Sparse
-from trefftzframe.analysis.grams import Grams
-from trefftzframe.analysis.iterates import picard_iterates
-from trefftzframe.analysis.norms import Norms
-from trefftzframe.analysis.operators import Operators
-from trefftzframe.analysis.oseen_step import OseenStep
-from trefftzframe.analysis.reduced_map import ReducedMap
-from trefftzframe.analysis.resolution import Resolution
+from trefftzframe.analysis.constants.eigenvalues import form_norm, operator_norm
+from trefftzframe.analysis.constants.oseen_step import OseenStep
+from trefftzframe.analysis.constants.resolution import Resolution
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.norm_forms import Grams
+from trefftzframe.analysis.objects.norms import Norms
+from trefftzframe.analysis.objects.picard_iterates import picard_iterates
+from trefftzframe.analysis.objects.reduced_map import ReducedMap
+from trefftzframe.analysis.objects.subspaces import Sparse
 from trefftzframe.analysis.scope import NotApplicable, require_scope
-from trefftzframe.analysis.spectra import form_norm, operator_norm
 from trefftzframe.backends import Backend
 from trefftzframe.core import EmbeddedMap, ProductSpace
 from trefftzframe.core.algebra.arrays import Array

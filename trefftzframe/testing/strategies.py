@@ -1,17 +1,15 @@
 """Hypothesis strategies for meshes, degrees, viscosities, fields and forces."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 from hypothesis import strategies as st
 
+from trefftzframe.analysis import Theory
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import require_integer
 from trefftzframe.mesh import Mesh, box_mesh
-
-if TYPE_CHECKING:
-    from trefftzframe.analysis import Theory
 
 __all__ = [
     "RandomField",
@@ -62,7 +60,7 @@ class RandomField:
     roughness: float
     reach: float
 
-    def within(self, radius: float, theory: "Theory") -> Array:
+    def within(self, radius: float, theory: Theory) -> Array:
         """The coefficients (cells, d n), scaled to ``reach`` times ``radius`` in the resolution."""
         smooth, owned = theory.field(Waves(self.seed)), theory.mapping.partition.owned
         rough = np.random.default_rng(self.seed).normal(size=smooth.shape)[owned]

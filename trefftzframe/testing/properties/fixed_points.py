@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from trefftzframe.analysis import Theory, smallness
-from trefftzframe.analysis.iterates import picard_iterates
+from trefftzframe.analysis import Theory
+from trefftzframe.analysis.certificate import smallness
+from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 

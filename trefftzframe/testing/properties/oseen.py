@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.analysis import Theory
-from trefftzframe.analysis.spectra import form_norm
+from trefftzframe.analysis.constants.eigenvalues import form_norm
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 

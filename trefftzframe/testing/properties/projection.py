@@ -6,8 +6,8 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.analysis import Norm
-from trefftzframe.analysis.algebra import Sparse, diagonal
-from trefftzframe.analysis.spectra import operator_norm
+from trefftzframe.analysis.constants.eigenvalues import operator_norm
+from trefftzframe.analysis.objects.subspaces import Sparse, diagonal
 from trefftzframe.core import TrefftzSpace
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times

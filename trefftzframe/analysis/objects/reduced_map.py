@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.analysis.algebra import Inverse, Sparse, diagonal
-from trefftzframe.analysis.reduced_spaces import ReducedSpaces
+from trefftzframe.analysis.objects.reduced_spaces import ReducedSpaces
+from trefftzframe.analysis.objects.subspaces import Inverse, Sparse, diagonal
 from trefftzframe.core import Coefficient, ReducedOseenMap
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times

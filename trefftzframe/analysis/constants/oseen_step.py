@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import eye_array
 
-from trefftzframe.analysis.algebra import NEGLIGIBLE, Inverse, Sparse, diagonal
-from trefftzframe.analysis.oseen_system import OseenSystem
+from trefftzframe.analysis.constants.eigenvalues import form_norm, largest, lowest, operator_norm
+from trefftzframe.analysis.objects.gram_norm import Norm
+from trefftzframe.analysis.objects.oseen_system import OseenSystem
+from trefftzframe.analysis.objects.subspaces import NEGLIGIBLE, Inverse, Sparse, diagonal
 from trefftzframe.analysis.scope import NotApplicable
-from trefftzframe.analysis.spectra import Norm, form_norm, largest, lowest
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import RankLoss
 
@@ -53,11 +54,11 @@ class OseenStep(OseenSystem):
         theory, grams, u = self._theory, self._theory._grams, self._operators.u
         if not self._operators.imposed.any():
             return 0.0
-        change = (self.local_operator - theory.at_rest.local_operator)[..., u]
+        change = (self.local_operator - self._operators.local(0 * self.wind)[0])[..., u]
         whitened = np.linalg.solve(np.linalg.cholesky(grams.local), change)
         inverse = grams.per_component(np.linalg.pinv(grams.stiffness, NEGLIGIBLE, hermitian=True))
         squares = np.linalg.eigvalsh(whitened @ inverse @ whitened.mT)[:, -1]
-        h = theory.problem.mesh.geometry.diameters[theory.mapping.partition.owned]
+        h = theory.problem.mesh.geometry.diameters[self._operators.mapping.partition.owned]
         return float(np.sqrt((h**2 * squares).max() / self._viscosity))
 
     @cached_property
@@ -139,6 +140,17 @@ class OseenStep(OseenSystem):
     @cached_property
     def _steepest(self) -> tuple[float, Array]:
         return self._sensitivity(self._wind_slopes, self._norms.velocity)
+
+    def _sensitivity(self, slopes: tuple[Sparse, Sparse], source: Norm) -> tuple[float, Array]:
+        """The norm of a change of the data -> the velocity's change, and the worst change."""
+
+        def backward(functional: Array) -> Array:
+            ambient, local = self._inverse.transposed(self._operators.member(functional).ravel())
+            return slopes[0].T @ ambient + slopes[1].T @ local
+
+        return operator_norm(
+            lambda change: self._response(slopes, change), backward, source, self._norms.velocity
+        )
 
 
 def _inf_sup(inverse: Inverse, norm: Norm, local_gram: Sparse) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from trefftzframe.analysis.oseen_step import OseenStep
+from trefftzframe.analysis.constants.oseen_step import OseenStep
 from trefftzframe.analysis.theory import Theory
 
 

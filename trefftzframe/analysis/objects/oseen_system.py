@@ -1,25 +1,39 @@
 """One Oseen problem of the full formulation: its solution, and how that depends on the data."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from trefftzframe.analysis.algebra import Inverse, Sparse
-from trefftzframe.analysis.spectra import Norm, operator_norm
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.norm_forms import Grams
+from trefftzframe.analysis.objects.norms import Norms
+from trefftzframe.analysis.objects.reduced_map import ReducedMap
+from trefftzframe.analysis.objects.subspaces import Inverse, Sparse
 from trefftzframe.core import TrefftzSpace
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.splitting import Splitting
+from trefftzframe.flow import Flow
 
-if TYPE_CHECKING:
-    from trefftzframe.analysis.theory import Theory
+
+class Setting(Protocol):
+    """What all Oseen problems of one :class:`~trefftzframe.analysis.Theory` share."""
+
+    problem: Flow
+    viscosity: float
+    norms: Norms
+    _operators: Operators
+    _grams: Grams
+
+    @cached_property
+    def reduced(self) -> ReducedMap: ...
 
 
 class OseenSystem:
     """A_w x + K_wᵀ λ = b and K_w x = f, factorised once for all solves and their transposes."""
 
-    def __init__(self, theory: "Theory", wind: Array) -> None:
+    def __init__(self, theory: Setting, wind: Array) -> None:
         self.wind, self._theory, self._operators = wind, theory, theory._operators
         self._norms, self._viscosity = theory.norms, theory.viscosity
 
@@ -31,7 +45,7 @@ class OseenSystem:
     @cached_property
     def trefftz_space(self) -> TrefftzSpace:
         """𝕋_w, with the complement 𝕃 that all w share."""
-        return self._theory.mapping.trefftz_space(self._operators.member(self.wind))
+        return self._operators.mapping.trefftz_space(self._operators.member(self.wind))
 
     @cached_property
     def solution(self) -> Array:
@@ -81,14 +95,3 @@ class OseenSystem:
 
     def _response(self, slopes: tuple[Sparse, Sparse], change: Array) -> Array:
         return self._inverse(slopes[0] @ change, slopes[1] @ change)[self._operators.velocities]
-
-    def _sensitivity(self, slopes: tuple[Sparse, Sparse], source: Norm) -> tuple[float, Array]:
-        """The norm of a change of the data -> the velocity's change, and the worst change."""
-
-        def backward(functional: Array) -> Array:
-            ambient, local = self._inverse.transposed(self._operators.member(functional).ravel())
-            return slopes[0].T @ ambient + slopes[1].T @ local
-
-        return operator_norm(
-            lambda change: self._response(slopes, change), backward, source, self._norms.velocity
-        )

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trefftzframe.analysis.grams import Grams, facet_diameters
-from trefftzframe.analysis.operators import Operators
-from trefftzframe.analysis.spectra import inverse_diagonal
+from trefftzframe.analysis.constants.eigenvalues import inverse_diagonal
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.norm_forms import Grams, facet_diameters
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
 from trefftzframe.flow import Flow, StandardDG

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import diags_array
 
-from trefftzframe.analysis.algebra import coupled, diagonal
-from trefftzframe.analysis.grams import Grams
-from trefftzframe.analysis.operators import Operators
-from trefftzframe.analysis.spectra import Norm
+from trefftzframe.analysis.objects.gram_norm import Norm
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.norm_forms import Grams
+from trefftzframe.analysis.objects.subspaces import coupled, diagonal
 from trefftzframe.core.algebra.arrays import Array
 
 

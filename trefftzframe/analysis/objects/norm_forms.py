@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trefftzframe.analysis.algebra import padded
-from trefftzframe.analysis.operators import Operators
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.subspaces import padded
 from trefftzframe.core import Calculus, Coefficient, Expression, Facets, Field, Form, Integral
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import basis_size, quadrature, tabulate

@@ -3,9 +3,9 @@
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.analysis.algebra import NEGLIGIBLE, embedding, kernel, padded
-from trefftzframe.analysis.grams import Grams
-from trefftzframe.analysis.operators import Operators
+from trefftzframe.analysis.objects.method_matrices import Operators
+from trefftzframe.analysis.objects.norm_forms import Grams
+from trefftzframe.analysis.objects.subspaces import NEGLIGIBLE, embedding, kernel, padded
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core import Field, TrefftzSpace
 from trefftzframe.core.algebra.arrays import Array

@@ -4,10 +4,10 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from trefftzframe.analysis import smallness
-from trefftzframe.analysis.certificate import Certificate
-from trefftzframe.analysis.iterates import picard_iterates
-from trefftzframe.analysis.oseen_step import OseenStep
+from trefftzframe.analysis.certificate import smallness
+from trefftzframe.analysis.certificate.report import Certificate
+from trefftzframe.analysis.constants.oseen_step import OseenStep
+from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.analysis.scope import NotApplicable, departures
 from trefftzframe.analysis.theory import Theory
 from trefftzframe.backends import Backend, load_backend

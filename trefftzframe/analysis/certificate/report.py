@@ -111,9 +111,15 @@ class Certificate:
         Raises:
             InputError: The file cannot be written, or the plane misses the mesh.
         """
-        from trefftzframe.analysis.picture import draw  # it loads Matplotlib
+        from trefftzframe.analysis.certificate.picture import draw  # it loads Matplotlib
 
-        return draw(self, self._mesh, path, plane)
+        limits = {
+            r"$\alpha_0$": self.local_stability_at_rest,
+            r"reduced $\alpha_0$": self.reduced_local_stability_at_rest,
+        }
+        title = ", ".join(f"{name} = {x:.3g}" for name, x in limits.items() if x is not None)
+        warning = "" if self.converged else "Stokes flow"
+        return draw(self._mesh, self.indicator, (title, warning), path, plane)
 
     def __str__(self) -> str:
         outcome = "converged" if self.converged else "did NOT converge"

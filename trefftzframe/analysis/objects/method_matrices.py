@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trefftzframe.analysis.algebra import Sparse, coupled
+from trefftzframe.analysis.objects.subspaces import Sparse, coupled
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError

@@ -1,0 +1,1 @@
+"""The best constants in the paper's inequalities, from eigenvalue problems."""
