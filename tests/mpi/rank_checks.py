@@ -300,11 +300,14 @@ CHECKS = {
     "after the errors": lambda _: figures(SOLVES["outflow"]()),
 }
 
+#: One process gives only the results with which those of several are compared.
+REFERENCES = [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"]
+
 
 def main(folder, *names):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     results = {}
-    for name in names or CHECKS:
+    for name in names or (CHECKS if rank_and_size()[1] > 1 else REFERENCES):
         print(f"rank {rank_and_size()[0]}: {name}\n", end="", flush=True)  # names a hang
         try:
             results[name] = CHECKS[name](Path(folder))

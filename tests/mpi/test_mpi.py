@@ -79,7 +79,7 @@ def assert_agree(found, expected):
 @pytest.mark.parametrize("check", [*SOLVES, "unconverged", "interrupt", "after the errors"])
 def test_every_rank_has_the_solution_of_one_process(results, ranks, check):
     for found in results(ranks, check):
-        assert_agree(found, *results(1, check))
+        assert_agree(found, *results(1, "outflow" if check == "after the errors" else check))
 
 
 @pytest.mark.parametrize("check", [name for name in SOLVES if "dimensions" in name])
