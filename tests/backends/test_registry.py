@@ -106,3 +106,13 @@ def test_the_doctor_survives_a_backend_that_cannot_tell_its_version(tmp_path, mo
 def test_a_wrong_choice_is_explained(backend, options, message):
     with pytest.raises(tf.InputError, match=message):
         tf.load_backend(backend, **options)
+
+
+@pytest.mark.dolfinx
+def test_an_old_dolfinx_is_not_called_ok(monkeypatch):
+    tf.load_backend("dolfinx")
+    monkeypatch.setattr("dolfinx.__version__", "0.9.0.post1")
+    monkeypatch.delitem(sys.modules, "trefftzframe.backends.dolfinx")
+    assert states(doctor())["dolfinx"] == "broken"
+    with pytest.raises(tf.BackendUnavailable, match=r"0\.11 is needed.*fenics-dolfinx=0\.11"):
+        tf.load_backend("dolfinx")

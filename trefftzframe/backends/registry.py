@@ -26,7 +26,7 @@ _BUILT_IN = (
         "trefftzframe.backends.dolfinx:DolfinxBackend",
         ("dolfinx",),
         install_command("dolfinx") + " (Python 3.12+ on x86-64 Linux), or "
-        "conda install -c conda-forge fenics-dolfinx",
+        "conda install -c conda-forge fenics-dolfinx=0.11",
     ),
 )
 

@@ -22,10 +22,10 @@ from trefftzframe.core.parallel.partition import Partition
 
 PETSc = start_petsc()
 
-if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.ScalarType) != np.float64:
+if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.RealType) != np.float64:
     raise ImportError(
-        "this PETSc is not built with MUMPS for real numbers in double precision, so uninstall it "
-        'first, or use linear_solver="superlu" on one process'
+        "this PETSc is not built with MUMPS in double precision, so uninstall it first, or use "
+        'linear_solver="superlu" on one process'
     )
 
 _DIRECT = {"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"}
@@ -105,7 +105,7 @@ class _Inverse:
         if self._given:
             self._report_unread()
             check_convergence(self._solver)
-        return self._solution.array.copy()
+        return self._solution.array.real.copy()  # PETSc may be built for complex numbers
 
     @contextmanager
     def _at_work(self) -> Iterator[None]:
