@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh.samples import DATA, HALVES, SQUARE, SQUARE_VOL, SQUARE_XDMF, gmsh_text
+from mesh.test_formats import ABAQUS, DOLFIN
 
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import read_mesh
@@ -21,6 +22,8 @@ FILES = {
     "square": gmsh_text().encode(),
     "vol": SQUARE_VOL.encode(),
     "vol.gz": gzip.compress(SQUARE_VOL.encode(), mtime=0),
+    "abaqus": ABAQUS.encode(),
+    "dolfin": DOLFIN.encode(),
     "xdmf": SQUARE_XDMF.encode(),
     "mixed xdmf": MIXED_XDMF.replace("0 1 2 0 2 3", "4 0 1 2 4 0 2 3").encode(),
 } | {

@@ -89,6 +89,22 @@ def test_refined_and_single_precision_meshes():
     assert mesh.geometry.volumes == pytest.approx(np.full(72, 1 / 72), rel=1e-5)
 
 
+def test_mesh_data_brings_its_names_and_a_submesh_is_a_mesh():
+    dolfinx, _ = load_dolfinx()
+    from dolfinx.io.gmsh import MeshData, PhysicalGroup
+
+    live, tags, expected = live_box(2, 2)
+    near = dolfinx.mesh.locate_entities(live, 2, lambda x: x[0] < 0.5)
+    groups = {"in": PhysicalGroup(1, 7), "fluid": PhysicalGroup(2, 7)}
+    mesh = as_mesh(
+        MeshData(live, dolfinx.mesh.meshtags(live, 2, near, 7), tags, None, None, groups)
+    )
+    assert_same(mesh, expected)
+    fluid, part = mesh.region("fluid"), as_mesh(dolfinx.mesh.create_submesh(live, 2, near)[0])
+    assert fluid.points[:, 0].max() < 0.5
+    assert np.sort(part.geometry.volumes) == pytest.approx(np.sort(fluid.geometry.volumes))
+
+
 def test_mistakes_are_named():
     dolfinx, comm = load_dolfinx()
     live, tags, _ = live_box(2, 1)

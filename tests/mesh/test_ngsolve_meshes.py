@@ -72,3 +72,31 @@ def test_structured_meshes_are_taken_and_quadrilaterals_refused():
     assert wall_points(cube, "top", 1)[:, 2] == pytest.approx(1)
     with pytest.raises(InputError, match="quadrilaterals"):
         as_mesh(MakeStructured2DMesh(True, 2, 2))
+
+
+def test_numbered_conditions_and_materials_are_kept(tmp_path):
+    from netgen.csg import CSGeometry, OrthoBrick, Plane, Pnt, Vec
+
+    geometry, pipe = CSGeometry(), OrthoBrick(Pnt(-1, 0, 0), Pnt(3, 1, 1)).bc(3)
+    inlet, outlet = (Plane(Pnt(x, 0, 0), Vec(x - 1, 0, 0)).bc(n) for n, x in ((1, 0), (2, 2)))
+    geometry.Add((pipe * inlet * outlet).mat("water"))
+    live = geometry.GenerateMesh(maxh=2)
+    live.Save(str(tmp_path / "m.vol"))
+    for mesh in (as_mesh(live), read_mesh(tmp_path / "m.vol")):
+        assert (list(mesh.boundaries), list(mesh.regions)) == (["1", "2", "3"], ["water"])
+        assert wall_points(mesh, 2, 1)[:, 0] == pytest.approx(2)
+
+
+def test_the_cures_for_tangled_cells_work():
+    import ngsolve
+    from netgen import occ
+
+    def pipe(order, **options):
+        geometry = occ.OCCGeometry(occ.Cylinder((0, 0, 0), occ.X, 0.5, 2))
+        live = ngsolve.Mesh(geometry.GenerateMesh(maxh=0.5, **options))
+        live.Curve(order)
+        return as_mesh(live).geometry.volumes.sum()
+
+    with pytest.raises(InputError, match=r"curvaturesafety=3.*lower order"):
+        pipe(3)
+    assert [pipe(3, curvaturesafety=3), pipe(2)] == pytest.approx([np.pi / 2] * 2, rel=1e-3)

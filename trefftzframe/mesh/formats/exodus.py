@@ -17,6 +17,7 @@ from trefftzframe.mesh.formats.elements import (
 from trefftzframe.mesh.formats.grids import exterior_facets
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.text import damaged, decode_name
+from trefftzframe.mesh.topology import find_rows
 
 #: The dimension and the degree, by the start of a type's name and the number of nodes.
 TYPES = {("TRI", 3): (2, 1), ("TRI", 6): (2, 2), ("TET", 4): (3, 1), ("TET", 10): (3, 2)}
@@ -40,6 +41,7 @@ def read_exodus(data: bytes) -> Blueprint:
 
 
 def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
+    in_space = "coordz" in arrays or len(arrays.get("coord", ())) == 3
     if "coord" not in arrays:
         axes = [arrays["coordx"], arrays["coordy"]]
         arrays["coord"] = np.array([*axes, arrays.get("coordz", 0 * axes[0])])
@@ -57,12 +59,11 @@ def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
     is_cell = np.isin(owners, [number for number in blocks if kinds[number][0] == d])
     elements = np.vstack([blocks[number] for number in blocks if kinds[number][0] == d]) - 1
     cell_of = np.where(is_cell, np.cumsum(is_cell) - 1, len(elements))
-    stem, facets = "ss", {}
-    for number, members in _numbered(arrays, "elem_ss").items():
-        sides = arrays[f"side_ss{number}"] - 1
-        if d == 2 and ("coordz" in arrays and sides.min() >= 2 and sides.max() > 2):
-            sides = sides - 2  # a triangle in space counts its two faces first
-        facets[number] = elements[cell_of[members - 1, None], np.array(SIDES[d])[sides]]
+    side_sets = {
+        number: np.column_stack([cell_of[members - 1], arrays[f"side_ss{number}"] - 1])
+        for number, members in _numbered(arrays, "elem_ss").items()
+    }
+    stem, facets = "ss", _facets(elements[:, : d + 1], side_sets, shell=in_space and d == 2)
     if not facets:
         stem, outer = "ns", exterior_facets(elements[:, : d + 1])
         for number, nodes in _numbered(arrays, "node_ns").items():
@@ -70,6 +71,21 @@ def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
     cells = {number: np.flatnonzero(owners[is_cell] == number) for number in blocks}
     groups, regions = _named(arrays, stem, facets), _named(arrays, "eb", cells)
     return mesh_of_elements(points, elements, vtk_weights(d, degree), groups, regions)
+
+
+def _facets(cells: Array, side_sets: dict[int, Array], shell: bool) -> dict[int, Array]:
+    """The vertices of sets of (cell, side). Some programs count a shell's two faces first."""
+    corners, first = np.array(SIDES[cells.shape[1] - 1]), 0
+    if shell and side_sets:
+        owners, sides = np.vstack([*side_sets.values()]).T
+        if (sides == 2).all():  # the last edge or the first: a boundary lies outside
+            edges = np.sort(cells[owners][:, corners], axis=2).reshape(-1, 2)
+            outside = (find_rows(exterior_facets(cells), edges) >= 0).reshape(-1, 3).sum(axis=0)
+            first = 2 * (outside[0] > outside[2])
+        else:
+            first = 2 * (sides.max() > 2)
+    edged = {number: own[own[:, 1] >= first] for number, own in side_sets.items()}
+    return {number: cells[own[:, :1], corners[own[:, 1] - first]] for number, own in edged.items()}
 
 
 def _numbered(arrays: dict[str, Array], stem: str) -> dict[int, Array]:

@@ -22,6 +22,7 @@ SIGNATURES = {
     ".vtk": rb"(?i)^\s*# vtk DataFile",
     ".mesh": LINE + rb"MeshVersionFormatted",
     ".meshb": rb"^(?:\x01\0\0\0[\x01-\x04]\0\0\0|\0\0\0\x01\0\0\0[\x01-\x04])",
+    ".msh": rb"^\s*\([012] ",  # ANSYS
     "abaqus": rb"(?i)" + LINE + rb"\*(?:node|heading)\b",
 }
 #: A name that occurs in the HDF5 files of a format.

@@ -21,11 +21,16 @@ MARKER = re.compile(rb"(?m)^[ \t]*MARKER_TAG[ \t]*=(.*)$")
 BY_SUFFIX = {
     *(".avs", ".bdf", ".cgns", ".dat", ".dato", ".ele", ".f3grid", ".fem", ".h5m", ".hmf"),
     *(".mdpa", ".nas", ".node", ".obj", ".off", ".ply", ".post", ".stl", ".tec", ".ugrid"),
+    ".wkt",
 }
 
 
 def read_content(data: bytes, suffix: str) -> Grid:
     """The grid in the content of a file, which meshio knows by this suffix."""
+    if suffix == ".vtk":
+        data += b"\n"  # meshio needs it after binary data, and Gmsh leaves it out
+        if b"Version 5.1" in data[:40]:  # there it would read an "int" as 64 bits
+            data = re.sub(rb"(?m)^(SCALARS \S+|\S+ \d+ \d+) int\b", rb"\1 vtktypeint32", data)
     with TemporaryDirectory() as folder:
         file = Path(folder, f"mesh{suffix}")
         file.write_bytes(data)
