@@ -125,7 +125,7 @@ def assert_square(mesh, names=NUMBERED):
 
 
 FILES = {
-    "Medit": (MEDIT.encode(), NUMBERED),
+    "Medit": (MEDIT.replace("\n", "\r").encode(), NUMBERED),
     "SU2": (SU2.encode(), NAMED[:2]),
     "Abaqus": (ABAQUS.encode(), NAMED),
     "DOLFIN": (DOLFIN.encode(), NUMBERED),

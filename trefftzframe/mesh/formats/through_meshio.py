@@ -27,6 +27,8 @@ BY_SUFFIX = {
 
 def read_content(data: bytes, suffix: str) -> Grid:
     """The grid in the content of a file, which meshio knows by this suffix."""
+    if suffix in (".vtk", ".mesh") and b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
     if suffix == ".vtk":
         data += b"\n"  # meshio needs it after binary data, and Gmsh leaves it out
         if b"Version 5.1" in data[:40]:  # there it would read an "int" as 64 bits
