@@ -1,7 +1,7 @@
 """A picture of where the names of a mesh lie."""
 
 from collections.abc import Mapping
-from itertools import cycle, islice
+from itertools import cycle, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def _plane(mesh: Mesh, regions: Mapping[str, Array], path: PathLike | None) -> F
     ax, handles = figure.subplots(), []
     steps = np.linspace(0, 1, 2 if mesh.geometry.degree == 1 else 9)[:, None]
     corners = np.array([(1, 0), (0, 1), (0, 0), (1, 0)])  # around the facets 0, 1 and 2
-    around = np.vstack([a + steps * (b - a) for a, b in zip(corners, corners[1:], strict=False)])
+    around = np.vstack([a + steps * (b - a) for a, b in pairwise(corners)])
     outlines = mesh.geometry.positions(around)
     lines, facets = outlines.reshape(-1, len(steps), 2), all_facets(mesh.topology.corners)
     style: Any = {"edgecolors": "0.6", "linewidths": 0.2 * (len(mesh.cells) <= EDGED)}
