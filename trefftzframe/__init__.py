@@ -1,4 +1,4 @@
-"""Embedded Trefftz DG methods for steady Navier–Stokes flow."""
+"""Embedded Trefftz DG methods, for steady Navier–Stokes flow and for your own equations."""
 
 from trefftzframe import moved as _moved  # noqa: F401
 from trefftzframe.analysis import certify
@@ -17,14 +17,18 @@ from trefftzframe.flow import (
     NoSlip,
     Oseen,
     Outflow,
+    Pressure,
+    Slip,
     Solution,
     StandardDG,
     Stokes,
+    Traction,
     Velocity,
     load_solution,
     solve,
 )
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
+from trefftzframe.solving import Method, OnBoundary, Problem
 from trefftzframe.variants import AdaptiveTrefftz
 from trefftzframe.verification import compare
 
@@ -40,16 +44,22 @@ __all__ = [
     "InputWarning",
     "Interrupted",
     "Mesh",
+    "Method",
     "NavierStokes",
     "Newton",
     "NoSlip",
     "NotConverged",
+    "OnBoundary",
     "Oseen",
     "Outflow",
     "Picard",
+    "Pressure",
+    "Problem",
+    "Slip",
     "Solution",
     "StandardDG",
     "Stokes",
+    "Traction",
     "Velocity",
     "box_mesh",
     "certify",

@@ -27,6 +27,7 @@ _RELEASED_AS = {
     "analysis.objects.picard_iterates": "analysis.iterates",
     "analysis.objects.subspaces": "analysis.algebra",
     "output": "flow.output",
+    "solving.solver": "flow.solving",
     "solving.limits": "flow.limits",
 }
 MOVED = {f"trefftzframe.{old}": f"trefftzframe.{new}" for new, old in _RELEASED_AS.items()}

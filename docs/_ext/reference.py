@@ -10,6 +10,7 @@ PAGES = Path(__file__).parents[1] / "generated" / "api"
 MODULES = [
     "trefftzframe",
     "trefftzframe.flow",
+    "trefftzframe.solving",
     "trefftzframe.variants",
     "trefftzframe.fixedpoint",
     "trefftzframe.mesh",

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from attrs import frozen
+from trefftzframe.flow.solving import discretise
 
 import trefftzframe as tf
 from trefftzframe import cli, fixedpoint, variants
@@ -23,7 +24,6 @@ from trefftzframe.core import Field, Form
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.core.parallel.processes import collect
-from trefftzframe.flow.solving import discretise
 from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.studies import sweep

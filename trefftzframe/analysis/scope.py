@@ -8,8 +8,8 @@ from trefftzframe.core import EmbeddedMap
 from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
-from trefftzframe.flow.solving import require_flow
 from trefftzframe.solving.limits import memory_estimate
+from trefftzframe.solving.solver import require_pair
 
 #: The analysis keeps ambient matrices and several pivoted factorisations at once.
 TIMES_A_SOLVE = 10
@@ -23,7 +23,7 @@ def require_scope(
     problem: Flow, method: StandardDG, weights: tuple[float, float], memory: float
 ) -> None:
     """Refuse at once what the analysis cannot do."""
-    require_flow(problem, method)
+    require_pair(problem, method)
     pair = isinstance(weights, tuple | list) and len(weights) == 2
     if not pair or not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in weights):
         raise InputError(f"weights must be two finite numbers from zero, not {weights!r}")

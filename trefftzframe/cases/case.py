@@ -1,11 +1,12 @@
 """A problem together with what is known about its solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
-from trefftzframe.flow import Flow, Solution, StandardDG
 from trefftzframe.mesh.sampling import Data
+from trefftzframe.solving import FieldSolution
 
 
 @frozen
@@ -20,7 +21,7 @@ class Reference:
     """
 
     name: str
-    measure: Callable[[Solution], float]
+    measure: Callable[[Any], float]
     value: float
     admissible: tuple[float, float] | None = None
 
@@ -30,24 +31,26 @@ class Case:
     """A benchmark.
 
     Attributes:
-        problem: The flow.
+        problem: A flow, or any other problem.
         method: A method that resolves it on this mesh.
         references: Published figures.
         velocity: The exact velocity, if it is known.
         pressure: The exact pressure with mean zero, if it is known.
+        exact: The exact values of other fields, by name.
     """
 
-    problem: Flow
-    method: StandardDG
+    problem: Any
+    method: Any
     references: tuple[Reference, ...] = ()
     velocity: Data | None = None
     pressure: Data | None = None
+    exact: Mapping[str, Data] = field(factory=dict, kw_only=True)
 
-    def errors(self, solution: Solution) -> dict[str, float]:
-        """``velocity_error`` and ``pressure_error`` in L², as far as the solution is known."""
-        errors = {}
-        if self.velocity is not None:
-            errors["velocity_error"] = solution.velocity_error(self.velocity)
-        if self.pressure is not None:
-            errors["pressure_error"] = solution.pressure_error(self.pressure)
-        return errors
+    def errors(self, solution: FieldSolution) -> dict[str, float]:
+        """The L² error of each field that is known, as ``velocity_error`` and so on."""
+        return {f"{name}_error": solution.error(name, data) for name, data in self._known.items()}
+
+    @property
+    def _known(self) -> dict[str, Data]:
+        known = {"velocity": self.velocity, "pressure": self.pressure, **self.exact}
+        return {name: data for name, data in known.items() if data is not None}

@@ -15,8 +15,9 @@ from trefftzframe import cases, fixedpoint, variants
 from trefftzframe.cases import Case
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
 from trefftzframe.flow import EmbeddedTrefftz, Flow, StandardDG
-from trefftzframe.flow.solving import require_flow
 from trefftzframe.mesh import read_mesh
+from trefftzframe.solving import Problem
+from trefftzframe.solving.solver import require_pair
 
 CASES: dict[str, Callable[..., Case]] = {
     "schaefer-turek": cases.schaefer_turek,
@@ -60,6 +61,7 @@ def add_case_options(parser: ArgumentParser) -> None:
     )
     for name, (kind, text) in CASE_OPTIONS.items():
         parser.add_argument(f"--{name}", type=kind, help=text)
+    parser.add_argument("--region", action="append", help="of that mesh; repeat it for several")
     parser.add_argument("--method", choices=METHODS, help="default: the case's own")
     parser.add_argument("--degree", type=int, help="of the velocity, from 2")
     parser.add_argument("--penalty", type=float, help="default: 50")
@@ -75,17 +77,27 @@ def add_driver_options(parser: ArgumentParser) -> None:
 def choose(options: Namespace) -> tuple[Case, Any]:
     """The case with its method, and the driver. Options override what a file says."""
     settings, names = given(options, *CASE_OPTIONS), {}
+    if options.region and "mesh" not in settings:
+        raise InputError(
+            "--region chooses from the file of --mesh; in Python, use mesh.region(...)"
+        )
     if options.case in CASES:
         _require_known(settings, signature(CASES[options.case]).parameters, options.case)
-        mesh = {"mesh": read_mesh(settings["mesh"])} if "mesh" in settings else {}
-        case = CASES[options.case](**settings | mesh)
+        if "mesh" in settings:
+            mesh = read_mesh(settings["mesh"])
+            settings["mesh"] = mesh.region(*options.region) if options.region else mesh
+        case = CASES[options.case](**settings)
     else:
         names = _run_file(Path(options.case))
         _require_known(settings, (), "a problem file")
+        if "method" not in names and not isinstance(names["problem"], Flow):
+            raise InputError(f"{options.case} must define `method`, since its problem is no flow")
         case = Case(names["problem"], names.get("method", EmbeddedTrefftz(4)))
     method, driver = case.method, names.get("driver", fixedpoint.Automatic())
-    require_flow(case.problem, method)
+    require_pair(case.problem, method)
     if options.method:
+        if not isinstance(method, StandardDG):
+            raise InputError(f"--method chooses among the methods for flows, and not for {method}")
         method = METHODS[options.method](method.degree, method.penalty, method.facet_size)
     if getattr(options, "driver", None):
         driver = DRIVERS[options.driver]()
@@ -122,7 +134,7 @@ def _run_file(path: Path) -> dict[str, Any]:
         frames = traceback.extract_tb(error.__traceback__)
         line = "".join([f", line {f.lineno}" for f in frames if f.filename == str(path)][-1:])
         raise InputError(f"{path}{line}: {type(error).__name__}: {error}") from error
-    if not isinstance(names.get("problem"), Flow):
+    if not isinstance(names.get("problem"), Problem):
         raise InputError(
             f"{path} must define `problem` at its top level, such as "
             "problem = tf.NavierStokes(mesh, viscosity, boundary)"

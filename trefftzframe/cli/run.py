@@ -10,7 +10,8 @@ from trefftzframe.cases import Case, Reference
 from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
 from trefftzframe.cli.paths import prepare
 from trefftzframe.core.errors import Interrupted, NotConverged
-from trefftzframe.flow import Solution, load_solution, solve
+from trefftzframe.flow import load_solution
+from trefftzframe.solving import FieldSolution, solve
 from trefftzframe.studies import Table
 
 
@@ -20,7 +21,9 @@ def add_commands(commands: Any) -> list[ArgumentParser]:
     add_driver_options(parser)
     parser.add_argument("--backend", help="numpy (default), ngsolve, dolfinx, or a registered one")
     parser.add_argument("--initial", metavar="FILE", help="start from a saved solution")
-    parser.add_argument("--plot", metavar="FILE", help="draw speed and streamlines")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the first field; for a flow, speed and streamlines"
+    )
     parser.add_argument("--vtu", metavar="FILE", help="write a file for ParaView")
     parser.add_argument(
         "--save",
@@ -34,7 +37,7 @@ def add_commands(commands: Any) -> list[ArgumentParser]:
 @frozen
 class _Report:
     case: Case
-    solution: Solution
+    solution: FieldSolution
     seconds: float
     files: list[str]
 
@@ -50,10 +53,7 @@ class _Report:
             "history": solution.history,
             **self.case.errors(solution),
             "figures": [_figure(reference, solution) for reference in self.case.references],
-            "boundaries": [
-                {"name": name, "force": solution.force(name).tolist(), "flux": solution.flux(name)}
-                for name in solution.mesh.boundaries
-            ],
+            "boundaries": solution._boundary_rows(),
             "files": self.files,
         }
 
@@ -74,7 +74,7 @@ class _Report:
         return "\n\n".join(filter(None, map(str, [head, figures, errors, boundaries, files])))
 
 
-def _figure(reference: Reference, solution: Solution) -> dict[str, Any]:
+def _figure(reference: Reference, solution: FieldSolution) -> dict[str, Any]:
     value = reference.measure(solution)
     row = {"name": reference.name, "value": value, "reference": reference.value}
     row["error"] = abs(value - reference.value)

@@ -10,7 +10,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.correction import EmbeddedInverse
 from trefftzframe.core.equation import Equation, LocalState
-from trefftzframe.core.errors import NotConverged
+from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.core.language.coefficients import require_fitting
 from trefftzframe.core.language.forms import Assembler, Form
 from trefftzframe.core.protocols import ReducedOseenMap
@@ -154,6 +154,11 @@ class EmbeddedMap(ReducedOseenMap):
         )
         return self.assembler.assemble(form, {})[:, 0]
 
+    @property
+    def system_at_rest(self) -> LinearSystem:
+        """A_0 and b, for w = 0."""
+        return self._systems(self.start())[0]
+
     @cached_property
     def gauge(self) -> ZeroMean | None:
         """The condition that fixes the floating field, if there is one."""
@@ -215,6 +220,11 @@ def _with_checked_data(equation: Equation, assembler: Assembler) -> Equation:
     if hasattr(assembler, "projected"):
         degree = max(field.degree for field in space.fields)
         equation = evolve(equation, coefficients=assembler.projected(equation.coefficients, degree))
+    for name, field in equation.lagged.items():
+        if field not in space.fields:
+            raise InputError(
+                f"{name!r} lags {field}, which is not one of the fields {space.fields}"
+            )
     rows = len(partition.owned), partition.sum(partition.exterior.sum())
     with partition.together():
         require_fitting(equation.coefficients, space.dimension, *rows, finite=True)

@@ -80,9 +80,7 @@ class Applied:
             functions = [test, c.coefficient(f"{self.turned} {form.test.name}")]
         else:
             functions = [c.coefficient(f"{SOLUTION} {form.trial.name}"), test]
-        if not (form.componentwise and form.test.vector):
-            return -form.integral(c, *functions)
-        return -sum(form.integral(c, *(f[i] for f in functions)) for i in range(c.dimension))
+        return -form.on_vectors(c, *functions)
 
 
 @frozen

@@ -63,7 +63,7 @@ class WeakForm:
 
     @cached_property
     def active(self) -> list[tuple[Form, bool]]:
-        """The forms that have rows and columns, checked; each with whether it reads w."""
+        """The forms that have rows, columns and terms, checked; each with whether it reads w."""
         d, zero = self.trial_space.dimension, np.zeros((0, self.trial_space.size))
         known, found = self.coefficients_at(zero), []
         for form in self.forms:
@@ -71,7 +71,8 @@ class WeakForm:
             varies = any(name in self.lagged for name in selected(form, d, known))
             if all(argument.degree >= 0 for argument in form.arguments):
                 self._require_place(form)
-                found.append((form.checked(d, known), varies))
+                if statement(form, d, known).integrands:
+                    found.append((form.checked(d, known), varies))
         return found
 
     def require_local(self) -> None:

@@ -1,58 +1,114 @@
-"""Forces and fluxes on each exterior facet, from the method's numerical fluxes."""
+"""Forces, torques and fluxes on each exterior facet, from the method's numerical flux."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
+from trefftzframe.core.algebra.polynomials import constant_value, on_facet, quadrature, tabulate
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import AtLeast, Coefficient, Form
+from trefftzframe.core.language.forms import Coefficient, Form
+from trefftzframe.core.slopes import SOLUTION, named
 from trefftzframe.core.spaces import Field
-from trefftzframe.flow.standard_dg import StandardDG
+from trefftzframe.flow.derived import shear_rule
+from trefftzframe.flow.facets import at_points
+from trefftzframe.flow.wall_flux import field_pairs
+from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.mesh import Mesh
 
 
-def forces_and_fluxes(
-    mesh: Mesh, method: StandardDG, mapping: EmbeddedMap, x: Array
-) -> tuple[Array, Array]:
-    """(exterior facets, d) the force on the wall, and (exterior facets,) the outward flux."""
+def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Array]:
+    """The arguments of :class:`Solution` that have a row for each exterior facet."""
+    mesh, k = walls.problem.mesh, walls.velocity.degree
     d, (cells, sides) = mesh.dimension, mesh.topology.exterior.T
-    known = dict(mapping.dg_form.coefficients_at(x))
-    for field in (method.velocity, method.pressure):
-        known[field.name] = Coefficient(mapping.space.part(x, field), field.degree)
-    forms = (
-        Form(
-            partial(_force, method),
-            Field("force", 0, vector=True),
-            quadrature=AtLeast(2 * method.degree),
-        ),
-        Form(_flux, Field("flux", 0), quadrature=AtLeast(2 * method.degree)),
-    )
-    integrals = np.zeros((len(cells), d + 1))
-    # A cell's constant tests all of its facets at once, so take one local facet at a time.
+    known = {**mapping.dg_form.coefficients_at(x), **named(SOLUTION, mapping.space, x)}
+    known["typical viscosity"] = typical = walls.problem._typical_viscosity
+    tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)
+    forms = [Form(partial(f, walls), t) for f, t in zip((_force, _flux), tests, strict=True)]
+    forces, others = moments = [np.zeros((len(cells), *test.shape(d))) for test in tests]
+    # A cell's function tests all of its facets at once, so take one local facet at a time.
     for side in np.unique(sides):
-        known["chosen"] = Coefficient.constant(sides == side, d, on_boundary=True)
-        rows = np.hstack([mapping.assembler.assemble(form, known) for form in forms])
-        integrals[sides == side] = mapping.partition.gather(rows)[cells[sides == side]]
-    integrals /= constant_value(d)
-    return integrals[:, :d], integrals[:, d]
+        chosen = sides == side
+        known["chosen"] = Coefficient.constant(chosen, d, on_boundary=True)
+        known["wall velocity"] = _wall_velocity(walls, mapping, known, chosen)
+        for form, result in zip(forms, moments, strict=True):
+            rows = mapping.partition.gather(mapping.assembler.assemble(form, known))
+            result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
+    levers = _coordinates(mesh, cells) @ forces.mT
+    spin = levers - levers.mT
+    return {
+        "facet_forces": forces[..., 0] / constant_value(d),
+        "facet_torques": spin[:, 0, 1] if d == 2 else spin[:, np.array([1, 2, 0]), [2, 0, 1]],
+        "facet_fluxes": others[:, 0, 0] / constant_value(d),
+        "facet_viscosities": typical + _at_shear_points(mesh, others[:, 1], k),
+    }
 
 
-def _slip(c: Calculus) -> Expression:
-    """u − g on Dirichlet facets, and zero on the others."""
-    difference = c.coefficient("velocity") - c.coefficient("boundary_velocity")
-    return c.coefficient("dirichlet") * difference
+def _force(walls: Walls, c: Calculus, v: Expression) -> Integral:
+    """−t̂·v, with the part ν ∇uᵀn of the stress even where the method's flux has none."""
+    flux, n, u = walls.flux(c), c.boundary().normal, _solved(c, walls.velocity)
+    dirichlet, stated = c.coefficient("dirichlet"), [*walls.stated(c)]
+    held = dirichlet * v + sum(wall.marker * wall.hold(v) for wall in stated)
+    total = flux.penalty(_slip(walls, c), held)
+    for test, trial in field_pairs(walls.forms):
+        if test == walls.velocity:
+            total -= flux.traction(trial, _solved(c, trial), held)
+    for wall in stated:
+        total += wall.marker * (wall.resistance(flux, u, v) - wall.traction(v))
+    # Without its trace, ∇uᵀn has tangential derivatives alone, which the data give exactly.
+    slope = c.grad(c.coefficient("wall velocity"))
+    total -= flux.missing_viscosity() * c.dot(c.dot(n, slope) - c.trace(slope) * n, v)
+    return c.boundary("chosen").integral(total)
 
 
-def _force(method: StandardDG, c: Calculus, v: Expression) -> Integral:
+def _flux(walls: Walls, c: Calculus, v: Expression) -> Integral:
+    """The volume flux, and in the second component what the viscosity differs by."""
     wall = c.boundary("chosen")
-    shear = c.coefficient("viscosity") * c.dot(c.grad(c.coefficient("velocity")), wall.normal)
-    penalty = method.sigma(c, wall.height) * _slip(c)
-    return wall.integral(c.dot(c.coefficient("pressure") * wall.normal - shear + penalty, v))
+    flux = c.dot(_solved(c, walls.velocity) - _slip(walls, c), wall.normal)
+    excess = walls.flux(c).viscosity() - c.coefficient("typical viscosity")
+    return wall.integral(flux * v[0] + excess * v[1])
 
 
-def _flux(c: Calculus, q: Expression) -> Integral:
-    wall = c.boundary("chosen")
-    return wall.integral(c.dot(c.coefficient("velocity") - _slip(c), wall.normal) * q)
+def _solved(c: Calculus, field: Field) -> Expression:
+    return c.coefficient(f"{SOLUTION} {field.name}")
+
+
+def _slip(walls: Walls, c: Calculus) -> Expression:
+    """P (u − g)."""
+    u = _solved(c, walls.velocity)
+    slip = c.coefficient("dirichlet") * (u - c.coefficient("boundary_velocity"))
+    return slip + sum(wall.marker * wall.hold(u - wall.velocity) for wall in walls.stated(c))
+
+
+def _wall_velocity(walls: Walls, mapping: EmbeddedMap, known: Any, chosen: Array) -> Coefficient:
+    """On the cells, a function whose trace on the chosen facets is g where given, and else u."""
+    problem, given = walls.problem, known["boundary_velocity"]
+    own = known[f"{SOLUTION} {walls.velocity.name}"]
+    degree, owned = max(given.degree, own.degree), mapping.partition.owned
+    values = np.zeros((len(owned), *Field("", degree, True).shape(problem.mesh.dimension)))
+    values[..., : own.values.shape[-1]] = own.values
+    facets, rows = np.flatnonzero(chosen & problem.dirichlet), np.full(len(problem.mesh.cells), -1)
+    rows[problem.mesh.topology.exterior[facets, 0]] = facets
+    mine = rows[owned] >= 0
+    values[mine] = 0
+    values[mine, :, : given.values.shape[-1]] = given.values[rows[owned][mine]]
+    return Coefficient(values, degree)
+
+
+def _coordinates(mesh: Mesh, cells: Array) -> Array:
+    """(cells, d, n) the coefficients of x, whose degree is the geometry's."""
+    degree = mesh.geometry.degree
+    points, weights = quadrature(mesh.dimension, 2 * degree)
+    return mesh.geometry.positions(points, cells).mT @ (weights[:, None] * tabulate(degree, points))
+
+
+def _at_shear_points(mesh: Mesh, moments: Array, degree: int) -> Array:
+    """(facets, q) the function with these moments, at the points of ``shear_rule``."""
+    (rule, weights), sides = shear_rule(mesh.dimension, degree), mesh.topology.exterior[:, 1]
+    densities, table = np.zeros((len(sides), len(rule))), tabulate(degree - 1, rule)
+    for side in np.unique(sides):
+        traces = tabulate(degree - 1, on_facet(side, rule)).T @ (weights[:, None] * table)
+        densities[sides == side] = moments[sides == side] @ np.linalg.pinv(traces).T @ table.T
+    return densities / np.linalg.norm(at_points(mesh, np.arange(len(sides)), rule)[2], axis=2)

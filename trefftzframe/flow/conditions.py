@@ -1,20 +1,86 @@
 """Boundary conditions."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, ClassVar, TypeAlias
 
-import numpy as np
-from attrs import frozen
+from attrs import field, fields, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import on_facet, quadrature
 from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, sample
+from trefftzframe.core.hooks import Extensible
+from trefftzframe.core.language.calculus import Calculus, Expression
+from trefftzframe.core.language.coefficients import is_data
+from trefftzframe.mesh.sampling import Data
+
+
+@frozen
+class Wall:
+    """The facets of one condition, as its hooks see them."""
+
+    _calculus: Calculus
+    _condition: "Condition"
+    _marker: str
+
+    @property
+    def normal(self) -> Expression:
+        """The unit normal, which points out of the fluid."""
+        return self._calculus.boundary().normal
+
+    @property
+    def height(self) -> Expression:
+        """The cell's height over the facet."""
+        return self._calculus.boundary().height
+
+    def data(self, name: str) -> Expression:
+        """A field of the condition that holds a number, a tuple or a function."""
+        if name not in (known := self._condition._data()):
+            raise InputError(
+                f"{type(self._condition).__name__} has no data {name!r}, only "
+                f"{', '.join(map(repr, known)) or 'none'}: declare a field of that name"
+            )
+        return self._calculus.coefficient(f"{name} {self._marker}")
 
 
 @frozen(eq=False)
-class Velocity:
+class Condition(Extensible):
+    """The base class of boundary conditions: P (u − g) = 0 and (1 − P)(t + R u − h) = 0.
+
+    Here t is the traction of the method's numerical flux. A subclass overrides some of the four
+    hooks, and keeps its data in attrs fields. Its terms and its force follow from those, for any
+    method. See :doc:`/conditions`.
+    """
+
+    #: Whether u·n is left free, so that the pressure has no arbitrary constant.
+    fixes_pressure: ClassVar[bool] = True
+
+    def held(self, c: Calculus, wall: Wall) -> Expression:
+        """P: the orthogonal projection on the directions in which u is given. None by default."""
+        return 0 * c.identity
+
+    def velocity(self, c: Calculus, wall: Wall) -> Expression:
+        """g: the velocity in those directions. Zero by default."""
+        return 0 * wall.normal
+
+    def resistance(self, c: Calculus, wall: Wall, u: Expression) -> Expression:
+        """R u: a stress that opposes the free part of u, and is linear in it. Zero by default."""
+        return 0 * u
+
+    def traction(self, c: Calculus, wall: Wall) -> Expression:
+        """h: the stress that acts on the fluid in the free directions. Zero by default."""
+        return 0 * wall.normal
+
+    def _data(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(type(self))}
+        return {k: v for k, v in values.items() if is_data(v) or isinstance(v, Real)}
+
+    def _differs(self, base: type, *hooks: str) -> bool:
+        """Whether it overrides one of these hooks of a base class, or any."""
+        hooks = hooks or ("held", "velocity", "resistance", "traction", "fixes_pressure")
+        return any(getattr(type(self), hook) is not getattr(base, hook) for hook in hooks)
+
+
+@frozen(eq=False)
+class Velocity(Condition):
     """u = g, imposed weakly.
 
     Args:
@@ -22,78 +88,73 @@ class Velocity:
             arrays or numbers.
     """
 
-    value: Data
+    value: Data = field(metadata={"called": "velocity", "vector": True})
+    fixes_pressure: ClassVar[bool] = False
+
+    def held(self, c: Calculus, wall: Wall) -> Expression:
+        return c.identity
+
+    def velocity(self, c: Calculus, wall: Wall) -> Expression:
+        return wall.data("value")
 
 
 @frozen
-class NoSlip:
+class NoSlip(Condition):
     """u = 0, imposed weakly."""
 
+    fixes_pressure: ClassVar[bool] = False
+
+    def held(self, c: Calculus, wall: Wall) -> Expression:
+        return c.identity
+
 
 @frozen
-class Outflow:
-    """The do-nothing condition ν ∂ₙu − p n = 0."""
+class Slip(Condition):
+    """u·n = 0 and no shear stress: a free wall, or a plane of symmetry.
 
-
-Condition: TypeAlias = Velocity | NoSlip | Outflow
-Boundary: TypeAlias = Condition | Mapping[str, Condition]
-
-
-def assign_facets(mesh: Mesh, boundary: Boundary) -> list[tuple[str, Condition, Array]]:
-    """Each condition with a label for messages and its rows of ``topology.exterior``.
-
-    Raises:
-        InputError: A name is unknown, or some facet has no condition or two different ones.
+    A curved wall needs curved cells.
     """
-    count = len(mesh.topology.exterior)
-    if not isinstance(boundary, Mapping):
-        return [("the boundary", _checked("boundary", boundary), np.arange(count))]
-    names, owners = list(boundary), np.full(count, -1)
-    for number, name in enumerate(names):
-        condition = _checked(f"boundary {name!r}", boundary[name])
-        facets = mesh.boundary_facets(name)
-        for other in (names[owner] for owner in np.unique(owners[facets]) if owner >= 0):
-            shared = facets[owners[facets] == names.index(other)]
-            if not _agree(mesh, shared, {other: boundary[other], name: condition}):
-                raise InputError(
-                    f"the boundaries {other!r} and {name!r} overlap, so some facets have two "
-                    "different conditions: give a condition for only one of them"
-                )
-        owners[facets] = number
-    if (owners < 0).any():
-        bare = [name for name in mesh.boundaries if (owners[mesh.boundary_facets(name)] < 0).any()]
-        note = " ('unnamed' holds the facets that are in no group)" * ("unnamed" in bare)
-        raise InputError(
-            f"there is no condition on {', '.join(map(repr, bare))}: "
-            f"give each boundary Velocity(...), NoSlip() or Outflow(){note}"
-        )
-    return [
-        (repr(name), boundary[name], np.flatnonzero(owners == number))
-        for number, name in enumerate(names)
-    ]
+
+    fixes_pressure: ClassVar[bool] = False
+
+    def held(self, c: Calculus, wall: Wall) -> Expression:
+        return c.outer(wall.normal, wall.normal)
 
 
-def _agree(mesh: Mesh, facets: Array, pair: Mapping[str, Condition]) -> bool:
-    """Whether two conditions say the same on some exterior facets."""
-    outflows = [isinstance(condition, Outflow) for condition in pair.values()]
-    if any(outflows):
-        return all(outflows)
-    d, (cells, sides) = mesh.dimension, mesh.topology.exterior[facets].T
-    rule, _ = quadrature(d - 1, 8)
-    points = np.vstack(
-        [mesh.geometry.positions(on_facet(j, rule), cells[sides == j]) for j in np.unique(sides)]
-    )
-    first, second = (
-        sample(getattr(condition, "value", (0,) * d), points, True, f"the velocity on {name!r}")
-        for name, condition in pair.items()
-    )
-    return bool(np.abs(first - second).max() <= 1e-12 * np.abs(first).max())
+@frozen
+class Outflow(Condition):
+    """The do-nothing condition t = 0.
+
+    For a constant viscosity t = ν ∂ₙu − p n, and for one that varies t = ν (∇u + ∇uᵀ) n − p n.
+    """
 
 
-def _checked(label: str, condition: object) -> Condition:
-    if not isinstance(condition, Condition):
-        raise InputError(
-            f"{label} must be Velocity(...), NoSlip() or Outflow(), with the parentheses, "
-            f"not {condition!r}"
-        )
-    return condition
+@frozen(eq=False)
+class Pressure(Condition):
+    """An open boundary at a given pressure: t = −value · n, with t as for :class:`Outflow`.
+
+    Args:
+        value: A number, or a function of the coordinates.
+    """
+
+    value: Data = field(metadata={"called": "pressure", "vector": False})
+
+    def traction(self, c: Calculus, wall: Wall) -> Expression:
+        return -wall.data("value") * wall.normal
+
+
+@frozen(eq=False)
+class Traction(Condition):
+    """An open boundary with t = value, with t as for :class:`Outflow`.
+
+    Args:
+        value: A vector, given as for :class:`Velocity`.
+    """
+
+    value: Data = field(metadata={"called": "traction", "vector": True})
+
+    def traction(self, c: Calculus, wall: Wall) -> Expression:
+        return wall.data("value")
+
+
+Boundary: TypeAlias = Condition | Mapping[Any, Condition]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size, lattice, tabulate
+from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.forms import Coefficient
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
+from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
 
 
@@ -26,21 +29,37 @@ def flow_coefficients(
         return Coefficient(values, degree)
 
     with partition.together():
+        viscosity = problem.viscosity
         velocity = np.zeros((len(problem.dirichlet), d, basis_size(d, 2 * degree)))
         for name, data, rows in problem.boundary_data:
             velocity[rows] = project_on_facets(mesh, data, 2 * degree, rows, vector=True, name=name)
         coefficients: dict[str, Coefficient | float] = {
-            "viscosity": float(problem.viscosity),
+            "viscosity": _viscosity(problem, degree, cells)
+            if callable(viscosity)
+            else float(viscosity),
             "force": on_cells(problem.force, "the force"),
             "boundary_velocity": Coefficient(velocity, 2 * degree, on_boundary=True),
             "dirichlet": Coefficient.constant(problem.dirichlet, d, on_boundary=True),
-            "diameter": Coefficient.constant(mesh.geometry.diameters[cells], d),
             "cell_number": Coefficient.constant(cells, d),
         }
         if not isinstance(problem, NavierStokes):
             wind = problem.wind if isinstance(problem, Oseen) else None
             coefficients["wind"] = on_cells(wind, "the wind")
     return coefficients
+
+
+def _viscosity(problem: Flow, degree: int, cells: Array) -> Coefficient:
+    mesh, name = problem.mesh, "the viscosity"
+    values = project_on_cells(mesh, problem.viscosity, degree, cells, vector=False, name=name)
+    points = lattice(mesh.dimension, 2 * degree)
+    lowest = (values @ tabulate(degree, points).T).min(axis=1, initial=np.inf)
+    if (lowest <= 0).any():
+        raise InputError(
+            f"the viscosity's polynomial of degree {degree} falls to {lowest.min():.3g} near "
+            f"{show(mesh.geometry.corners[cells[lowest.argmin()]].mean(axis=0))}: let it jump "
+            "only between cells, or refine the mesh there"
+        )
+    return Coefficient(values, degree)
 
 
 def zero_vector(dimension: int, degree: int, cells: int) -> Coefficient:

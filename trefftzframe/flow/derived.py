@@ -3,7 +3,8 @@
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value, on_facet, quadrature
+from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate_gradients
+from trefftzframe.flow.facets import at_points, unit
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.sampling import Data
 
@@ -14,18 +15,25 @@ def curl(gradient: Array) -> Array:
     return spin[:, 1, 0] if gradient.shape[1] == 2 else spin[:, np.array([2, 0, 1]), [1, 2, 0]]
 
 
+def vorticity_at_nodes(velocity: MeshFunction, reference: Array) -> Array:
+    """curl u at the same reference points (q, d) of each cell: (cells * q,) or (cells * q, 3)."""
+    slopes, d = tabulate_gradients(velocity.degree, reference), velocity.mesh.dimension
+    gradients = np.einsum("cin,qnj->cqij", velocity.values, slopes, optimize=True)
+    gradients = gradients @ np.linalg.inv(velocity.mesh.geometry.jacobians(reference))
+    return curl(gradients.reshape(-1, d, d))
+
+
+def shear_rule(dimension: int, degree: int) -> tuple[Array, Array]:
+    """The Gauss rule on a facet at whose points the shear of a velocity is given."""
+    return quadrature(dimension - 1, 2 * degree - 1)
+
+
 def shear_rate(velocity: MeshFunction, facets: Array) -> tuple[Array, Array]:
     """Gauss points (n, d) of some exterior facets, and the tangential −(∇u + ∇uᵀ) n there."""
     mesh, d = velocity.mesh, velocity.mesh.dimension
-    cells, sides = mesh.topology.exterior[facets].T
-    rule, _ = quadrature(d - 1, 2 * velocity.degree - 1)
-    reference, points, normals = np.zeros((3, len(cells), len(rule), d))
-    for side in np.unique(sides):
-        rows, on_side = sides == side, on_facet(side, rule)
-        reference[rows] = on_side
-        points[rows] = mesh.geometry.positions(on_side, cells[rows])
-        normals[rows] = mesh.geometry.area_normals(side, on_side, cells[rows])
-    normals = (normals / np.linalg.norm(normals, axis=2, keepdims=True)).reshape(-1, d)
+    cells, (rule, _) = mesh.topology.exterior[facets, 0], shear_rule(d, velocity.degree)
+    reference, points, normals = at_points(mesh, facets, rule)
+    normals = unit(normals).reshape(-1, d)
     gradient = velocity.gradient_at(np.repeat(cells, len(rule)), reference.reshape(-1, d))
     traction = -np.einsum("pij,pj->pi", gradient + gradient.mT, normals)
     return points.reshape(-1, d), traction - np.vecdot(traction, normals)[:, None] * normals

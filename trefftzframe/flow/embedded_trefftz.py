@@ -34,8 +34,9 @@ class EmbeddedTrefftz(StandardDG):
         return c.cells.integral(weight * c.inner(term, r))
 
     def local_diffusion(self, c: Calculus, u: Expression, r: Expression) -> Integral:
-        """h ν^(-1/2) (−νΔu, r), per component."""
-        return self.local_momentum(c, -c.coefficient("viscosity") * c.laplace(u), r)
+        """h ν^(-1/2) (−div ν∇u, r), per component."""
+        nu = self.effective_viscosity(c)
+        return self.local_momentum(c, -nu * c.laplace(u) - c.dot(c.grad(u), c.grad(nu)), r)
 
     def local_convection(self, c: Calculus, u: Expression, r: Expression) -> Integral:
         """h ν^(-1/2) (w·∇u, r), per component."""
@@ -58,7 +59,7 @@ class EmbeddedTrefftz(StandardDG):
 
     def local_forms(self) -> list[Form]:
         k, u, r = self.velocity.degree, self.velocity, self.momentum_test
-        return [
+        forms = [
             Form(self.local_diffusion, r, u, quadrature=AtLeast(2 * k - 2), componentwise=True),
             Form(
                 self.local_convection,
@@ -71,3 +72,9 @@ class EmbeddedTrefftz(StandardDG):
             Form(self.local_divergence, self.mass_test, u, quadrature=AtLeast(2 * k - 2)),
             Form(self.local_load, r, quadrature=AtLeast(2 * k - 2)),
         ]
+        return forms + [Form(self._local_transposed_stress, r, u)] * self._full_stress
+
+    def _local_transposed_stress(self, c: Calculus, u: Expression, r: Expression) -> Integral:
+        """h ν^(-1/2) (−div ν∇uᵀ, r), for div u = 0."""
+        slope = c.grad(self.effective_viscosity(c))
+        return self.local_momentum(c, -c.dot(slope, c.grad(u)), r)

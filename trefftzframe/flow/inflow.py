@@ -1,19 +1,17 @@
 """Checks that boundary data can belong to a divergence-free velocity."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice, on_facet, quadrature, tabulate
 from trefftzframe.core.errors import InputError
+from trefftzframe.flow.facets import CORNER, angles
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, sample
 
 #: The degree of the rule, and that of the polynomials whose misfit bounds its error. For data
 #: that jump along a line, the error stays below a tenth of the misfit.
 RULE, FIT = 60, 12
-#: Two facets whose normals differ by a larger angle meet at a corner, not on a curved wall.
-CORNER = 0.8
 
 
 def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Array) -> None:
@@ -24,13 +22,13 @@ def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Arr
         data: The velocities, each with its name and its rows of ``topology.exterior``.
         closed: (parts,) whether a connected part has no outflow.
     """
-    fluxes, speeds, misfits = _integrals(mesh, data, RULE if closed.any() else 4)
-    if not closed.any():  # the data were sampled only to find malformed ones
+    if not (data and closed.any()):
         return
+    fluxes, speeds, misfits = _integrals(mesh, data)
     on_wall, on_rim = _geometry_errors(mesh)
     doubt = misfits / 10 + (on_wall + on_rim) * np.abs(fluxes) + (on_wall / 4 + 1e-6) * speeds
     parts = mesh.topology.parts[mesh.topology.exterior[:, 0]]
-    net, allowed = np.bincount(parts, fluxes), np.bincount(parts, doubt)
+    net, allowed = (np.bincount(parts, values, len(closed)) for values in (fluxes, doubt))
     for part in np.flatnonzero(closed & (np.abs(net) > allowed)):
         where = "the domain" if len(closed) == 1 else f"part {part} of the mesh"
         raise InputError(
@@ -40,10 +38,10 @@ def require_balance(mesh: Mesh, data: list[tuple[str, Data, Array]], closed: Arr
         )
 
 
-def _integrals(mesh: Mesh, data: list[tuple[str, Data, Array]], degree: int) -> Array:
+def _integrals(mesh: Mesh, data: list[tuple[str, Data, Array]]) -> Array:
     """For each exterior facet: ∫ g·n, ∫ |g|, and its size times the roughness of g·n."""
     d, geometry, (cells, sides) = mesh.dimension, mesh.geometry, mesh.topology.exterior.T
-    gauss, weights = quadrature(d - 1, degree)
+    gauss, weights = quadrature(d - 1, RULE)
     # Points without weight, just inside the facet's ends, see a jump that the rule misses.
     points = np.vstack([gauss, 1e-7 + (1 - 1e-7 * d) * lattice(d - 1, 12)])
     weights, table = np.pad(weights, (0, len(points) - len(gauss))), tabulate(FIT, points)
@@ -68,19 +66,11 @@ def _geometry_errors(mesh: Mesh) -> tuple[Array, Array]:
     That is firstly for lying on a curved wall, and secondly for ending at one, as the inlet of
     a pipe does. The angles between touching facets tell how curved the true wall is.
     """
-    d, geometry, (cells, sides) = mesh.dimension, mesh.geometry, mesh.topology.exterior.T
-    normals, centre = np.zeros((len(cells), d)), np.full((1, d - 1), 1 / d)
-    for side in np.unique(sides):
-        rows = sides == side
-        normals[rows] = geometry.area_normals(side, on_facet(side, centre), cells[rows])[:, 0]
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    vertices = mesh.topology.facet_vertices(mesh.topology.exterior).ravel()
-    incidence = csr_array((np.ones(len(vertices)), (np.arange(len(vertices)) // d, vertices)))
-    first, second = (incidence @ incidence.T).nonzero()
-    angles = np.arccos(np.vecdot(normals[first], normals[second]).clip(-1, 1))
+    d, geometry, cells = mesh.dimension, mesh.geometry, mesh.topology.exterior[:, 0]
+    first, second, turns = angles(mesh, np.arange(len(cells)))
     bend, rim = np.zeros((2, len(cells)))
-    np.maximum.at(bend, first, np.where(angles < CORNER, angles, 0))
+    np.maximum.at(bend, first, np.where(turns < CORNER, turns, 0))
     gap = bend ** np.where(geometry.curved[cells], geometry.degree, 1) / 4
     if d == 3:
-        np.maximum.at(rim, first, np.where(angles < CORNER, 0, gap[second]))
+        np.maximum.at(rim, first, np.where(turns < CORNER, 0, gap[second]))
     return bend * gap, rim

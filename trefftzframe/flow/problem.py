@@ -1,17 +1,23 @@
 """The continuous problems. They know no method and no backend."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, require_positive
-from trefftzframe.flow.conditions import Boundary, Outflow, Velocity, assign_facets
+from trefftzframe.core.algebra.polynomials import quadrature
+from trefftzframe.core.errors import InputError, require_positive, warn
+from trefftzframe.flow.assignment import Assigned, assign_facets
+from trefftzframe.flow.conditions import Boundary, Condition, Outflow, Slip, Velocity
+from trefftzframe.flow.facets import CORNER, angles, straight
 from trefftzframe.flow.inflow import require_balance
 from trefftzframe.mesh import Mesh, as_mesh
+from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.sampling import Data, sample
+from trefftzframe.solving.problem import Problem, named_data
 
 
 def _own_copy(boundary: Boundary) -> Boundary:
@@ -19,16 +25,19 @@ def _own_copy(boundary: Boundary) -> Boundary:
 
 
 @frozen(eq=False, slots=False)
-class Flow:
+class Flow(Problem):
     """−ν Δu + (w·∇)u + ∇p = f and div u = 0. The subclasses say what w is.
 
-    On each connected part of the mesh without an :class:`Outflow`, p has mean zero.
+    On each connected part of the mesh without an open boundary, p has mean zero.
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν.
-        boundary: A condition for each boundary name, or one for the whole boundary.
+        viscosity: ν: a number, or a function of the coordinates. With a function, the viscous
+            term is −div ν (∇u + ∇uᵀ).
+        boundary: A condition for each boundary, or one for the whole boundary. A key is a name,
+            a number in the mesh file, or a tuple of these.
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
+        data: More coefficients for the forms of a variant, as for :class:`Problem`.
 
     Raises:
         InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
@@ -36,50 +45,97 @@ class Flow:
     """
 
     mesh: Mesh = field(converter=as_mesh)
-    viscosity: float
+    viscosity: Any
     boundary: Boundary = field(converter=_own_copy)
     force: Data | None = None
+    data: Mapping[str, Any] = field(factory=dict, converter=named_data, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        require_positive("viscosity", self.viscosity)
+        super().__attrs_post_init__()
+        require_positive("viscosity", self._typical_viscosity)
         if self.force is not None:
             self._try_in_cells(self.force, "the force")
-        if not np.bincount(self._facet_parts, self.dirichlet).all():
+        for own in self._assigned:
+            own.samples(self.mesh)
+            if isinstance(own.condition, Slip):
+                self._warn_of_polygon(own)
+        outflow = self._marks(lambda own: type(own.condition) is Outflow)
+        if (self._on_parts(outflow) & ~self._on_parts(~outflow)).any():
             raise InputError(
                 "Outflow() on the whole boundary of the domain, or of a connected part of it, "
                 "leaves the velocity undetermined: give some boundary Velocity(...) or NoSlip()"
             )
-        require_balance(self.mesh, self.boundary_data, self.closed)
-
-    def _try_in_cells(self, data: Data, name: str) -> None:
-        d = self.mesh.dimension
-        sample(data, self.mesh.geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
+        # The velocity of a user's own condition is known only inside the forms.
+        unknown = self._marks(
+            lambda a: not a.dirichlet and a.condition._differs(Condition, "velocity")
+        )
+        require_balance(self.mesh, self.boundary_data, self.closed & ~self._on_parts(unknown))
 
     @cached_property
     def dirichlet(self) -> Array:
-        """(exterior facets,) whether the velocity is given there."""
-        marks = np.ones(len(self.mesh.topology.exterior), dtype=bool)
-        for _, condition, facets in assign_facets(self.mesh, self.boundary):
-            marks[facets] = not isinstance(condition, Outflow)
-        return marks
+        """(exterior facets,) whether the whole velocity is given there."""
+        return self._marks(lambda own: own.dirichlet)
 
     @property
     def boundary_data(self) -> list[tuple[str, Data, Array]]:
         """The value of each :class:`Velocity`, with its name and its exterior facets."""
         return [
-            (f"the velocity on {label}", condition.value, facets)
-            for label, condition, facets in assign_facets(self.mesh, self.boundary)
-            if isinstance(condition, Velocity)
+            (f"the velocity on {own.label}", own.condition.value, own.facets)
+            for own in self._assigned
+            if own.dirichlet and isinstance(own.condition, Velocity)
         ]
 
     @property
     def closed(self) -> Array:
-        """(parts,) whether a connected part of the mesh has no outflow."""
-        return np.bincount(self._facet_parts, ~self.dirichlet) == 0
+        """(parts,) whether a connected part of the mesh has no open boundary."""
+        return ~self._on_parts(self._marks(lambda own: own.condition.fixes_pressure))
+
+    @cached_property
+    def _assigned(self) -> list[Assigned]:
+        return assign_facets(self.mesh, self.boundary)
+
+    @cached_property
+    def _typical_viscosity(self) -> float:
+        """The number, or a function's geometric mean."""
+        if not callable(self.viscosity):
+            require_positive("viscosity", self.viscosity)
+            return float(self.viscosity)
+        points = self.mesh.geometry.positions(quadrature(self.mesh.dimension, 3)[0])
+        values = sample(self.viscosity, points, False, "the viscosity")[0]
+        if values.min() <= 0:
+            place = show(points[np.unravel_index(values.argmin(), values.shape)])
+            raise InputError(f"viscosity must be positive, but is {values.min():.3g} at {place}")
+        return float(np.exp(np.log(values).mean()))
 
     @property
-    def _facet_parts(self) -> Array:
-        return self.mesh.topology.parts[self.mesh.topology.exterior[:, 0]]
+    def _length(self) -> float:
+        return float(np.ptp(self.mesh.geometry.corners, axis=(0, 1)).max())
+
+    def _marks(self, test: Callable[[Assigned], bool]) -> Array:
+        marks = np.zeros(len(self.mesh.topology.exterior), dtype=bool)
+        for own in self._assigned:
+            marks[own.facets] = test(own)
+        return marks
+
+    def _on_parts(self, marks: Array) -> Array:
+        """(parts,) whether a connected part has a marked exterior facet."""
+        parts = self.mesh.topology.parts
+        return np.bincount(parts[self.mesh.topology.exterior[marks, 0]], None, parts.max() + 1) > 0
+
+    def _try_in_cells(self, data: Data, name: str) -> None:
+        d = self.mesh.dimension
+        sample(data, self.mesh.geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
+
+    def _warn_of_polygon(self, own: Assigned) -> None:
+        flat = own.facets[straight(self.mesh, own.facets)]
+        first, _, turns = angles(self.mesh, flat) if len(flat) else np.zeros((3, 0), dtype=int)
+        kinked = np.unique(first[(turns > 1e-4) & (turns < CORNER)])
+        if len(kinked) > max(len(flat) / 2, 4):
+            warn(
+                f"the slip wall {own.label} is a polygon that seems to stand for a curve. The "
+                "fluid sticks in its corners, and finer cells don't cure that (Babuška's paradox): "
+                "use curved cells"
+            )
 
 
 @frozen(eq=False, slots=False)

@@ -1,20 +1,27 @@
-"""The result of a solve: plain arrays on a mesh, which need no backend."""
+"""A discrete flow, with its forces."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from attrs import frozen
+import numpy as np
+from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.backends import Backend, load_backend
+from trefftzframe.backends import Backend
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Coefficient
-from trefftzframe.flow.derived import curl, distance_up_to_constants, shear_rate
+from trefftzframe.core.errors import InputError, require_positive
+from trefftzframe.flow import derived
+from trefftzframe.mesh.arguments import real_array
+from trefftzframe.mesh.boundaries import BoundaryKey
 from trefftzframe.mesh.function import MeshFunction
-from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
-from trefftzframe.output.archive import read_archive, write_archive
+from trefftzframe.output.archive import Archive, damaged, opened
 from trefftzframe.output.files import PathLike
-from trefftzframe.output.vtu import write_vtu
+from trefftzframe.output.section import Layer, Section
+from trefftzframe.output.vtu import NodalValues
+from trefftzframe.solving.solution import FieldSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,49 +29,33 @@ if TYPE_CHECKING:
 
 
 @frozen(eq=False, kw_only=True, repr=False)
-class Solution:
-    """A discrete flow. Under MPI, every rank holds all of it.
-
-    A file is written whole or not at all, to exactly the given path. Under MPI, each rank that
-    makes the call writes the file, and waits for no other.
+class Solution(FieldSolution):
+    """A discrete flow. It has all that a :class:`FieldSolution` has.
 
     Attributes:
         velocity: Call it with points (n, d) for the values (n, d).
         pressure: Call it with points (n, d) for the values (n,).
-        viscosity: ν.
-        history: The L² norm of the velocity's change in each step.
-        converged: False for the last iterate of a failed or interrupted solve.
-        cell_unknowns: (cells,) each cell's share of the global system.
-        method: The method's name and settings.
-        backend: The backend's name.
+        viscosity: The problem's ν: a number, or a :class:`MeshFunction`.
     """
 
     velocity: MeshFunction
     pressure: MeshFunction
-    viscosity: float
-    history: tuple[float, ...]
-    converged: bool
-    cell_unknowns: Array
-    method: str
-    backend: str
+    viscosity: Any
     _facet_forces: Array
     _facet_fluxes: Array
     _closed: Array
+    _fields: Mapping[str, MeshFunction] = field(factory=dict)  # those beyond the two
+    _facet_torques: Array | None = None
+    _facet_viscosities: Array | None = None
+
+    _kind: ClassVar[str] = "flow"
 
     @property
-    def mesh(self) -> Mesh:
-        """The mesh."""
-        return self.velocity.mesh
-
-    @property
-    def iterations(self) -> int:
-        """The number of steps."""
-        return len(self.history)
-
-    @property
-    def unknowns(self) -> int:
-        """The size of the global system."""
-        return int(self.cell_unknowns.sum())
+    def fields(self) -> Mapping[str, MeshFunction]:
+        """``"velocity"``, ``"pressure"``, and any further fields of the method."""
+        return MappingProxyType(
+            {"velocity": self.velocity, "pressure": self.pressure, **self._fields}
+        )
 
     def gradient(self, points: ArrayLike) -> Array:
         """The velocity's gradient: (n, d) -> (n, d, d), with ∂u_i/∂x_j at [:, i, j]."""
@@ -72,19 +63,43 @@ class Solution:
 
     def vorticity(self, points: ArrayLike) -> Array:
         """curl u: (n, 2) -> (n,), or (n, 3) -> (n, 3)."""
-        return curl(self.gradient(points))
+        return derived.curl(self.gradient(points))
 
-    def force(self, boundary: str) -> Array:
-        """(d,) the force on the body behind a boundary: −∫ ν ∂ₙu − p n − σ (u − g).
+    def force(self, boundary: BoundaryKey) -> Array:
+        """(d,) the force on the body behind a boundary: −∫ ν (∇u + ∇uᵀ) n − p n.
 
-        The normal points out of the fluid, and the term with σ acts where u is given.
+        The normal points out of the fluid. The stress is the method's own numerical flux, so
+        where u is given it has the penalty's term too.
 
         Raises:
             InputError: The mesh has no such boundary.
         """
         return self._facet_forces[self.mesh.boundary_facets(boundary)].sum(axis=0)
 
-    def flux(self, boundary: str) -> float:
+    def torque(self, boundary: BoundaryKey, about: ArrayLike | None = None) -> Any:
+        """The moment of :meth:`force`: a number in 2D, counterclockwise, and (3,) in 3D.
+
+        Args:
+            boundary: The body's boundary.
+            about: A point; by default the origin.
+
+        Raises:
+            InputError: The boundary or the point is wrong, or the solution was saved in format 1.
+        """
+        d, force = self.mesh.dimension, self.force(boundary)
+        point = np.zeros(d) if about is None else real_array("about", about)
+        if point.shape != (d,):
+            raise InputError(f"about must be a point with {d} coordinates, not {about!r}")
+        if self._facet_torques is None:
+            raise InputError(
+                "this solution was saved without torques: solve again, with initial= this one"
+            )
+        moment = self._facet_torques[self.mesh.boundary_facets(boundary)].sum(axis=0)
+        if d == 3:
+            return moment - np.cross(point, force)
+        return float(moment - point[0] * force[1] + point[1] * force[0])
+
+    def flux(self, boundary: BoundaryKey) -> float:
         """The outward volume flux that the method conserves: ∫ g·n where u is given, else ∫ u·n.
 
         Raises:
@@ -92,7 +107,7 @@ class Solution:
         """
         return float(self._facet_fluxes[self.mesh.boundary_facets(boundary)].sum())
 
-    def wall_shear(self, boundary: str) -> tuple[Array, Array]:
+    def wall_shear(self, boundary: BoundaryKey) -> tuple[Array, Array]:
         """The shear stress on a wall: the tangential part of −ν (∇u + ∇uᵀ) n.
 
         The normal points out of the fluid, so the stress points the way that the fluid drags.
@@ -103,8 +118,15 @@ class Solution:
         Raises:
             InputError: The mesh has no such boundary.
         """
-        points, rate = shear_rate(self.velocity, self.mesh.boundary_facets(boundary))
-        return points, self.viscosity * rate
+        facets = self.mesh.boundary_facets(boundary)
+        points, rate = derived.shear_rate(self.velocity, facets)
+        if self._facet_viscosities is None:
+            return points, self.viscosity * rate
+        return points, self._facet_viscosities[facets].reshape(-1, 1) * rate
+
+    def error(self, field: str, exact: Data) -> float:
+        """As for any field, but for the pressure it is :meth:`pressure_error`."""
+        return self.pressure_error(exact) if field == "pressure" else super().error(field, exact)
 
     def velocity_error(self, exact: Data) -> float:
         """‖u − exact‖ in L², where ``exact`` is given as a problem's data are.
@@ -115,87 +137,105 @@ class Solution:
         return self.velocity.distance(exact)
 
     def pressure_error(self, exact: Data) -> float:
-        """‖p − exact‖ in L², up to a constant on each connected part that has no outflow.
+        """‖p − exact‖ in L², up to a constant on each connected part that is closed.
 
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
-        return distance_up_to_constants(self.pressure, exact, self._closed)
-
-    def save(self, path: PathLike) -> None:
-        """Write all of the solution, with its mesh, to one file for :func:`load_solution`.
-
-        Raises:
-            InputError: The file cannot be written.
-        """
-        write_archive(self, path)
-
-    def write_vtu(self, path: PathLike) -> None:
-        """Write velocity, pressure, vorticity and ``cell_unknowns`` for ParaView.
-
-        The cells are Lagrange cells of the solution's degree, or of the mesh's if that is higher.
-
-        Raises:
-            InputError: The file cannot be written.
-        """
-        write_vtu(self, path)
+        return derived.distance_up_to_constants(self.pressure, exact, self._closed)
 
     def plot(
         self,
-        quantity: str = "speed",
+        quantity: str | None = "speed",
         path: PathLike | None = None,
         *,
         plane: tuple[str, float] | None = None,
         window: ArrayLike | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the flow, or a slice of it in 3D. This needs no screen.
+        """As :meth:`FieldSolution.plot`, with the quantities ``"speed"`` and ``"vorticity"`` too.
 
-        Args:
-            quantity: ``"speed"``, with streamlines; ``"pressure"``; ``"vorticity"``;
-                ``"cell_unknowns"``; or ``"history"``. On a slice, streamlines and vorticity are
-                those of the velocity's part in the plane.
-            path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
-                pyplot, and ``pyplot.show()`` shows it.
-            plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle
-                in z.
-            window: ``((left, right), (bottom, top))``, for a close-up.
-            ax: Matplotlib axes to draw in; by default, those of a new figure.
-
-        Returns:
-            The Matplotlib figure.
-
-        Raises:
-            InputError: An argument is not as above, or the file cannot be written.
+        On a slice, streamlines and vorticity are those of the velocity's part in the plane.
         """
-        from trefftzframe.output.plots import plot  # Matplotlib is slow to load
+        return super().plot(quantity, path, plane=plane, window=window, ax=ax)
 
-        return plot(self, quantity, path, plane, window, ax)
+    def native(
+        self,
+        backend: str | Backend | None = None,
+        *,
+        fields: Iterable[str] | None = ("velocity", "pressure"),
+    ) -> tuple[Any, ...]:
+        """As :meth:`FieldSolution.native`, but by default for velocity and pressure alone."""
+        return super().native(backend, fields=fields)
 
-    def native(self, backend: str | Backend | None = None) -> tuple[Any, Any]:
-        """Velocity and pressure in a backend's own type; by default that of the solve.
+    def _layers(self) -> dict[str, Layer]:
+        layers = super()._layers()
+        return {"speed": layers["velocity"], "vorticity": Layer("signs", self._spin), **layers}
 
-        NGSolve gives ``GridFunction`` objects, and DOLFINx gives ``fem.Function`` objects.
-        """
-        assembler = load_backend(backend or self.backend).assembler(self.mesh)
-        velocity, pressure = (
-            assembler.native(Coefficient(f.values[assembler.partition.owned], f.degree))
-            for f in (self.velocity, self.pressure)
-        )
-        return velocity, pressure
+    def _spin(self, section: Section) -> Array:
+        gradient = self.velocity.gradient_at(section.cells, section.reference)
+        return derived.curl(gradient[:, section.axes][:, :, section.axes])
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        return (
-            f"<Solution: {self.method} on {self.backend}, {self.unknowns} unknowns, "
-            f"{state} in {self.iterations} steps>"
-        )
+    def _nodal(self) -> dict[str, NodalValues]:
+        return {"vorticity": partial(derived.vorticity_at_nodes, self.velocity), **super()._nodal()}
+
+    def _boundary_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "force": self.force(name).tolist(), "flux": self.flux(name)}
+            for name in self.mesh.boundaries
+        ]
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        header, arrays = super()._stored()
+        if isinstance(self.viscosity, MeshFunction):
+            header["viscosity"], arrays["viscosity"] = None, self.viscosity
+        else:
+            header["viscosity"] = float(self.viscosity)
+        for name in (
+            "facet_forces",
+            "facet_fluxes",
+            "facet_torques",
+            "facet_viscosities",
+            "closed",
+        ):
+            if (values := getattr(self, f"_{name}")) is not None:
+                arrays[name] = values
+        return header, arrays
+
+    @classmethod
+    def _arguments(cls, archive: Archive) -> dict[str, Any]:
+        arguments, mesh = super()._arguments(archive), archive.mesh
+        d, facets = mesh.dimension, len(mesh.topology.exterior)
+        for name, vector in (("velocity", True), ("pressure", False)):
+            arguments[name] = archive.function(name, vector)
+            del arguments["fields"][name]
+        if archive.header["viscosity"] is None:
+            arguments["viscosity"] = archive.function("viscosity", vector=False)
+        else:
+            arguments["viscosity"] = archive.entry("viscosity", float)
+            require_positive("the viscosity", arguments["viscosity"])
+        points = len(derived.shear_rule(d, arguments["velocity"].degree)[0])
+        optional = {"facet_torques": [3] * (d == 3), "facet_viscosities": [points]}
+        shapes = {name: shape for name, shape in optional.items() if name in archive.arrays}
+        for name, shape in ({"facet_forces": [d], "facet_fluxes": []} | shapes).items():
+            arguments[name] = archive.array(name, float, facets, *shape)
+        parts = int(mesh.topology.parts.max()) + 1
+        return arguments | {"closed": archive.array("closed", bool, parts)}
 
 
-def load_solution(path: PathLike) -> Solution:
-    """Read a file that :meth:`Solution.save` wrote. This needs no backend and runs no pickle.
+def load_solution(path: PathLike) -> Any:
+    """Read a file that ``save`` wrote. This needs no backend and runs no pickle.
+
+    Returns:
+        A :class:`Solution` for a flow, and else a :class:`FieldSolution`.
 
     Raises:
         InputError: The file is missing, damaged, foreign, or of a newer format.
     """
-    return Solution(**read_archive(path))
+    with opened(path) as archive:
+        if archive.header["format"] == 1:
+            archive.header.update(kind="flow", fields={k: k for k in ("velocity", "pressure")})
+        for kind in (Solution, FieldSolution):
+            if archive.header["kind"] == kind._kind:
+                return kind(**kind._arguments(archive))
+        raise damaged("its kind is unknown")

@@ -1,30 +1,28 @@
 """The ambient method: symmetric interior penalties, with Temam's convection form."""
 
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.equation import Equation
 from trefftzframe.core.errors import InputError, require_integer, require_positive
-from trefftzframe.core.hooks import Extensible
 from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
 from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.flow.data import flow_coefficients, zero_vector
-from trefftzframe.flow.problem import Flow, NavierStokes
-from trefftzframe.mesh.coefficients import projected
+from trefftzframe.core.spaces import Field
+from trefftzframe.flow.data import flow_coefficients
+from trefftzframe.flow.flow_method import FlowMethod
+from trefftzframe.flow.problem import Flow
 
 
 @frozen
-class StandardDG(Extensible):
+class StandardDG(FlowMethod):
     """DG on [P^k]^d × P^(k-1), and the base class of all methods for flows.
 
-    A variant overrides one of the forms. They may read these coefficients: the numbers
-    ``"viscosity"`` and ``"penalty"``; ``"wind"``, ``"force"``, ``"diameter"`` and
-    ``"cell_number"`` on cells; ``"boundary_velocity"`` and the marker ``"dirichlet"`` on the
-    boundary.
+    A variant overrides one of the forms. They may read these coefficients: ``"viscosity"`` and
+    ``"penalty"``; ``"wind"``, ``"force"``, ``"diameter"`` and ``"cell_number"`` on cells;
+    ``"boundary_velocity"`` and the marker ``"dirichlet"`` on the boundary. The terms that carry
+    this marker are the method's numerical flux: the other conditions and the forces reuse them.
 
     Args:
         degree: k, from 2.
@@ -37,11 +35,8 @@ class StandardDG(Extensible):
     """
 
     degree: int
-    penalty: float = 50
+    penalty: Any = 50
     facet_size: str = "smaller"
-
-    #: A variant may define ``constraints(self, state)``; see :class:`~trefftzframe.core.Equation`.
-    constraints: ClassVar[Any] = None
 
     def __attrs_post_init__(self) -> None:
         require_integer("degree", self.degree, 2)
@@ -49,19 +44,9 @@ class StandardDG(Extensible):
         if self.facet_size not in ("smaller", "first"):
             raise InputError(f'facet_size must be "smaller" or "first", not {self.facet_size!r}')
 
-    @property
-    def velocity(self) -> Field:
-        """[P^k]^d."""
-        return Field("velocity", int(self.degree), vector=True)
-
-    @property
-    def pressure(self) -> Field:
-        """P^(k-1)."""
-        return Field("pressure", int(self.degree) - 1)
-
     def sigma(self, c: Calculus, size: Expression) -> Expression:
         """σ for a facet of this size."""
-        return c.coefficient("penalty") * self.degree**2 * c.coefficient("viscosity") / size
+        return c.coefficient("penalty") * self.degree**2 * self.effective_viscosity(c) / size
 
     def penalised_facets(self, c: Calculus) -> list[tuple[Facets, Expression]]:
         """The interior and the Dirichlet facets, each with its σ."""
@@ -73,14 +58,17 @@ class StandardDG(Extensible):
         else:
             excess = abs(step)
         size = inner.average(inner.height) - excess / 2
-        return [(inner, self.sigma(c, size)), (wall, self.sigma(c, wall.height))]
+        return [(inner, inner.average(self.sigma(c, size))), (wall, self.sigma(c, wall.height))]
+
+    def viscous_flux(self, c: Calculus, facets: Facets, u: Expression) -> Expression:
+        """{{ν ∂ₙu}}, of a component or of the vector."""
+        return c.dot(facets.average(self.effective_viscosity(c) * c.grad(u)), facets.normal)
 
     def diffusion(self, c: Calculus, u: Expression, v: Expression) -> Integral:
-        """a_h per component: ν(∇u, ∇v) − ν({{∂ₙu}}, ⟦v⟧) − ν({{∂ₙv}}, ⟦u⟧) + σ(⟦u⟧, ⟦v⟧)."""
-        nu = c.coefficient("viscosity")
-        form = c.cells.integral(nu * c.inner(c.grad(u), c.grad(v)))
+        """a_h per component: ν(∇u, ∇v) − ({{ν∂ₙu}}, ⟦v⟧) − ({{ν∂ₙv}}, ⟦u⟧) + σ(⟦u⟧, ⟦v⟧)."""
+        form = c.cells.integral(self.effective_viscosity(c) * c.inner(c.grad(u), c.grad(v)))
         for f, sigma in self.penalised_facets(c):
-            du, dv = (nu * c.dot(f.average(c.grad(z)), f.normal) for z in (u, v))
+            du, dv = self.viscous_flux(c, f, u), self.viscous_flux(c, f, v)
             ju, jv = f.jump(u), f.jump(v)
             form += f.integral(c.inner(sigma * ju - du, jv) - c.inner(ju, dv))
         return form
@@ -106,10 +94,9 @@ class StandardDG(Extensible):
         return form
 
     def load(self, c: Calculus, v: Expression) -> Integral:
-        """(f, v) + (σ g, v) − ν(g, ∂ₙv), the last two on Dirichlet facets."""
+        """(f, v) + (σ g, v) − (g, ν∂ₙv), the last two on Dirichlet facets."""
         wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
-        tested = self.sigma(c, wall.height) * v
-        tested -= c.coefficient("viscosity") * c.dot(c.grad(v), wall.normal)
+        tested = self.sigma(c, wall.height) * v - self.viscous_flux(c, wall, v)
         return c.cells.integral(c.dot(c.coefficient("force"), v)) + wall.integral(c.dot(g, tested))
 
     def mass_load(self, c: Calculus, q: Expression) -> Integral:
@@ -125,7 +112,7 @@ class StandardDG(Extensible):
     def forms(self) -> list[Form]:
         """The forms of the ambient system, each with the degree that integrates it exactly."""
         k, u, p = self.velocity.degree, self.velocity, self.pressure
-        return [
+        forms = [
             Form(self.diffusion, u, u, quadrature=AtLeast(2 * k), componentwise=True),
             Form(self.convection, u, u, quadrature=AtLeast(3 * k), componentwise=True),
             Form(self.coupling, u, p, quadrature=AtLeast(2 * k), symmetric=True),
@@ -133,41 +120,31 @@ class StandardDG(Extensible):
             Form(self.mass_load, p, quadrature=AtLeast(3 * k)),
             Form(self.convection_load, u, quadrature=AtLeast(4 * k)),
         ]
+        if self._full_stress:
+            forms += [Form(self._transposed_stress, u, u), Form(self._transposed_load, u)]
+        return forms
 
-    def local_fields(self) -> tuple[Field, ...]:
-        """The factors of the local test space ℚ: none for standard DG."""
-        return ()
-
-    def local_forms(self) -> list[Form]:
-        """The forms of the local operator K_w and of its right-hand side."""
-        return []
+    def lagged_fields(self) -> Mapping[str, Field]:
+        """The velocity as ``"wind"``. Stokes' and Oseen's problems give that wind themselves."""
+        return {"wind": self.velocity}
 
     def coefficients(self, problem: Flow, partition: Partition) -> Coefficients:
         """The data that the forms read. A variant adds its parameters here."""
         data = flow_coefficients(problem, self.velocity.degree, partition)
-        return data | {"penalty": float(self.penalty)}
+        data["penalty"] = float(self.penalty)
+        if taken := sorted(problem.data.keys() & {*data, "wind"}):
+            raise InputError(f"the flow itself gives {taken[0]!r}: rename that entry of its data")
+        return {**super().coefficients(problem, partition), **data}
 
-    def spaces(self, dimension: int) -> tuple[ProductSpace, ProductSpace]:
-        """The ambient space 𝕏 and the local test space ℚ."""
-        fields = (self.velocity, self.pressure)
-        return ProductSpace(dimension, fields), ProductSpace(dimension, self.local_fields())
+    def _transposed_stress(self, c: Calculus, u: Expression, v: Expression) -> Integral:
+        """What ν ∇uᵀ adds to a_h. It couples the components."""
+        su, sv = (self.effective_viscosity(c) * c.transpose(c.grad(z)) for z in (u, v))
+        form = c.cells.integral(c.inner(su, c.grad(v)))
+        for f in (c.interior, c.boundary("dirichlet")):
+            du, dv = (c.dot(f.average(stress), f.normal) for stress in (su, sv))
+            form -= f.integral(c.dot(du, f.jump(v)) + c.dot(dv, f.jump(u)))
+        return form
 
-    def equation(self, problem: Flow, partition: Partition) -> Equation:
-        """The discrete problem on the owned cells."""
-        mesh, d, root = problem.mesh, problem.mesh.dimension, np.sqrt(float(problem.viscosity))
-        h = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / d)
-        floating = np.where(problem.closed, np.cumsum(problem.closed) - 1, -1)[mesh.topology.parts]
-        return Equation(
-            space=ProductSpace(d, (self.velocity, self.pressure)),
-            forms=self.forms(),
-            local_space=ProductSpace(d, self.local_fields()),
-            local_forms=self.local_forms(),
-            coefficients=projected(
-                self.coefficients(problem, partition), mesh, partition.owned, self.degree
-            ),
-            lagged={"wind": self.velocity} if isinstance(problem, NavierStokes) else {},
-            at_rest={"wind": zero_vector(d, self.velocity.degree, len(h))},
-            scales={self.velocity: h ** (1 - d / 2) / root, self.pressure: h ** (-d / 2) * root},
-            floating=(self.pressure, floating) if problem.closed.any() else None,
-            constraints=self.constraints,
-        )
+    def _transposed_load(self, c: Calculus, v: Expression) -> Integral:
+        wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
+        return wall.integral(-self.effective_viscosity(c) * c.dot(wall.normal, c.dot(c.grad(v), g)))

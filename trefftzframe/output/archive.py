@@ -1,75 +1,107 @@
-"""A solution as one ``.npz`` file. ``docs/file-formats.md`` specifies it."""
+"""Named fields on a mesh as one ``.npz`` file. ``docs/file-formats.md`` specifies it."""
 
 import io
 import json
+import re
 import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError, require_integer, require_positive
+from trefftzframe.core.errors import InputError, require_integer
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.storage import packed, unpacked
 from trefftzframe.output.files import PathLike, write_atomically
 
-if TYPE_CHECKING:
-    from trefftzframe.flow.solution import Solution
-
-FORMAT = 1
+FORMAT = 2
 CONTENT = "trefftzframe solution"
 FOREIGN = "this is no solution file: give one that Solution.save wrote"
+#: The names that NumPy and this module keep for themselves.
+_RESERVED = ("header", "file", "allow_pickle")
 
 
-def write_archive(solution: "Solution", path: PathLike) -> None:
-    """Write the current format."""
-    mesh = solution.mesh
-    header = {
-        "content": CONTENT,
-        "format": FORMAT,
-        "boundaries": list(mesh.boundaries),
-        "curved": mesh.nodes is not None,
-        "velocity_degree": int(solution.velocity.degree),
-        "pressure_degree": int(solution.pressure.degree),
-        "viscosity": float(solution.viscosity),
-        "converged": bool(solution.converged),
-        "method": solution.method,
-        "backend": solution.backend,
+def write_archive(
+    path: PathLike,
+    fields: Mapping[str, MeshFunction],
+    entries: Mapping[str, Any],
+    more: Mapping[str, Any],
+) -> None:
+    """Write the current format. ``more`` holds arrays, and functions that are no fields."""
+    header, arrays = packed(next(iter(fields.values())).mesh)
+    taken = {*_RESERVED, *arrays, *more}
+    keys = {
+        name: name if re.fullmatch("[a-z]+", name) and name not in taken else f"field_{number}"
+        for number, name in enumerate(fields)
     }
-    arrays: dict[str, Any] = {
-        "header": json.dumps(header).encode(),
-        "points": mesh.points,
-        "cells": mesh.cells,
-        **({} if mesh.nodes is None else {"nodes": mesh.nodes}),
-        **{f"boundary_{i}": facets for i, facets in enumerate(mesh.boundaries.values())},
-        "velocity": solution.velocity.values,
-        "pressure": solution.pressure.values,
-        "history": np.array(solution.history, dtype=float),
-        "cell_unknowns": solution.cell_unknowns,
-        "facet_forces": solution._facet_forces,
-        "facet_fluxes": solution._facet_fluxes,
-        "closed": solution._closed,
-    }
+    header = {"content": CONTENT, "format": FORMAT, **header, **entries, "fields": keys}
+    stored: dict[str, Any] = {**arrays, **more, **{keys[name]: f for name, f in fields.items()}}
+    for key, value in stored.items():
+        if isinstance(value, MeshFunction):
+            header[f"{key}_degree"], stored[key] = int(value.degree), value.values
 
     def write(draft: Path) -> None:
         with draft.open("wb") as file:  # given a name, NumPy would add its own suffix
-            np.savez(file, **arrays)
+            np.savez(file, header=json.dumps(header).encode(), **stored)
 
     write_atomically(path, write)
 
 
-def read_archive(path: PathLike) -> dict[str, Any]:
-    """The checked arguments of :class:`Solution`."""
+@frozen(eq=False, slots=False)
+class Archive:
+    """A file's content, which is checked as it is asked for."""
+
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return unpacked(self.header, self.arrays)
+
+    def entry(self, name: str, kind: type) -> Any:
+        if not isinstance(self.header[name], kind):
+            raise damaged(f"{name!r} is no {kind.__name__}")
+        return self.header[name]
+
+    def array(self, name: str, kind: type, *shape: int) -> Array:
+        found = self.arrays[name]
+        if found.shape != shape or found.dtype.kind != np.dtype(kind).kind:
+            raise damaged(f"{name!r} is no {kind.__name__} array of the shape {shape}")
+        if self.entry("converged", bool) and not np.isfinite(found).all():
+            raise damaged(f"{name!r} is not finite")
+        return found.astype(kind, copy=False)
+
+    def function(self, key: str, vector: bool) -> MeshFunction:
+        require_integer(f"the degree of the {key}", degree := self.header[f"{key}_degree"], 0)
+        cells, d = len(self.mesh.cells), self.mesh.dimension
+        values = self.array(key, float, cells, *[d] * vector, basis_size(d, degree))
+        return MeshFunction(self.mesh, values, degree)
+
+    def fields(self) -> dict[str, MeshFunction]:
+        keys = {name: str(key) for name, key in self.entry("fields", dict).items()}
+        if not keys:
+            raise damaged("it has no fields")
+        return {name: self.function(key, self.arrays[key].ndim == 3) for name, key in keys.items()}
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[Archive]:
+    """The file's content. What is found missing or wrong within the block names the file."""
     file = as_path(path)
     try:
         if not file.is_file():
             raise InputError("there is no such file: check the path")
-        return _arguments(*_unpacked(file.read_bytes()))
+        yield Archive(*_unpacked(file.read_bytes()))
     except KeyError as error:
-        raise InputError(f"{file}: {_damaged(f'{error} is missing')}") from None
+        raise InputError(f"{file}: {damaged(f'{error} is missing')}") from None
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except OSError as error:
@@ -92,7 +124,7 @@ def _unpacked(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     except InputError:
         raise
     except Exception as error:  # zipfile and NumPy raise a dozen kinds on broken bytes
-        raise _damaged(str(error)) from None
+        raise damaged(str(error)) from None
 
 
 def _require_known(header: Any) -> None:
@@ -106,44 +138,5 @@ def _require_known(header: Any) -> None:
         )
 
 
-def _arguments(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
-    def entry(name: str, kind: type) -> Any:
-        if not isinstance(header[name], kind):
-            raise _damaged(f"{name!r} is no {kind.__name__}")
-        return header[name]
-
-    def array(name: str, kind: type, *shape: int) -> Array:
-        found = arrays[name]
-        if found.shape != shape or found.dtype.kind != np.dtype(kind).kind:
-            raise _damaged(f"{name!r} is no {kind.__name__} array of the shape {shape}")
-        if entry("converged", bool) and not np.isfinite(found).all():
-            raise _damaged(f"{name!r} is not finite")
-        return found.astype(kind, copy=False)
-
-    def function(name: str, *shape: int) -> MeshFunction:
-        require_integer(f"the degree of the {name}", degree := header[f"{name}_degree"], 0)
-        return MeshFunction(mesh, array(name, float, *shape, basis_size(d, degree)), degree)
-
-    names = enumerate(entry("boundaries", list))
-    boundaries = {str(name): arrays[f"boundary_{i}"] for i, name in names}
-    nodes = arrays["nodes"] if entry("curved", bool) else None
-    mesh = Mesh(arrays["points"], arrays["cells"], boundaries, nodes)
-    d, cells, facets = mesh.dimension, len(mesh.cells), len(mesh.topology.exterior)
-    require_positive("the viscosity", entry("viscosity", float))
-    return {
-        "velocity": function("velocity", cells, d),
-        "pressure": function("pressure", cells),
-        "viscosity": header["viscosity"],
-        "history": tuple(array("history", float, arrays["history"].size).tolist()),
-        "converged": entry("converged", bool),
-        "cell_unknowns": array("cell_unknowns", int, cells),
-        "method": entry("method", str),
-        "backend": entry("backend", str),
-        "facet_forces": array("facet_forces", float, facets, d),
-        "facet_fluxes": array("facet_fluxes", float, facets),
-        "closed": array("closed", bool, int(mesh.topology.parts.max()) + 1),
-    }
-
-
-def _damaged(reason: str) -> InputError:
+def damaged(reason: str) -> InputError:
     return InputError(f"the file is cut short or damaged ({reason[:120]}): copy or save it again")

@@ -1,6 +1,7 @@
-"""Pictures of a solution. Importing this module loads Matplotlib."""
+"""Pictures of plain data on a mesh. Importing this module loads Matplotlib."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,98 +10,94 @@ from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import on_facet
-from trefftzframe.core.errors import InputError
-from trefftzframe.flow.derived import curl
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.output.figures import new_figure, write_figure
 from trefftzframe.output.files import PathLike
-from trefftzframe.output.section import Section
+from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.streamlines import streamlines
 
-if TYPE_CHECKING:
-    from trefftzframe.flow.solution import Solution
-
-QUANTITIES = ("speed", "pressure", "vorticity", "cell_unknowns", "history")
 INK = "#20242b"
 
 
-def plot(
-    solution: "Solution",
-    quantity: str,
-    path: PathLike | None,
-    plane: tuple[str, float] | None,
-    window: ArrayLike | None,
-    ax: Axes | None,
+def plot_history(
+    history: Sequence[float], flag: str, path: PathLike | None, ax: Axes | None
 ) -> Figure:
-    """See :meth:`Solution.plot`."""
-    if quantity not in QUANTITIES:
-        raise InputError(
-            f"cannot plot {quantity!r}: choose from {', '.join(map(repr, QUANTITIES))}, "
-            "and name a file with path="
-        )
-    if quantity == "history":
-        ax = ax or new_figure((5.5, 3.6), path).add_subplot()
-        _history(ax, solution)
-    else:
-        section = Section.of(solution.mesh, plane, window)
-        width = section.inches
-        ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
-        _field(ax, solution, quantity, section)
-    if not solution.converged:
-        ax.set_title("not converged", loc="right", color="firebrick")
-    figure: Any = ax.figure.figure  # the whole, if the axes are in a subfigure
-    return write_figure(figure, path)
-
-
-def _history(ax: Axes, solution: "Solution") -> None:
-    ax.plot(np.arange(solution.iterations) + 1, solution.history, "o-", markersize=4)
-    ax.set(xlabel="step", ylabel="L² norm of the velocity's change")
-    ax.set_yscale("log" if any(solution.history) else "linear")
+    """Each step's change. ``flag`` is a warning for the corner, or empty."""
+    ax = ax or new_figure((5.5, 3.6), path).add_subplot()
+    ax.plot(np.arange(len(history)) + 1, history, "o-", markersize=4)
+    ax.set(xlabel="step", ylabel="L² norm of the change")
+    ax.set_yscale("log" if any(history) else "linear")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(alpha=0.3)
+    return _finished(ax, flag, path)
 
 
-def _field(ax: Axes, solution: "Solution", quantity: str, section: Section) -> None:
-    pixels, mesh = (section.cells, section.reference), solution.mesh
-    if quantity == "speed":
-        velocity = solution.velocity.at(*pixels)
-        speed = np.linalg.norm(velocity, axis=1)
-        low, high = speed.min(), speed.max() or 1
-        norm = Normalize(low if 0.2 < low / high < 0.999 else 0, high)
-        _paint(ax, section, speed, "speed", "viridis", norm)
-        _streamlines(ax, section, velocity[:, section.axes], speed.max())
-    elif quantity == "cell_unknowns":
-        levels, ranks = np.unique(solution.cell_unknowns, return_inverse=True)
-        norm = BoundaryNorm(np.arange(len(levels) + 1) - 0.5, 160)  # the light colours only
-        bar = _paint(ax, section, ranks[section.cells], "unknowns per cell", "YlGnBu", norm)
-        bar.set_ticks(range(len(levels)), labels=levels)
-        bar.minorticks_off()
-        if mesh.dimension == 2:
-            once = mesh.topology.neighbours > np.arange(len(mesh.cells))[:, None]
-            _edges(ax, mesh, np.argwhere(once), 0.25)
-    elif quantity == "pressure":
-        values = solution.pressure.at(*pixels)
-        low, high = np.percentile(values, [0.05, 99.95])  # corners may be singular
-        _paint(ax, section, values, "pressure", "RdYlBu_r", Normalize(low, high))
-        if high - low > 1e-9 * abs(high):
-            style: Any = {"colors": INK, "linewidths": 0.35, "linestyles": "solid", "alpha": 0.6}
-            levels = np.linspace(low, high, 26)[1:-1]
-            ax.contour(*section.lines, section.image(values), levels, **style)
-    else:
-        gradient = solution.velocity.gradient_at(*pixels)
-        values = curl(gradient[:, section.axes][:, :, section.axes])
-        norm = CenteredNorm(halfrange=np.percentile(np.abs(values), 98) or 1)
-        _paint(ax, section, values, "vorticity", "RdBu_r", norm)
+def plot_layer(
+    mesh: Mesh,
+    section: Section,
+    layer: Layer,
+    label: str,
+    flag: str,
+    path: PathLike | None,
+    ax: Axes | None,
+) -> Figure:
+    """Values on a section, with the mesh's outline."""
+    width = section.inches
+    ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
+    _STYLES[layer.style](ax, section, layer.values(section), label)
+    if layer.style == "counts" and mesh.dimension == 2:
+        once = mesh.topology.neighbours > np.arange(len(mesh.cells))[:, None]
+        _edges(ax, mesh, np.argwhere(once), 0.25)
     if mesh.dimension == 2:
         _edges(ax, mesh, mesh.topology.exterior, 1.0)
     elif not section.inside.all():
         ax.contour(*section.lines, section.inside, [0.5], colors=INK, linewidths=1.0)
     ax.set(xlim=section.window[0], ylim=section.window[1])
     ax.set(xlabel="xyz"[section.axes[0]], ylabel="xyz"[section.axes[1]])
+    return _finished(ax, flag, path)
+
+
+def _finished(ax: Axes, flag: str, path: PathLike | None) -> Figure:
+    if flag:
+        ax.set_title(flag, loc="right", color="firebrick")
+    figure: Any = ax.figure.figure  # the whole, if the axes are in a subfigure
+    return write_figure(figure, path)
+
+
+def _vectors(ax: Axes, section: Section, values: Array, label: str) -> None:
+    lengths = np.linalg.norm(values, axis=1)
+    low, high = lengths.min(), lengths.max() or 1
+    norm = Normalize(low if 0.2 < low / high < 0.999 else 0, high)
+    _paint(ax, section, lengths, label, "viridis", norm)
+    _streamlines(ax, section, values[:, section.axes], lengths.max())
+
+
+def _levels(ax: Axes, section: Section, values: Array, label: str) -> None:
+    low, high = np.percentile(values, [0.05, 99.95])  # corners may be singular
+    _paint(ax, section, values, label, "RdYlBu_r", Normalize(low, high))
+    if high - low > 1e-9 * abs(high):
+        style: Any = {"colors": INK, "linewidths": 0.35, "linestyles": "solid", "alpha": 0.6}
+        levels = np.linspace(low, high, 26)[1:-1]
+        ax.contour(*section.lines, section.image(values), levels, **style)
+
+
+def _signs(ax: Axes, section: Section, values: Array, label: str) -> None:
+    norm = CenteredNorm(halfrange=np.percentile(np.abs(values), 98) or 1)
+    _paint(ax, section, values, label, "RdBu_r", norm)
+
+
+def _counts(ax: Axes, section: Section, values: Array, _: str) -> None:
+    levels, ranks = np.unique(values, return_inverse=True)
+    norm = BoundaryNorm(np.arange(len(levels) + 1) - 0.5, 160)  # the light colours only
+    bar = _paint(ax, section, ranks, "unknowns per cell", "YlGnBu", norm)
+    bar.set_ticks(range(len(levels)), labels=levels)
+    bar.minorticks_off()
+
+
+_STYLES = {"vectors": _vectors, "levels": _levels, "signs": _signs, "counts": _counts}
 
 
 def _paint(ax: Axes, section: Section, values: Array, label: str, cmap: Any, norm: Any) -> Any:
@@ -117,11 +114,11 @@ def _paint(ax: Axes, section: Section, values: Array, label: str, cmap: Any, nor
     return ax.figure.colorbar(image, cax=beside, label=label + section.caption, extend=extend)
 
 
-def _streamlines(ax: Axes, section: Section, velocity: Array, speed: float) -> None:
-    if np.abs(velocity).max() <= 1e-8 * speed:  # at rest, or flowing straight through the slice
+def _streamlines(ax: Axes, section: Section, vectors: Array, longest: float) -> None:
+    if np.abs(vectors).max() <= 1e-8 * longest:  # zero, or pointing straight through the slice
         return
     first, pitch = np.array([(line[0], line[1] - line[0]) for line in section.lines]).T
-    rates = np.array([section.image(rate).data for rate in (velocity / pitch).T[::-1]])
+    rates = np.array([section.image(rate).data for rate in (vectors / pitch).T[::-1]])
     lines = [first + pitch * line[:, ::-1] for line in streamlines(rates, section.inside)]
     ax.add_collection(LineCollection(lines, colors="white", linewidths=0.55, alpha=0.8))
     head: Any = {"arrowstyle": "-|>", "mutation_scale": 6, "color": "white", "linewidth": 0}

@@ -1,6 +1,6 @@
 """The pixels of a picture, and where each lies in the mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 
 import numpy as np
@@ -46,7 +46,7 @@ class Section:
     def of(cls, mesh: Mesh, plane: tuple[str, float] | None, window: ArrayLike | None) -> "Section":
         """See :meth:`Solution.plot` for the arguments."""
         d, geometry = mesh.dimension, mesh.geometry
-        hull = geometry.positions(lattice(d, 8), mesh.topology.exterior[:, 0]).reshape(-1, d)
+        hull = geometry.positions(lattice(d, 8), mesh._outline.exterior[:, 0]).reshape(-1, d)
         bounds = np.column_stack([hull.min(axis=0), hull.max(axis=0)])
         normal, height = _plane(plane, bounds)
         axes = [axis for axis in range(3) if axis != normal]
@@ -79,6 +79,19 @@ class Section:
         image = np.zeros(self.inside.shape)
         image[self.inside] = values
         return np.ma.array(image, mask=~self.inside)
+
+
+@frozen(eq=False)
+class Layer:
+    """What a picture shows.
+
+    Attributes:
+        style: ``"vectors"``, ``"levels"``, ``"signs"`` or ``"counts"``.
+        values: Gives (n,), or (n, d) for vectors, at the pixels of a section.
+    """
+
+    style: str
+    values: Callable[[Section], Array]
 
 
 def _plane(plane: tuple[str, float] | None, bounds: Array) -> tuple[int, float]:

@@ -1,33 +1,40 @@
-"""A solution as VTK's Lagrange cells, which hold its polynomials exactly."""
+"""Fields as VTK's Lagrange cells, which hold their polynomials exactly."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import tabulate, tabulate_gradients
-from trefftzframe.flow.derived import curl
+from trefftzframe.core.algebra.polynomials import tabulate
 from trefftzframe.mesh.formats.elements import vtk_weights
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.output.files import PathLike, write_atomically
 
-if TYPE_CHECKING:
-    from trefftzframe.flow.solution import Solution
-
 CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
+#: Reference points (q, d) -> the values there on each cell: (cells * q,) or (cells * q, 3).
+NodalValues: TypeAlias = Callable[[Array], Array]
 
 
-def write_vtu(solution: "Solution", path: PathLike) -> None:
+def nodal_values(function: MeshFunction, reference: Array) -> Array:
+    """With its first argument fixed, this is a :data:`NodalValues`."""
+    values = function.values @ tabulate(function.degree, reference).T
+    return _in_space(values.mT) if values.ndim == 3 else values.ravel()
+
+
+def write_vtu(
+    path: PathLike,
+    mesh: Mesh,
+    degree: int,
+    on_nodes: Mapping[str, NodalValues],
+    on_cells: Mapping[str, Array],
+) -> None:
     """Write each cell with nodes of its own, since the fields jump between cells."""
-    write_atomically(path, lambda draft: _write(solution, draft))
-
-
-def _write(solution: "Solution", path: Path) -> None:
     import meshio
 
-    geometry, d = solution.mesh.geometry, solution.mesh.dimension
-    velocity, pressure = solution.velocity, solution.pressure
-    degree = max(velocity.degree, pressure.degree, geometry.degree)
+    geometry, d = mesh.geometry, mesh.dimension
+    degree = max(degree, geometry.degree)
     weights = vtk_weights(d, degree)
     reference = weights[:, 1:] / degree
     # VTK wants a positive orientation: swap the first two vertices of the other cells.
@@ -35,21 +42,13 @@ def _write(solution: "Solution", path: Path) -> None:
     nodes = np.arange(len(geometry.corners) * len(weights)).reshape(-1, len(weights))
     nodes = np.where(geometry.determinants[:, None] > 0, nodes, nodes[:, mirrored])
 
-    slopes = tabulate_gradients(velocity.degree, reference)
-    gradients = np.einsum("cin,qnj->cqij", velocity.values, slopes, optimize=True)
-    gradients = gradients @ np.linalg.inv(geometry.jacobians(reference))
-    fields = {
-        "velocity": _in_space(tabulate(velocity.degree, reference) @ velocity.values.mT),
-        "pressure": (pressure.values @ tabulate(pressure.degree, reference).T).ravel(),
-        "vorticity": curl(gradients.reshape(-1, d, d)),
-    }
     grid = meshio.Mesh(
         _in_space(geometry.positions(reference)),
         [(CELL_TYPES[d], nodes)],
-        point_data=fields,
-        cell_data={"cell_unknowns": [solution.cell_unknowns]},
+        point_data={name: values(reference) for name, values in on_nodes.items()},
+        cell_data={name: [values] for name, values in on_cells.items()},
     )
-    meshio.vtu.write(path, grid)
+    write_atomically(path, lambda draft: meshio.vtu.write(draft, grid))
 
 
 def _in_space(vectors: Array) -> Array:

@@ -10,8 +10,8 @@ from trefftzframe.backends import Backend
 from trefftzframe.cases import Case
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.protocols import FixedPointDriver
-from trefftzframe.flow import StandardDG, solve
 from trefftzframe.output.files import PathLike
+from trefftzframe.solving import Method, solve
 from trefftzframe.studies.table import Table
 
 if TYPE_CHECKING:
@@ -23,11 +23,11 @@ class Convergence:
     """L² errors with least-squares fits: e ≈ C h^order in h, and e ≈ C exp(−order · k) in k.
 
     Attributes:
-        table: ``h``, ``degree``, ``unknowns``, ``iterations``, ``velocity_error`` and
-            ``pressure_error`` of each run. h is the d-th root of the mean cell volume.
+        table: ``h``, ``degree``, ``unknowns``, ``iterations`` and the errors of each run, as
+            ``velocity_error`` and so on. h is the d-th root of the mean cell volume.
         variable: ``"h"`` or ``"degree"``.
-        velocity_order: The fitted order of the velocity.
-        pressure_order: The fitted order of the pressure.
+        velocity_order: The fitted order of the velocity, or NaN if there is none.
+        pressure_order: Likewise.
     """
 
     table: Table
@@ -35,13 +35,18 @@ class Convergence:
     velocity_order: float
     pressure_order: float
 
+    @property
+    def orders(self) -> dict[str, float]:
+        """The fitted order of each field."""
+        return _orders(self.table, self.variable)
+
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Both errors against the variable, with their orders; written to ``path`` if given."""
+        """The errors against the variable, with their orders; written to ``path`` if given."""
         from trefftzframe.output.figures import new_figure, write_figure
 
         figure = new_figure((5.5, 3.8), path)
         ax, x = figure.add_subplot(), self.table.column(self.variable)
-        for name, order in (("velocity", self.velocity_order), ("pressure", self.pressure_order)):
+        for name, order in self.orders.items():
             ax.plot(x, self.table.column(f"{name}_error"), "o-", label=f"{name}: order {order:.2f}")
         scale = "log" if self.variable == "h" else "linear"
         ax.set(xlabel=self.variable, ylabel="L² error", xscale=scale, yscale="log")
@@ -52,19 +57,17 @@ class Convergence:
         return write_figure(figure, path)
 
     def __str__(self) -> str:
-        return (
-            f"{self.table}\norders in {self.variable}: "
-            f"velocity {self.velocity_order:.2f}, pressure {self.pressure_order:.2f}"
-        )
+        orders = ", ".join(f"{name} {order:.2f}" for name, order in self.orders.items())
+        return f"{self.table}\norders in {self.variable}: {orders}"
 
 
 def convergence_in_h(
     cases: Iterable[Case],
-    method: StandardDG,
+    method: Method,
     backend: str | Backend | None = None,
     driver: FixedPointDriver | None = None,
 ) -> Convergence:
-    """Solve one flow with a known solution on several meshes.
+    """Solve one problem with a known solution on several meshes.
 
     Raises:
         InputError: A case has no exact solution, or there are not two mesh sizes.
@@ -75,11 +78,11 @@ def convergence_in_h(
 
 def convergence_in_k(
     case: Case,
-    methods: Iterable[StandardDG],
+    methods: Iterable[Method],
     backend: str | Backend | None = None,
     driver: FixedPointDriver | None = None,
 ) -> Convergence:
-    """Solve one flow with a known solution by methods of several degrees.
+    """Solve one problem with a known solution by methods of several degrees.
 
     Raises:
         InputError: The case has no exact solution, or there are not two degrees.
@@ -88,11 +91,11 @@ def convergence_in_k(
     return _study([(case, method) for method in methods], "degree", backend, driver)
 
 
-def _study(runs: list[tuple[Case, StandardDG]], variable: str, *settings: Any) -> Convergence:
+def _study(runs: list[tuple[Case, Method]], variable: str, *settings: Any) -> Convergence:
     rows: list[dict[str, Any]] = []
     for case, method in runs:
-        if not isinstance(case, Case) or case.velocity is None or case.pressure is None:
-            raise InputError("a convergence study needs a Case with exact velocity and pressure")
+        if not isinstance(case, Case) or not case._known:
+            raise InputError("a convergence study needs a Case with an exact solution")
         mesh = case.problem.mesh
         h = float(mesh.geometry.volumes.mean() ** (1 / mesh.dimension))
         rows.append({"h": h, "degree": method.degree})
@@ -102,8 +105,15 @@ def _study(runs: list[tuple[Case, StandardDG]], variable: str, *settings: Any) -
         solution = solve(case.problem, method, *settings)
         row |= {"unknowns": solution.unknowns, "iterations": solution.iterations}
         row |= case.errors(solution)
-    table = Table(rows)
+    orders = _orders(table := Table(rows), variable)
+    return Convergence(table, variable, *(orders.get(k, np.nan) for k in ("velocity", "pressure")))
+
+
+def _orders(table: Table, variable: str) -> dict[str, float]:
     x = np.log(table.column("h")) if variable == "h" else -np.array(table.column("degree"))
-    errors = np.transpose([table.column("velocity_error"), table.column("pressure_error")])
-    velocity, pressure = np.polyfit(x, np.log(np.maximum(errors, np.finfo(float).tiny)), 1)[0]
-    return Convergence(table, variable, float(velocity), float(pressure))
+    logarithms = {
+        name.removesuffix("_error"): np.log(np.maximum(table.column(name), np.finfo(float).tiny))
+        for name in table.columns
+        if name.endswith("_error")
+    }
+    return {name: float(np.polyfit(x, y, 1)[0]) for name, y in logarithms.items()}

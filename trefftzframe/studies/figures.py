@@ -1,27 +1,32 @@
 """Plots of tables. Importing this module loads Matplotlib."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from trefftzframe.output.figures import new_figure, write_figure
 from trefftzframe.output.files import PathLike
-from trefftzframe.studies.table import Table
 
 
-def plot_lines(table: Table, x: str, y: str, by: str | None, path: PathLike | None) -> Figure:
-    """See :meth:`Table.plot`."""
+def plot_lines(
+    lines: Mapping[str, tuple[list[Any], list[Any]]],
+    labels: tuple[str, str],
+    legend: bool,
+    path: PathLike | None,
+) -> Figure:
+    """A line for each name, from its x and y. ``None`` is a gap."""
     figure = new_figure((5.5, 3.8), path)
     ax = figure.add_subplot()
-    groups = {f"{by} = {v}": table.where(**{by: v}) for v in table.column(by)} if by else {y: table}
-    for label, group in groups.items():
-        values = [row.get(y) for row in group]
-        ax.plot(group.column(x), np.array(values, dtype=float), "o-", label=label)
-    for name, axis, set_scale in ((x, ax.xaxis, ax.set_xscale), (y, ax.yaxis, ax.set_yscale)):
-        axis.set_label_text(name.replace("_", " "))
-        numbers = [value for value in table.column(name) if isinstance(value, int | float)]
+    for label, (x, y) in lines.items():
+        ax.plot(x, np.array(y, dtype=float), "o-", label=label)
+    for i, (axis, set_scale) in enumerate(((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale))):
+        axis.set_label_text(labels[i].replace("_", " "))
+        numbers = [v for line in lines.values() for v in line[i] if isinstance(v, int | float)]
         if numbers and 0 < 10 * min(numbers) < max(numbers):
             set_scale("log")
     ax.grid(alpha=0.3)
-    if by:
+    if legend:
         ax.legend()
     return write_figure(figure, path)

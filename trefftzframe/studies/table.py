@@ -62,7 +62,12 @@ class Table:
         """
         from trefftzframe.studies.figures import plot_lines  # Matplotlib is slow to load
 
-        return plot_lines(self, x, y, by, path)
+        self.column(y)
+        groups = (
+            {f"{by} = {v}": self.where(**{by: v}) for v in self.column(by)} if by else {y: self}
+        )
+        lines = {k: (rows.column(x), [row.get(y) for row in rows]) for k, rows in groups.items()}
+        return plot_lines(lines, (x, y), bool(by), path)
 
     def __repr__(self) -> str:
         columns = [

@@ -31,7 +31,9 @@ class RelaxedTrefftz(EmbeddedTrefftz):
 
     def _velocity_residual(self, c: Calculus, u: Expression, q: Expression) -> Integral:
         transport = c.dot(c.grad(u), c.coefficient("wind"))
-        return self._tested(c, transport - c.coefficient("viscosity") * c.laplace(u), q)
+        nu = self.effective_viscosity(c)
+        viscous = nu * c.laplace(u) + 2 * c.dot(c.sym(c.grad(u)), c.grad(nu))
+        return self._tested(c, transport - viscous, q)
 
     def _pressure_residual(self, c: Calculus, p: Expression, q: Expression) -> Integral:
         return self._tested(c, c.grad(p), q)

@@ -10,15 +10,15 @@ from attrs import evolve
 from trefftzframe.backends.registry import Backend, known_backends, load_backend
 from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged, require_positive
 from trefftzframe.core.protocols import FixedPointDriver
-from trefftzframe.flow import Flow, StandardDG
-from trefftzframe.flow.solving import require_flow
+from trefftzframe.solving import Method, Problem
+from trefftzframe.solving.solver import require_pair
 from trefftzframe.verification.report import Comparison, Difference
 from trefftzframe.verification.stages import STAGES, Run
 
 
 def compare(
-    problem: Flow,
-    method: StandardDG,
+    problem: Problem,
+    method: Method,
     backends: Iterable[str | Backend] | None = None,
     *,
     driver: FixedPointDriver | None = None,
@@ -27,12 +27,12 @@ def compare(
     """Solve a problem on several backends, and report where they first differ.
 
     The stages are the local operator, the Trefftz subspace and the matrix, all at one random
-    convection field; then the first iterate, the solution and its forces. The differences are
-    relative, and depend on no basis, numbering or unit.
+    previous iterate; then the first iterate, the solution, and for a flow its forces. The
+    differences are relative, and depend on no basis or numbering.
 
     Args:
-        problem: Any flow.
-        method: Any method or variant.
+        problem: A flow, or any other problem.
+        method: A method for it.
         backends: Names or backend objects; by default all that are installed.
         driver: The iteration, as in :func:`~trefftzframe.solve`.
         tolerance: The largest difference that counts as agreement; by default 1e-9, and 1e-6 on
@@ -44,7 +44,7 @@ def compare(
         NotConverged: The backends agree until all of them fail. If only some fail, that is a
             difference.
     """
-    require_flow(problem, method)
+    require_pair(problem, method)
     if tolerance is None:
         tolerance = 1e-6 if problem.mesh.geometry.degree > 1 else 1e-9
     require_positive("tolerance", tolerance)
@@ -56,6 +56,8 @@ def compare(
     result = Comparison(tuple(runs), missing, float(tolerance), ())
     for stage in STAGES:
         found = {label: _attempt(stage, run) for label, run in runs.items()}
+        if stage == "forces" and not any(found.values()):
+            break
         errors = [error for error in found.values() if isinstance(error, NotConverged)]
         if result.agree and len(errors) == len(runs):
             message = f"the backends agree up to the {stage}, where all of them fail: {errors[0]}"

@@ -14,19 +14,17 @@ from trefftzframe.core.errors import NotConverged
 from trefftzframe.core.language.forms import Form
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.core.weak_form import WeakForm
-from trefftzframe.flow import Flow, Solution, StandardDG, discretise, solve
+from trefftzframe.solving import FieldSolution, Method, Problem, discretise, solve
+from trefftzframe.solving.method import SMALL
 from trefftzframe.verification.measures import Rows, Subspaces
-
-#: A quantity below this share of its natural size is measured against that share.
-SMALL = 1e-4
 
 
 @frozen(eq=False, slots=False)
 class Run:
     """One backend at work. Each stage gives its quantities by name, with cells in mesh order."""
 
-    problem: Flow
-    method: StandardDG
+    problem: Problem
+    method: Method
     backend: Backend
     driver: FixedPointDriver | None
 
@@ -36,12 +34,12 @@ class Run:
 
     def trefftz_subspace(self) -> dict[str, Subspaces]:
         mapping = self._mapping
-        mapping.adapt(self._wind)
-        space = mapping.trefftz_space(self._wind)
+        mapping.adapt(self._previous)
+        space = mapping.trefftz_space(self._previous)
         operator, basis = mapping.local_operator, None
         if mapping.equation.constraints is None and operator.test_space.size:
             # The projection would mend a wrong basis that the backend supplies.
-            basis = mapping.assembler.kernel(operator, operator.coefficients_at(self._wind))
+            basis = mapping.assembler.kernel(operator, operator.coefficients_at(self._previous))
         basis = space.basis if basis is None else basis
         basis = mapping.partition.gather(basis / mapping.scales[..., None])
         dimensions = mapping.partition.gather(space.dimensions)
@@ -51,29 +49,22 @@ class Run:
         return self._forms(self._mapping.dg_form, lambda form: form.trial is None)
 
     def iterate(self) -> dict[str, Rows]:
-        mapping, fields = self._mapping, (self.method.velocity, self.method.pressure)
+        mapping, space = self._mapping, self._mapping.space
         mapping.adapt(mapping.start())
-        # Repeating the step with the wind held at zero removes the linear solver's error.
+        # Repeating the step with w held at zero removes the linear solver's error.
         step = mapping.frozen_at(mapping.start(), strength=0)
         image = mapping.partition.gather(step(step(step(mapping.start()))))
-        return self._fields(*(mapping.space.part(image, field) for field in fields))
+        return self._fields({f.name: space.part(image, f) for f in space.fields if f.degree >= 0})
 
     def solution(self) -> dict[str, Rows]:
         solution = self._solved()
-        fields = self._fields(solution.velocity.values, solution.pressure.values)
+        fields = self._fields({name: f.values for name, f in solution.fields.items()})
         return fields | {"the unknowns of some cell": Rows(solution.cell_unknowns)}
 
     def forces(self) -> dict[str, Rows]:
-        solution, mesh = self._solved(), self.problem.mesh
-        velocity = self.solution()["the velocity"]
-        flux = max(velocity.size, velocity.floor) * self._length ** (mesh.dimension - 1)
-        forces = {name: solution.force(name)[None] for name in mesh.boundaries}
-        floor = max(
-            self.problem.viscosity * flux / self._length,
-            SMALL * Rows(solution.pressure.values).size * self._length ** (mesh.dimension - 1),
-        )
-        return {f"the force on {k!r}": Rows(v, floor) for k, v in forces.items()} | {
-            f"the flux through {k!r}": Rows(np.array([solution.flux(k)]), flux) for k in forces
+        found = self.method._integrals(self.problem, self._solved())
+        return {
+            name: Rows(np.reshape(value, (1, -1)), floor) for name, (value, floor) in found.items()
         }
 
     @cached_property
@@ -81,48 +72,41 @@ class Run:
         return discretise(self.problem, self.method, self.backend)
 
     @cached_property
-    def _wind(self) -> Array:
-        """A seeded random iterate with jumps and a cell Péclet number of about 1.
+    def _previous(self) -> Array:
+        """A seeded random iterate with jumps; for a flow, with a cell Péclet number of about 1.
 
         Every term of every form acts on it, whatever the data are.
         """
-        mapping, diameters = self._mapping, self.problem.mesh.geometry.diameters
-        span, member = mapping.space.span(self.method.velocity), np.zeros_like(mapping.scales)
-        values = np.random.default_rng(0).normal(size=(len(diameters), span.stop - span.start))
-        values *= self.problem.viscosity / diameters[:, None] / np.sqrt(values.shape[1])
-        member[:, span] = values[mapping.partition.owned]
+        mapping, amplitudes = self._mapping, self.method._amplitudes(self.problem)
+        random, member = np.random.default_rng(0), np.zeros_like(mapping.scales)
+        for field in mapping.space.fields:
+            span = mapping.space.span(field)
+            values = random.normal(size=(span.stop - span.start, len(self.problem.mesh.cells)))
+            values *= amplitudes.get(field.name, 1) / np.sqrt(len(values) or 1)
+            member[:, span] = values.T[mapping.partition.owned]
         return mapping.start(member)
 
     @cached_property
-    def _outcome(self) -> Solution | NotConverged:
+    def _outcome(self) -> FieldSolution | NotConverged:
         try:
             return solve(self.problem, self.method, self.backend, self.driver)
         except NotConverged as error:
             return error
 
-    def _solved(self) -> Solution:
+    def _solved(self) -> FieldSolution:
         if isinstance(self._outcome, NotConverged):
             raise self._outcome
         return self._outcome
 
-    @cached_property
-    def _length(self) -> float:
-        return float(np.ptp(self.problem.mesh.geometry.corners, axis=(0, 1)).max())
-
-    def _fields(self, velocity: Array, pressure: Array) -> dict[str, Rows]:
-        u, p, ratio = Rows(velocity), Rows(pressure), self.problem.viscosity / self._length
-        return {
-            "the velocity": evolve(u, floor=SMALL * p.size / ratio),
-            "the pressure": evolve(p, floor=ratio * u.size),
-        }
+    def _fields(self, values: dict[str, Array]) -> dict[str, Rows]:
+        floors = self.method._floors(self.problem, {k: Rows(v).size for k, v in values.items()})
+        return {f"the {name}": Rows(own, floors[name]) for name, own in values.items()}
 
     def _forms(self, weak_form: WeakForm, kind: Callable[[Form], Any]) -> dict[str, Rows]:
         """Each form, on ambient functions of energy one. Forms of a kind share their floor."""
-        mapping, coefficients = self._mapping, weak_form.coefficients_at(self._wind)
+        mapping, coefficients = self._mapping, weak_form.coefficients_at(self._previous)
         found, largest = {}, dict[Any, float]()
-        for number, form in enumerate(weak_form.forms, start=1):
-            if any(field.degree < 0 for field in form.arguments):
-                continue
+        for number, (form, _) in enumerate(weak_form.active, start=1):
             values = mapping.assembler.assemble(form, coefficients).reshape(len(mapping.scales), -1)
             for field in (form.test, form.trial):
                 if field in mapping.space.fields:

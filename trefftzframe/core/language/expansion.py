@@ -11,12 +11,14 @@ from trefftzframe.core.language import derivatives, tensors
 from trefftzframe.core.language.coefficients import Coefficient, Coefficients
 from trefftzframe.core.language.scalars import (
     INCOMPLETE,
+    LAPLACIAN,
     ZERO,
     Atom,
     Scalar,
     leaf,
     number,
     ordered,
+    replaced,
 )
 from trefftzframe.core.language.tensors import as_tensor, described
 from trefftzframe.core.language.tree import (
@@ -107,6 +109,7 @@ class Expansion:
             sided = node.word in ("jump", "average") and node.data == place.stated != CELLS
             places = [place]
             if sided and place.domain == INTERIOR:
+                self.basic &= place.side is None  # a backend's own calculus need not nest them
                 places = [place._replace(side=s) for s in (place.first, 1 - place.first)]
             operands = [self._entries(operand, at) for operand in node.operands for at in places]
             try:
@@ -163,7 +166,9 @@ class Expansion:
 
     def _average(self, node: Node, place: Place, *sides: Array) -> Any:
         _require_own(node, place)
-        return as_tensor(number(0.5)) * (sides[0] + sides[1]) if len(sides) == 2 else sides[0]
+        if all(a is b for a, b in zip(sides[0].flat, sides[-1].flat, strict=True)):
+            return sides[0]
+        return as_tensor(number(0.5)) * (sides[0] + sides[1])
 
     def _grad(self, node: Node, _: Place, value: Array) -> Array:
         self._note_derivative(node)
@@ -192,6 +197,28 @@ class Expansion:
         name, argument = node.data
         degree = self._fields[argument].degree
         return _each(lambda x: derivatives.variation(x, name, argument, degree), value)
+
+    def _placeholder(self, node: Node, place: Place) -> Any:
+        return self._function(node.data[0], 2, node.data[1], place)
+
+    def _substitution(self, node: Node, _: Place, body: Array, *values: Array) -> Array:
+        """The data say for each value whose derivatives of which order it replaces."""
+        table = dict(zip(node.data, values, strict=True))
+
+        def replacement(x: Scalar) -> Scalar:
+            if x.kind != "function" or (x.data.source, len(x.data.axes)) not in table:
+                return x
+            atom, value = x.data, table[x.data.source, len(x.data.axes)]
+            if value.ndim and atom.component is not None:
+                value = as_tensor(value[atom.component])
+            if not value.ndim:
+                return value.item()
+            return np.trace(value) if atom.axes == LAPLACIAN else value[atom.axes]
+
+        return _each(lambda x: replaced(x, replacement), body)
+
+    def _or_else(self, _: Node, __: Place, value: Array, fallback: Array) -> Array:
+        return fallback if value.item() is ZERO else value
 
     def _factor(self, node: Node, _: Place, value: Array) -> Array:
         self.basic &= node.operands[0].word == "number"

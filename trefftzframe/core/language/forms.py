@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.errors import InputError, require_instance, require_integer, warn
-from trefftzframe.core.language.calculus import Integral
+from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.coefficients import Coefficient, Coefficients, kind
 from trefftzframe.core.language.statement import Statement
 from trefftzframe.core.language.tree import Tree
@@ -71,6 +71,12 @@ class Form:
     def couples_cells(self) -> bool:
         """Whether it is bilinear and has an integral over interior facets."""
         return self.trial is not None and (self._tree(2).has_interior or self._tree(3).has_interior)
+
+    def on_vectors(self, c: Calculus, *functions: Expression) -> Integral:
+        """``integral(c, *functions)``, summed over their components if it is componentwise."""
+        if not (self.componentwise and self.test.vector):
+            return self.integral(c, *functions)
+        return sum(self.integral(c, *(f[i] for f in functions)) for i in range(c.dimension))
 
     def select(self, coefficients: Coefficients) -> Coefficients:
         """The coefficients that the form uses.

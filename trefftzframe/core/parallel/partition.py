@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
-from trefftzframe.core.algebra.arrays import Array
+Array: TypeAlias = NDArray[Any]  # the algebra, which has the shared name, builds on this module
 
 
 @frozen(eq=False)

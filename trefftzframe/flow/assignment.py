@@ -1,0 +1,110 @@
+"""Which condition holds on which exterior facets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import fields, frozen
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import on_facet, quadrature
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.hooks import check_hooks
+from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Velocity
+from trefftzframe.mesh.advice import warn_of_interior_facets
+from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.sampling import is_vector, sample
+
+
+@frozen(eq=False)
+class Assigned:
+    """A condition, with its label for messages and its rows of ``topology.exterior``."""
+
+    label: str
+    condition: Condition
+    facets: Array
+
+    @property
+    def dirichlet(self) -> bool:
+        """Whether the method's own forms impose it, through their marker ``"dirichlet"``."""
+        own = self.condition
+        return any(isinstance(own, kind) and not own._differs(kind) for kind in (Velocity, NoSlip))
+
+    @property
+    def marker(self) -> str:
+        """The name of the coefficient that is 1 on its facets."""
+        return f"on {self.label}"
+
+    def samples(self, mesh: Mesh) -> dict[str, Array]:
+        """The condition's data at some points of each facet, which checks them."""
+        d, (cells, sides) = mesh.dimension, mesh.topology.exterior[self.facets].T
+        rule, data, found = quadrature(d - 1, 4)[0], self.condition._data(), {}
+        points = np.vstack(
+            [mesh.geometry.positions(on_facet(j, rule), cells[sides == j]) for j in set(sides)]
+        )
+        for own in fields(type(self.condition)):
+            if own.name in data or "vector" in own.metadata:
+                value = getattr(self.condition, own.name)
+                name = f"the {own.metadata.get('called', own.name)} on {self.label}"
+                vector = own.metadata.get("vector")
+                vector = is_vector(value, mesh, name) if vector is None else vector
+                found[own.name] = sample(value, points, vector, name)
+        return found
+
+
+def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
+    """The conditions that have facets.
+
+    Raises:
+        InputError: A name is unknown, or some facet has no condition or two different ones.
+    """
+    count = len(mesh.topology.exterior)
+    if not isinstance(boundary, Mapping):
+        whole = Assigned("the boundary", _checked("boundary", boundary), np.arange(count))
+        return [whole] if count else []
+    names, owners = list(boundary), np.full(count, -1)
+    for number, name in enumerate(names):
+        condition = _checked(f"boundary {name!r}", boundary[name])
+        facets = mesh.boundary_facets(name)
+        warn_of_interior_facets(mesh, name)
+        for other in (names[owner] for owner in np.unique(owners[facets]) if owner >= 0):
+            shared = facets[owners[facets] == names.index(other)]
+            pair = Assigned(repr(other), boundary[other], shared)
+            if not _agree(mesh, pair, Assigned(repr(name), condition, shared)):
+                raise InputError(
+                    f"the boundaries {other!r} and {name!r} overlap, so some facets have two "
+                    "different conditions: give a condition for only one of them"
+                )
+        owners[facets] = number
+    if (owners < 0).any():
+        bare = [name for name in mesh.boundaries if (owners[mesh.boundary_facets(name)] < 0).any()]
+        note = " ('unnamed' holds the facets that are in no group)" * ("unnamed" in bare)
+        raise InputError(
+            f"there is no condition on {', '.join(map(repr, bare))}: "
+            f"give each boundary one, such as Velocity(...), NoSlip() or Outflow(){note}"
+        )
+    return [
+        Assigned(repr(name), boundary[name], np.flatnonzero(owners == number))
+        for number, name in enumerate(names)
+        if number in owners
+    ]
+
+
+def _agree(mesh: Mesh, first: Assigned, second: Assigned) -> bool:
+    """Whether two conditions say the same on the same facets."""
+    alike = type(first.condition) is type(second.condition)
+    if not (alike or (first.dirichlet and second.dirichlet)):
+        return False
+    a, b = first.samples(mesh), second.samples(mesh)
+    pairs = ((a.get(name, 0), b.get(name, 0)) for name in a | b)
+    return all(np.abs(x - y).max() <= 1e-12 * np.abs(x).max() for x, y in pairs)
+
+
+def _checked(label: str, condition: Any) -> Condition:
+    if not isinstance(condition, Condition):
+        raise InputError(
+            f"{label} must be Velocity(...), NoSlip(), Outflow() or another condition, with the "
+            f"parentheses, not {condition!r}"
+        )
+    check_hooks(condition)
+    return condition

@@ -1,0 +1,136 @@
+"""What every method for flows does around its forms: conditions, scales, checks and results."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value
+from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.equation import Equation
+from trefftzframe.core.errors import require_instance
+from trefftzframe.core.language.calculus import Calculus, Expression
+from trefftzframe.core.language.forms import Coefficient, Form
+from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.core.spaces import Field
+from trefftzframe.flow import well_posed
+from trefftzframe.flow.boundary_integrals import wall_results
+from trefftzframe.flow.data import zero_vector
+from trefftzframe.flow.problem import Flow, NavierStokes
+from trefftzframe.flow.solution import Solution
+from trefftzframe.flow.wall_forms import Walls
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.solving.method import SMALL, Method
+
+
+@frozen
+class FlowMethod(Method):
+    """A method with a velocity and a pressure."""
+
+    _viscosity_varies: bool = field(default=False, init=False, repr=False)
+
+    @property
+    def velocity(self) -> Field:
+        """[P^k]^d."""
+        return Field("velocity", int(self.degree), vector=True)
+
+    @property
+    def pressure(self) -> Field:
+        """P^(k-1)."""
+        return Field("pressure", int(self.degree) - 1)
+
+    def ambient_fields(self) -> tuple[Field, ...]:
+        """The velocity and the pressure. A variant may add fields after them."""
+        return self.velocity, self.pressure
+
+    def effective_viscosity(self, c: Calculus) -> Expression:
+        """ν in all forms: the problem's. With an override, the stress is ν (∇u + ∇uᵀ)."""
+        return c.coefficient("viscosity")
+
+    def equation(self, problem: Flow, partition: Partition) -> Equation:
+        """The discrete problem on the owned cells, with the terms of the problem's conditions."""
+        if callable(problem.viscosity) and not self._full_stress:
+            # The hooks that list the forms do not see the problem.
+            object.__setattr__(informed := copy(self), "_viscosity_varies", True)
+            return FlowMethod.equation(informed, problem, partition)
+        plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
+        forms, u = [*plain.forms], self.velocity
+        walls, nu = self._walls(problem, forms), plain.coefficients["viscosity"]
+        means = nu.values[:, 0] * constant_value(d) if isinstance(nu, Coefficient) else nu
+        root = np.sqrt(np.abs(means) + 1e-300)
+        h = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / d)
+        floating = np.where(problem.closed, np.cumsum(problem.closed) - 1, -1)[mesh.topology.parts]
+        nonlinear = isinstance(problem, NavierStokes)
+        return evolve(
+            plain,
+            forms=forms + walls.own_forms(),
+            coefficients={**plain.coefficients, **walls.coefficients()},
+            lagged={name: f for name, f in plain.lagged.items() if nonlinear or name != "wind"},
+            at_rest={"wind": zero_vector(d, u.degree, len(h))},
+            scales={
+                **plain.scales,
+                u: h ** (1 - d / 2) / root,
+                self.pressure: h ** (-d / 2) * root,
+            },
+            floating=(self.pressure, floating) if problem.closed.any() else None,
+        )
+
+    @property
+    def _full_stress(self) -> bool:
+        """Whether the stress is ν (∇u + ∇uᵀ). For a constant ν, the second part has no effect."""
+        overridden = type(self).effective_viscosity is not FlowMethod.effective_viscosity
+        return overridden or getattr(self, "_viscosity_varies", False)
+
+    def _walls(self, problem: Flow, forms: list[Form]) -> Walls:
+        return Walls(problem, forms, self.velocity, self.pressure, self.effective_viscosity)
+
+    def _require_problem(self, problem: object) -> None:
+        require_instance("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
+
+    def _require_well_posed(self, problem: Flow, mapping: EmbeddedMap) -> None:
+        well_posed.require_no_free_motion(problem, mapping, self.velocity)
+        well_posed.require_true_gauge(problem, mapping, self.pressure)
+
+    def _solution(self, problem: Flow, mapping: EmbeddedMap, x: Array, **known: Any) -> Solution:
+        forms = [form for form in mapping.equation.forms if not Walls.made(form)]
+        known |= wall_results(self._walls(problem, forms), mapping, x)
+        if known["converged"] and isinstance(problem, NavierStokes):
+            well_posed.warn_of_backflow(problem, known["facet_fluxes"])
+        nu = problem.viscosity
+        return Solution(
+            velocity=known["fields"].pop(self.velocity.name),
+            pressure=known["fields"].pop(self.pressure.name),
+            viscosity=MeshFunction.of(problem.mesh, nu, self.degree) if callable(nu) else float(nu),
+            closed=problem.closed,
+            **known,
+        )
+
+    def _amplitudes(self, problem: Flow) -> Mapping[str, Array]:
+        return {self.velocity.name: problem._typical_viscosity / problem.mesh.geometry.diameters}
+
+    def _floors(self, problem: Flow, sizes: Mapping[str, float]) -> dict[str, float]:
+        u, p = self.velocity.name, self.pressure.name
+        ratio, floors = (
+            problem._typical_viscosity / problem._length,
+            super()._floors(problem, sizes),
+        )
+        return floors | {u: SMALL * sizes[p] / ratio, p: ratio * sizes[u]}
+
+    def _integrals(self, problem: Flow, solution: Solution) -> dict[str, tuple[Array, float]]:
+        u, p = (
+            float(np.linalg.norm(f.values.reshape(len(f.values), -1), axis=1).max())
+            for f in (solution.velocity, solution.pressure)
+        )
+        length, nu, found = problem._length, problem._typical_viscosity, {}
+        area = length ** (problem.mesh.dimension - 1)
+        flux = max(u, SMALL * p * length / nu) * area
+        force = max(nu * flux / length, SMALL * p * area)
+        centre = problem.mesh.geometry.corners.mean(axis=(0, 1))
+        for name in problem.mesh.boundaries:
+            found[f"the force on {name!r}"] = solution.force(name), force
+            found[f"the torque on {name!r}"] = solution.torque(name, centre), force * length
+            found[f"the flux through {name!r}"] = np.array(solution.flux(name)), flux
+        return found

@@ -1,0 +1,59 @@
+"""Data that live on the boundary."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.language.coefficients import Coefficient
+from trefftzframe.mesh.advice import warn_of_interior_facets
+from trefftzframe.mesh.boundaries import BoundaryKey
+from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.sampling import Data, is_vector, project_on_facets
+
+#: Data, with their name for messages and their rows of ``topology.exterior``.
+Piece = tuple[str, Data, Array]
+
+
+@frozen(eq=False)
+class OnBoundary:
+    """A coefficient on exterior facets. ``OnBoundary({"left": 1})`` marks ``c.boundary(name)``.
+
+    Args:
+        values: Data for each of some boundaries, and zero on the others; or data for all.
+    """
+
+    values: Mapping[BoundaryKey, Data] | Data
+
+    def _pieces(self, mesh: Mesh, name: str) -> list[Piece]:
+        taken = np.zeros(len(mesh.topology.exterior), dtype=bool)
+        if not isinstance(self.values, Mapping):
+            return [(f"the coefficient {name!r}", self.values, np.flatnonzero(~taken))]
+        pieces = []
+        for key, data in self.values.items():
+            facets = mesh.boundary_facets(key)
+            warn_of_interior_facets(mesh, key)
+            if taken[facets].any():
+                raise InputError(
+                    f"the coefficient {name!r} has two values on facets of {key!r}, which "
+                    "overlaps an earlier boundary: give a value for only one of them"
+                )
+            taken[facets] = True
+            pieces.append((f"the coefficient {name!r} on {key!r}", data, facets))
+        return pieces
+
+    def _coefficient(self, mesh: Mesh, name: str, degree: int) -> Coefficient:
+        return boundary_coefficient(mesh, self._pieces(mesh, name), degree)
+
+
+def boundary_coefficient(mesh: Mesh, pieces: Sequence[Piece], degree: int) -> Coefficient:
+    """The pieces as one coefficient. It has this degree, unless all of them are constant."""
+    d, degree = mesh.dimension, degree * any(callable(data) for _, data, _ in pieces)
+    vector = any(is_vector(data, mesh, name) for name, data, _ in pieces)
+    values = np.zeros((len(mesh.topology.exterior), *[d] * vector, basis_size(d, degree)))
+    for name, data, rows in pieces:
+        values[rows] = project_on_facets(mesh, data, degree, rows, vector=vector, name=name)
+    return Coefficient(values, degree, on_boundary=True)

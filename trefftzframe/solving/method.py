@@ -1,0 +1,136 @@
+"""The base class of all methods: fields, forms and a local operator."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.equation import Equation
+from trefftzframe.core.errors import InputError, require_instance, require_integer
+from trefftzframe.core.hooks import Extensible
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.mesh.coefficients import projected
+from trefftzframe.solving.boundary_data import OnBoundary
+from trefftzframe.solving.problem import Problem
+from trefftzframe.solving.solution import FieldSolution
+
+#: A quantity below this share of its natural size may be pure round-off.
+SMALL = 1e-4
+
+
+@frozen
+class Method(Extensible):
+    """An embedded Trefftz method for any equation.
+
+    A subclass defines :meth:`ambient_fields` and :meth:`forms`, which is a DG method. With
+    :meth:`local_fields` and :meth:`local_forms` it is a Trefftz method, and with
+    :meth:`lagged_fields` it is nonlinear. See :doc:`/write-an-equation`.
+
+    Args:
+        degree: k. Functions of the coordinates are projected on polynomials of this degree, and
+            of twice this degree on the boundary.
+    """
+
+    degree: int
+
+    #: A subclass may define ``constraints(self, state)``; see :class:`~trefftzframe.core.Equation`.
+    constraints: ClassVar[Any] = None
+
+    def __attrs_post_init__(self) -> None:
+        require_integer("degree", self.degree, 0)
+
+    def ambient_fields(self) -> tuple[Field, ...]:
+        """The unknowns: the factors of the ambient space 𝕏."""
+        raise self._missing("ambient_fields", '(Field("u", self.degree),)')
+
+    def forms(self) -> list[Form]:
+        """The forms of the ambient system."""
+        raise self._missing("forms", "[Form(self.operator, u, u), Form(self.load, u)]")
+
+    def local_fields(self) -> tuple[Field, ...]:
+        """The factors of the local test space ℚ: none for standard DG."""
+        return ()
+
+    def local_forms(self) -> list[Form]:
+        """The forms of the local operator K_w and of its right-hand side."""
+        return []
+
+    def lagged_fields(self) -> Mapping[str, Field]:
+        """The names under which the forms read fields of the previous iterate."""
+        return {}
+
+    def coefficients(self, problem: Any, partition: Partition) -> Coefficients:
+        """What the forms read: the problem's data, and each cell's ``"diameter"``.
+
+        A subclass adds its parameters here.
+        """
+        mesh = problem.mesh
+        diameters = Coefficient.constant(mesh.geometry.diameters[partition.owned], mesh.dimension)
+        return {"diameter": diameters, **problem.data}
+
+    def spaces(self, dimension: int) -> tuple[ProductSpace, ProductSpace]:
+        """The ambient space 𝕏 and the local test space ℚ."""
+        return self._space("ambient_fields", dimension), self._space("local_fields", dimension)
+
+    def equation(self, problem: Any, partition: Partition) -> Equation:
+        """The discrete problem on the owned cells."""
+        mesh, (space, local_space) = problem.mesh, self.spaces(problem.mesh.dimension)
+        given: dict[str, Any] = dict(self.coefficients(problem, partition))
+        with partition.together():
+            for name, value in given.items():
+                if isinstance(value, OnBoundary):
+                    given[name] = value._coefficient(mesh, name, 2 * self.degree)
+            coefficients = projected(given, mesh, partition.owned, self.degree)
+        scale = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / mesh.dimension - 1 / 2)
+        return Equation(
+            space=space,
+            forms=self.forms(),
+            local_space=local_space,
+            local_forms=self.local_forms(),
+            coefficients=coefficients,
+            lagged=self.lagged_fields(),
+            scales=dict.fromkeys(space.fields, scale),
+            constraints=self.constraints,
+        )
+
+    def _space(self, hook: str, dimension: int) -> ProductSpace:
+        fields = getattr(self, hook)()
+        if not isinstance(fields, tuple | list) or not all(isinstance(f, Field) for f in fields):
+            raise InputError(f"{type(self).__name__}.{hook} must give a tuple of Field objects")
+        if hook == "ambient_fields" and not 0 < len({f.name for f in fields}) == len(fields):
+            raise InputError(f"{type(self).__name__}.{hook} must give fields of different names")
+        return ProductSpace(dimension, tuple(fields))
+
+    def _missing(self, hook: str, example: str) -> InputError:
+        return InputError(f"{type(self).__name__} must define {hook}, to return such as {example}")
+
+    # What a family of methods, such as those for flows, knows beyond its forms.
+
+    def _require_problem(self, problem: object) -> None:
+        require_instance("problem", problem, Problem, "Problem(mesh, data)")
+
+    def _require_well_posed(self, problem: Any, mapping: EmbeddedMap) -> None:
+        """Raise :class:`InputError` if the solution is plainly not unique."""
+
+    def _advise(self, problem: Any, mapping: EmbeddedMap) -> None:
+        """Warn before a solve."""
+
+    def _solution(self, problem: Any, mapping: EmbeddedMap, x: Array, **known: Any) -> Any:
+        return FieldSolution(**known)
+
+    def _amplitudes(self, problem: Any) -> Mapping[str, Array]:
+        """By field, (cells,) values at which nonlinear terms are as large as linear ones; or 1."""
+        return {}
+
+    def _floors(self, problem: Any, sizes: Mapping[str, float]) -> dict[str, float]:
+        """For fields of these sizes, the size against which each one's round-off is measured."""
+        return dict.fromkeys(sizes, SMALL * max(sizes.values()))
+
+    def _integrals(self, problem: Any, solution: Any) -> dict[str, tuple[Array, float]]:
+        """Named results on the boundary, each with such a floor."""
+        return {}

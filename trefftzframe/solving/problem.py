@@ -1,0 +1,41 @@
+"""A mesh with data. It knows no method and no backend."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from attrs import field, frozen
+
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh import Mesh, as_mesh
+from trefftzframe.mesh.advice import warn_of_regions
+from trefftzframe.solving.boundary_data import OnBoundary
+
+
+def named_data(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy, so that the caller's dictionary may change."""
+    if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
+        raise InputError(f'data must be a dictionary such as {{"source": 1.0}}, not {data!r:.60}')
+    return dict(data)
+
+
+@frozen(eq=False, slots=False)
+class Problem:
+    """The domain and the data of any equation. A :class:`Method` states the equation.
+
+    Args:
+        mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
+        data: What the forms read with ``c.coefficient(name)``: numbers, tuples of d numbers,
+            functions of the coordinates, :class:`MeshFunction` and :class:`OnBoundary` objects.
+
+    Raises:
+        InputError: The mesh cannot be read, or lacks a boundary that the data name.
+    """
+
+    mesh: Mesh = field(converter=as_mesh)
+    data: Mapping[str, Any] = field(factory=dict, converter=named_data)
+
+    def __attrs_post_init__(self) -> None:
+        warn_of_regions(self.mesh)
+        for name, value in self.data.items():
+            if isinstance(value, OnBoundary):
+                value._pieces(self.mesh, name)

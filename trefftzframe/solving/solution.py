@@ -1,0 +1,209 @@
+"""The result of a solve: plain arrays on a mesh, which need no backend."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from attrs import frozen
+from numpy.typing import ArrayLike
+
+from trefftzframe.backends import Backend, load_backend
+from trefftzframe.backends.periodic import assembler_for
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.errors import InputError
+from trefftzframe.core.language.forms import Coefficient
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.sampling import Data
+from trefftzframe.output.archive import Archive, write_archive
+from trefftzframe.output.files import PathLike
+from trefftzframe.output.section import Layer, Section
+from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@frozen(eq=False, kw_only=True, repr=False)
+class FieldSolution:
+    """The named fields that solve any equation. Under MPI, every rank holds all of them.
+
+    A file is written whole or not at all, to exactly the given path. Under MPI, each rank that
+    makes the call writes the file, and waits for no other.
+
+    Attributes:
+        history: The L² norm of the lagged fields' change in each step.
+        converged: False for the last iterate of a failed or interrupted solve.
+        cell_unknowns: (cells,) each cell's share of the global system.
+        method: The method's name and settings.
+        backend: The backend's name.
+    """
+
+    _fields: Mapping[str, MeshFunction]
+    history: tuple[float, ...]
+    converged: bool
+    cell_unknowns: Array
+    method: str
+    backend: str
+
+    #: What a file calls this class.
+    _kind: ClassVar[str] = "fields"
+
+    @property
+    def fields(self) -> Mapping[str, MeshFunction]:
+        """Each field by its name. Call one with points (n, d) for its values."""
+        return MappingProxyType(self._fields)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh."""
+        return next(iter(self.fields.values())).mesh
+
+    @property
+    def iterations(self) -> int:
+        """The number of steps."""
+        return len(self.history)
+
+    @property
+    def unknowns(self) -> int:
+        """The size of the global system."""
+        return int(self.cell_unknowns.sum())
+
+    def error(self, field: str, exact: Data) -> float:
+        """The L² distance of a field from ``exact``, which is given as a problem's data are.
+
+        Raises:
+            InputError: There is no such field, or the values of ``exact`` do not fit it.
+        """
+        return self._field(field).distance(exact)
+
+    def save(self, path: PathLike) -> None:
+        """Write all of the solution, with its mesh, to one file for :func:`load_solution`.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        write_archive(path, self.fields, *self._stored())
+
+    def write_vtu(self, path: PathLike) -> None:
+        """Write the fields and ``cell_unknowns`` for ParaView; for a flow, the vorticity too.
+
+        The cells are Lagrange cells of the solution's degree, or of the mesh's if that is higher.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        degree = max(function.degree for function in self.fields.values())
+        write_vtu(path, self.mesh, degree, self._nodal(), {"cell_unknowns": self.cell_unknowns})
+
+    def plot(
+        self,
+        quantity: str | None = None,
+        path: PathLike | None = None,
+        *,
+        plane: tuple[str, float] | None = None,
+        window: ArrayLike | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw a quantity, or a slice of it in 3D. This needs no screen.
+
+        Args:
+            quantity: A field's name, by default the first; ``"cell_unknowns"``; or ``"history"``.
+                A vector is drawn as its length, with the streamlines of its part in the plane.
+            path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
+                pyplot, and ``pyplot.show()`` shows it.
+            plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle
+                in z.
+            window: ``((left, right), (bottom, top))``, for a close-up.
+            ax: Matplotlib axes to draw in; by default, those of a new figure.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: An argument is not as above, or the file cannot be written.
+        """
+        from trefftzframe.output import plots  # Matplotlib is slow to load
+
+        layers = self._layers() | {"cell_unknowns": Layer("counts", self._counts)}
+        quantity, choices = (
+            next(iter(layers)) if quantity is None else quantity,
+            [*layers, "history"],
+        )
+        if quantity not in choices:
+            raise InputError(
+                f"cannot plot {quantity!r}: choose from {', '.join(map(repr, choices))}, "
+                "and name a file with path="
+            )
+        flag = "" if self.converged else "not converged"
+        if quantity not in layers:
+            return plots.plot_history(self.history, flag, path, ax)
+        section = Section.of(self.mesh, plane, window)
+        return plots.plot_layer(self.mesh, section, layers[quantity], quantity, flag, path, ax)
+
+    def native(
+        self, backend: str | Backend | None = None, *, fields: Iterable[str] | None = None
+    ) -> tuple[Any, ...]:
+        """Some fields, or all, in a backend's own type; by default that of the solve.
+
+        NGSolve gives ``GridFunction`` objects, and DOLFINx gives ``fem.Function`` objects.
+        """
+        functions = [*map(self._field, self.fields if fields is None else fields)]
+        assembler = assembler_for(load_backend(backend or self.backend), self.mesh)
+        owned = assembler.partition.owned
+        return tuple(assembler.native(Coefficient(f.values[owned], f.degree)) for f in functions)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return (
+            f"<{type(self).__name__}: {self.method} on {self.backend}, {self.unknowns} unknowns, "
+            f"{state} in {self.iterations} steps>"
+        )
+
+    def _field(self, name: str) -> MeshFunction:
+        if name not in [*self.fields]:
+            known = ", ".join(map(repr, self.fields))
+            raise InputError(f"the solution has no field {name!r}; it has {known}")
+        return self.fields[name]
+
+    def _counts(self, section: Section) -> Array:
+        return self.cell_unknowns[section.cells]
+
+    def _layers(self) -> dict[str, Layer]:
+        return {
+            name: Layer("vectors" if f.values.ndim == 3 else "levels", partial(_on_pixels, f))
+            for name, f in self.fields.items()
+        }
+
+    def _nodal(self) -> dict[str, NodalValues]:
+        return {name: partial(nodal_values, f) for name, f in self.fields.items()}
+
+    def _boundary_rows(self) -> list[dict[str, Any]]:
+        """What a report says of each boundary."""
+        return []
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The header's entries and the arrays of a file, beyond the mesh and the fields."""
+        header = {"kind": self._kind, "converged": bool(self.converged)}
+        header |= {"method": self.method, "backend": self.backend}
+        history = [*map(float, self.history)]
+        return header, {"history": history, "cell_unknowns": self.cell_unknowns}
+
+    @classmethod
+    def _arguments(cls, archive: Archive) -> dict[str, Any]:
+        """The inverse of `_stored`."""
+        history = archive.array("history", float, archive.arrays["history"].size)
+        return {
+            "fields": archive.fields(),
+            "history": tuple(history.tolist()),
+            "converged": archive.entry("converged", bool),
+            "cell_unknowns": archive.array("cell_unknowns", int, len(archive.mesh.cells)),
+            "method": archive.entry("method", str),
+            "backend": archive.entry("backend", str),
+        }
+
+
+def _on_pixels(function: MeshFunction, section: Section) -> Array:
+    return function.at(section.cells, section.reference)

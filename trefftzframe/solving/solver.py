@@ -1,0 +1,141 @@
+"""Problem -> equation -> backend -> driver -> solution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trefftzframe.backends import Backend, load_backend
+from trefftzframe.backends.periodic import assembler_for
+from trefftzframe.backends.registry import team_of
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
+from trefftzframe.core.hooks import check_hooks
+from trefftzframe.core.protocols import FixedPointDriver
+from trefftzframe.fixedpoint import Automatic
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.solving.limits import require_room
+from trefftzframe.solving.method import Method
+from trefftzframe.solving.problem import Problem
+from trefftzframe.solving.solution import FieldSolution
+
+
+def discretise(
+    problem: Problem, method: Method, backend: str | Backend | None = None
+) -> EmbeddedMap:
+    """The map that :func:`solve` iterates, with all its operators; for a flow, w -> Oseen's flow.
+
+    Raises:
+        InputError: The data or the forms are wrong, or the problem is too large.
+        BackendUnavailable: The backend cannot run here.
+    """
+    loaded = load_backend(backend)
+    with team_of(loaded).together():
+        require_pair(problem, method)
+        require_room(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
+        assembler = assembler_for(loaded, problem.mesh)
+        mapping = EmbeddedMap(method.equation(problem, assembler.partition), assembler)
+        method._require_well_posed(problem, mapping)
+        return mapping
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    backend: str | Backend | None = None,
+    driver: FixedPointDriver | None = None,
+    initial: FieldSolution | None = None,
+) -> Any:
+    """Solve a problem.
+
+    Args:
+        problem: :class:`NavierStokes`, :class:`Oseen`, :class:`Stokes`, or any :class:`Problem`.
+        method: :class:`EmbeddedTrefftz`, :class:`StandardDG` or a variant for a flow, and a
+            subclass of :class:`Method` for another equation.
+        backend: A name, or the result of :func:`load_backend`, which explains the default.
+        driver: The iteration; :class:`Automatic` by default.
+        initial: A solution to start from, of any backend, degree or mesh. Fields are matched by
+            name. Those that it lacks start from zero, as all do by default.
+
+    Returns:
+        A :class:`Solution` for a flow, and else a :class:`FieldSolution`.
+
+    Raises:
+        InputError: The data or the forms are wrong, or the problem is too large.
+        BackendUnavailable: The backend cannot run here.
+        NotConverged: The iteration failed. It carries the history and the last iterate.
+        Interrupted: Likewise, after Ctrl-C.
+    """
+    loaded = load_backend(backend)
+    with team_of(loaded).together():
+        return _solve(problem, method, loaded, Automatic() if driver is None else driver, initial)
+
+
+def _solve(
+    problem: Problem,
+    method: Method,
+    backend: Backend,
+    driver: FixedPointDriver,
+    initial: FieldSolution | None,
+) -> FieldSolution:
+    require_instance("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
+    if initial is not None:
+        require_instance("initial", initial, FieldSolution, 'load_solution("flow.npz")')
+    mapping = discretise(problem, method, backend)
+    method._advise(problem, mapping)
+
+    def solution(x: Array, history: Sequence[float], converged: bool) -> FieldSolution:
+        whole, space = mapping.partition.gather(x), mapping.space
+        return method._solution(
+            problem,
+            mapping,
+            x,
+            fields={
+                f.name: MeshFunction(problem.mesh, space.part(whole, f).copy(), f.degree)
+                for f in space.fields
+                if f.degree >= 0
+            },
+            history=tuple(history),
+            converged=converged,
+            cell_unknowns=mapping.partition.gather(mapping.dimensions),
+            method=repr(method),
+            backend=backend.name,
+        )
+
+    try:
+        result = driver.solve(mapping, _start(problem, mapping, initial))
+    except (NotConverged, Interrupted) as error:
+        if error.last_iterate is not None:
+            error.last_iterate = solution(error.last_iterate, error.history, converged=False)
+        raise
+    return solution(result.value, result.history, converged=True)
+
+
+def _start(problem: Problem, mapping: EmbeddedMap, initial: FieldSolution | None) -> Array:
+    if initial is None:
+        return mapping.start()
+    if initial.mesh.dimension != problem.mesh.dimension:
+        raise InputError(
+            f"the initial solution is {initial.mesh.dimension}D, "
+            f"but the problem is {problem.mesh.dimension}D"
+        )
+    space, known, member = mapping.space, initial.fields, np.zeros_like(mapping.scales)
+    shared = [field for field in space.fields if field.name in known]
+    if not shared or any(f.vector != (known[f.name].values.ndim == 3) for f in shared):
+        raise InputError(
+            f"the initial solution has the fields {', '.join(map(repr, known))}, which do not fit "
+            f"the method's {', '.join(map(str, space.fields))}: give one of the same equation"
+        )
+    for field in shared:
+        values = known[field.name].projected(problem.mesh, field.degree, mapping.partition.owned)
+        space.part(member, field)[:] = values
+    return mapping.start(member)
+
+
+def require_pair(problem: object, method: Any) -> None:
+    """Raise :class:`InputError` unless these are a problem and a method for it."""
+    require_instance("problem", problem, Problem, "NavierStokes(mesh, viscosity, boundary)")
+    require_instance("method", method, Method, "EmbeddedTrefftz(degree=4)")
+    method._require_problem(problem)
+    check_hooks(method)
