@@ -3,6 +3,9 @@
 Boussinesq's equations add the temperature T, with −ΔT + u·∇T = 0, and the buoyancy Ra Pr T e_y.
 The left wall is hot, the right one cold, and the others insulate. The values at Ra = 10⁴ and
 Pr = 0.71 are de Vahl Davis's (1983).
+
+A Trefftz test function with a temperature has a pressure too, which balances its buoyancy. So the
+equations' weights matter: without the factor Ra Pr on the heat equation, Nu is 2.5 % off.
 """
 
 import numpy as np
@@ -10,7 +13,8 @@ import numpy as np
 import trefftzframe as tf
 from trefftzframe.core import Field, Form
 
-RAYLEIGH, PRANDTL = 1e4, 0.71
+PRANDTL = 0.71
+BUOYANCY = 1e4 * PRANDTL
 
 
 class Boussinesq(tf.EmbeddedTrefftz):
@@ -30,10 +34,10 @@ class Boussinesq(tf.EmbeddedTrefftz):
         return [*super().local_forms(), Form(self.lift, r, t), Form(self.transport, s, t)]
 
     def buoyancy(self, c, t, v):
-        return c.cells.integral(-RAYLEIGH * PRANDTL * t * v[1])
+        return c.cells.integral(-BUOYANCY * t * v[1])
 
     def lift(self, c, t, r):
-        return self.local_momentum(c, (0, -RAYLEIGH * PRANDTL * t), r)
+        return self.local_momentum(c, (0, -BUOYANCY * t), r)
 
     def heat(self, c, t, s):
         form = c.cells.integral(c.dot(c.grad(t), c.grad(s) + c.coefficient("wind") * s))
@@ -42,11 +46,13 @@ class Boussinesq(tf.EmbeddedTrefftz):
             sigma = 4 * self.degree**2 * f.average(1 / f.height)
             form += f.integral((sigma * f.jump(t) - dt) * f.jump(s) - ds * f.jump(t))
         speed = c.dot(c.interior.average(c.coefficient("wind")), c.interior.normal)
-        return form - c.interior.integral(speed * c.interior.jump(t) * c.interior.average(s))
+        form -= c.interior.integral(speed * c.interior.jump(t) * c.interior.average(s))
+        return BUOYANCY * form
 
     def heating(self, c, s):
         wall = c.boundary("hot")
-        return wall.integral(4 * self.degree**2 / wall.height * s - c.dot(c.grad(s), wall.normal))
+        tested = 4 * self.degree**2 / wall.height * s - c.dot(c.grad(s), wall.normal)
+        return BUOYANCY * wall.integral(tested)
 
     def transport(self, c, t, s):
         return c.cells.integral((c.dot(c.coefficient("wind"), c.grad(t)) - c.laplace(t)) * s)
@@ -59,10 +65,11 @@ method = Boussinesq(degree=4)
 
 if __name__ == "__main__":
     solution = tf.solve(problem, method)
-    heights = (np.arange(1000) + 0.5) / 1000
-    slopes = solution.fields["temperature"].gradient(np.c_[0 * heights, heights])
-    nusselt = -slopes[:, 0].mean()
-    fastest = solution.velocity(np.c_[0 * heights + 0.5, heights])[:, 0].max()
+    ticks = (np.arange(200) + 0.5) / 200
+    grid = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+    carried = solution.velocity(grid)[:, 0] * solution.fields["temperature"](grid)
+    nusselt = 1 + carried.mean()  # the mean flux to the right: conduction gives 1
+    fastest = solution.velocity(np.c_[0 * ticks + 0.5, ticks])[:, 0].max()
     print(f"Nusselt number {nusselt:.3f} (2.243), largest u on x = 0.5: {fastest:.3f} (16.178)")
     assert abs(nusselt / 2.243 - 1) < 2e-3
     assert abs(fastest / 16.178 - 1) < 2e-3

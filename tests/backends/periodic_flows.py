@@ -6,25 +6,8 @@ import numpy as np
 from numpy import cos, pi, sin
 
 import trefftzframe as tf
-from trefftzframe.backends.periodic import assembler_for
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.mesh.geometry import barycentric
-
-
-class Periodic:
-    """A backend behind ``assembler_for``."""
-
-    def __init__(self, name):
-        self.backend = tf.load_backend(name)
-
-    name = property(lambda self: self.backend.name)
-    parallel = property(lambda self: self.backend.parallel)
-
-    def __getattr__(self, name):
-        return getattr(self.backend, name)
-
-    def assembler(self, mesh):
-        return assembler_for(self.backend, mesh)
 
 
 def channel(boxes, degree=1):
@@ -69,7 +52,7 @@ def solve(mesh, degree, backend="numpy"):
     problem = tf.NavierStokes(
         mesh, 1, tf.Velocity(velocity), force=lambda *x: factor * np.array(velocity(*x))
     )
-    return tf.solve(problem, tf.EmbeddedTrefftz(degree), Periodic(backend))
+    return tf.solve(problem, tf.EmbeddedTrefftz(degree), backend)
 
 
 def errors(solution):

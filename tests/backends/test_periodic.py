@@ -53,7 +53,7 @@ def test_a_channel_flow_converges_at_full_order(boxes, geometry, degree, finest)
 def test_a_narrow_channel_gives_poiseuille_flow(boxes):
     rest = (0,) * (len(boxes) - 1)
     problem = tf.NavierStokes(channel(boxes), 1, tf.NoSlip(), force=(2, *rest))
-    solution = tf.solve(problem, tf.EmbeddedTrefftz(2), periodic_flows.Periodic("numpy"))
+    solution = tf.solve(problem, tf.EmbeddedTrefftz(2))
     assert solution.velocity.distance(lambda x, y, *z: (y * (2 - y), *rest)) < 1e-10
 
 

@@ -112,9 +112,11 @@ def test_compare_exits_non_zero_on_disagreement(report, folder):
     assert report("compare mine.py --backends numpy ngsolve")["agree"]
     (folder / "fickle.py").write_text(
         PROBLEM
+        + "calls = []\n"
         + "class Fickle(tf.EmbeddedTrefftz):\n"
         + "    def sigma(self, c, size):\n"
-        + "        return len(type(c).__name__) * super().sigma(c, size)\n"
+        + "        calls.append(c)\n"
+        + "        return len(calls) * super().sigma(c, size)\n"
         + "method = Fickle(3)\n"
     )
     assert not report("compare fickle.py --backends numpy ngsolve", status=1)["agree"]

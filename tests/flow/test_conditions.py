@@ -78,9 +78,7 @@ def test_the_backends_agree_on_all_conditions_and_a_varying_viscosity(backend):
 
 
 def swirl(sectors, outer, viscosity=1.0):
-    """The inner wall turns. u_θ = (r + 4/r) / 5 has no shear stress in Laplace's form at r = 2,
-    but the stress-free flow is the rigid rotation, so a force makes it u_θ = r + (r − 2)² (r − 1).
-    """
+    """u_θ = r + (r − 2)² (r − 1) has no shear stress at r = 2, although ∂ₙu is not zero there."""
 
     def speed(r):
         return r + (r - 2) ** 2 * (r - 1)
@@ -121,7 +119,7 @@ def test_a_sphere_with_a_slip_wall_lets_a_rigid_rotation_pass():
     mesh = bent(tf.box_mesh((1, 2, 2)), shell, 4)
     boundary = dict.fromkeys(mesh.boundaries, tf.Velocity(rotation)) | {"right": SLIP}
     solution = tf.solve(tf.Stokes(mesh, 1, boundary), tf.EmbeddedTrefftz(3))
-    assert solution.velocity_error(rotation) < 3e-3  # without the curvature's term it is 0.2
+    assert solution.velocity_error(rotation) < 3e-3  # without the curvature's term it is 0.15
 
 
 def test_taylor_couette_flow_gives_its_torque():

@@ -140,6 +140,7 @@ def test_a_solve_too_large_for_the_memory_is_refused_with_the_estimate():
         (tf.Outflow(), tf.Outflow()),
     ],
 )
+@pytest.mark.filterwarnings("ignore:there is backflow")
 def test_overlapping_groups_may_agree(lid, patch):
     both = flow(GROUPS, force=(1, 0), lid=lid, patch=patch)
     one = tf.NavierStokes(GROUPS, 1, {"lid": lid, "unnamed": WALL}, (1, 0))

@@ -130,7 +130,7 @@ def test_a_jump_on_the_cell_boundaries_is_seen_from_the_cell():
     assert found == pytest.approx(expected, abs=1e-12)
 
 
-def test_a_form_is_stated_once():
+def test_a_form_is_stated_once_for_all_steps():
     calls = []
 
     class Mine(tf.EmbeddedTrefftz):
@@ -139,7 +139,8 @@ def test_a_form_is_stated_once():
             return super().convection(c, u, v)
 
     problem = tf.NavierStokes(tf.box_mesh((2, 2)), 0.1, tf.NoSlip(), force=lambda x, y: (y, 0))
-    assert tf.solve(problem, Mine(2), driver=tf.Picard()).iterations > len(calls) == 1
+    mapping = tf.flow.discretise(problem, Mine(2))
+    assert len(tf.Picard().solve(mapping, mapping.start()).history) > len(calls) == 1
 
 
 def test_a_basic_backend_says_which_word_it_lacks():

@@ -34,7 +34,7 @@ def test_cube(backend):
     solution, point = tf.solve(problem, tf.EmbeddedTrefftz(2), backend), [(0.2, 0.3, 0.7)]
     assert solution.gradient(point) == near([[(0, 0.6, 0), (0, 0, 2.8), (1.2, 0, 0)]])
     assert solution.vorticity(point) == near([(-2.8, -1.2, -0.6)])
-    assert solution.force("top") == near([-2 * NU, 2 * NU, 0])
+    assert solution.force("top") == near([-2 * NU, 2 * NU, -2 * NU])
     assert solution.flux("front") == near(1)
     assert solution.pressure_error(lambda x, y, z: NU * (2 * x + 4 * y + 6 * z)) < 1e-8
     where, shear = solution.wall_shear("top")

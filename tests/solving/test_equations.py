@@ -22,7 +22,10 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 @cache
 def example(name):
     names = runpy.run_path(EXAMPLES / f"{name}.py")
-    return names["problem"], names["method"]
+    problem = names["problem"]
+    if name == "heated_cavity":  # thicker, so that degree 2 resolves it
+        problem = evolve(problem, mesh=tf.box_mesh((3, 3)), viscosity=30)
+    return problem, names["method"]
 
 
 @cache

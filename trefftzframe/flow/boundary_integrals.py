@@ -34,7 +34,9 @@ def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Arra
         known["chosen"] = Coefficient.constant(chosen, d, on_boundary=True)
         known["wall velocity"] = _wall_velocity(walls, mapping, known, chosen)
         for form, result in zip(forms, moments, strict=True):
-            rows = mapping.partition.gather(mapping.assembler.assemble(form, known))
+            rows = mapping.partition.gather(
+                mapping.assembler.assemble(form.checked(d, known), known)
+            )
             result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
     levers = _coordinates(mesh, cells) @ forces.mT
     spin = levers - levers.mT

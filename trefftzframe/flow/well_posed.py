@@ -94,7 +94,7 @@ def warn_of_backflow(problem: Flow, fluxes: Array) -> None:
             if back > max(BACKFLOW * (total := np.abs(fluxes).sum() / 2), slow):
                 facet = mesh.topology.exterior[own.facets[[through.argmin()]]]
                 warn(
-                    f"there is backflow through {own.label}, {100 * back / total:.2g} % of all "
+                    f"there is backflow through {own.label}, {100 * back / total:.3g} % of all "
                     f"the flow, near {show(mesh.geometry.facet_centres(facet)[0])}. It "
                     "brings in energy, so the flow depends on where the domain ends and may not be "
                     "unique: move that boundary downstream, or make an inlet Pressure(...)"

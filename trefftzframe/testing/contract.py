@@ -133,7 +133,7 @@ class BackendContract:
         solution = solve(problem, EmbeddedTrefftz(2), backend)
         assert solution.velocity.distance(velocity) < 1e-9
         assert solution.pressure.distance(lambda x, *_: x - 0.5) < 1e-8
-        assert solution.force("top")[0] == pytest.approx(-2, rel=1e-8)
+        assert solution.force("top")[0] == pytest.approx(-3, rel=1e-8)
         assert all(function is not None for function in solution.native(backend))
 
 

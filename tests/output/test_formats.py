@@ -1,0 +1,48 @@
+"""A file of each format must open for ever. Never write one again: add a file for a new format."""
+
+from pathlib import Path
+
+import pytest
+
+from trefftzframe import InputError, load_solution
+
+DATA = Path(__file__).parent / "data"
+
+
+def test_format_1_opens_with_the_values_that_were_saved():
+    solution = load_solution(DATA / "format-1.npz")
+    point, wall = [(1.3, 0.4)], "cylindre intérieur"
+    assert list(solution.mesh.boundaries) == [wall, "unnamed"]
+    assert solution.mesh.geometry.volumes.sum() == pytest.approx(9.42583837899, rel=1e-10)
+    assert solution.velocity(point)[0] == pytest.approx([0.247620752504, 0.381491193272], rel=1e-10)
+    assert solution.pressure(point) == pytest.approx([0.0761611420492], rel=1e-10)
+    assert solution.force(wall) == pytest.approx([-1.5021645194, -7.31616135797], rel=1e-10)
+    assert solution.flux("unnamed") == pytest.approx(3.14194612633, rel=1e-10)
+    assert (solution.viscosity, solution.unknowns, solution.iterations) == (0.5, 224, 20)
+    assert (solution.converged, solution.backend) == (True, "numpy")
+
+
+def test_format_1_has_no_torque_and_can_be_saved_again(tmp_path):
+    old = load_solution(DATA / "format-1.npz")
+    old.save(tmp_path / "new.npz")
+    new = load_solution(tmp_path / "new.npz")
+    assert new.wall_shear("unnamed")[1] == pytest.approx(old.wall_shear("unnamed")[1])
+    with pytest.raises(InputError, match="saved without torques"):
+        new.torque("unnamed")
+
+
+def test_a_flow_of_format_2_opens_with_the_values_that_were_saved():
+    solution, point, wall = load_solution(DATA / "format-2.npz"), (1.3, 0.4), "cylindre intérieur"
+    assert (list(solution.mesh.regions), solution.unknowns) == (["all"], 168)
+    assert solution.velocity(point) == pytest.approx([-0.383477121993, 1.25908759664], rel=1e-10)
+    assert solution.pressure(point) == pytest.approx(0.258846266896, rel=1e-10)
+    assert solution.viscosity(point) == pytest.approx(3.2, rel=1e-10)
+    assert solution.force(wall) == pytest.approx([-2.99104862607, -0.0395897953121], rel=1e-10)
+    assert solution.torque(wall) == pytest.approx(-2.94312655495, rel=1e-10)
+    assert solution.wall_shear(wall)[1][0] == pytest.approx([0.0165597064, -0.1265271785], rel=1e-8)
+
+
+def test_other_fields_of_format_2_open_on_their_periodic_mesh():
+    solution = load_solution(DATA / "format-2-fields.npz")
+    assert list(solution.mesh.boundaries) == ["bottom", "top"]
+    assert solution.fields["u"]((0.3, 0.4)) == pytest.approx(0.923116040043, rel=1e-10)
