@@ -9,6 +9,9 @@ import trefftzframe as tf
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.mesh.geometry import barycentric
 
+#: The boxes and the degrees of the flows on several ranks.
+SHARED = [((1, 3), 3), ((5, 3), 3), ((2, 1, 2), 2)]
+
 
 def channel(boxes, degree=1):
     """A graded, sheared box with shuffled numbers, periodic but for y. A degree bends it."""
@@ -65,5 +68,5 @@ def errors(solution):
 if __name__ == "__main__":
     from mpi4py import MPI
 
-    found = [solve(channel((n, 3)), 3, "dolfinx").velocity.values for n in (1, 5)]
+    found = [solve(channel(boxes), k, "dolfinx").velocity.values for boxes, k in SHARED]
     np.savez(f"{sys.argv[1]}/{MPI.COMM_WORLD.rank}.npz", *found)

@@ -59,11 +59,12 @@ def test_a_narrow_channel_gives_poiseuille_flow(boxes):
 
 @pytest.mark.parametrize(
     ("boxes", "geometry"),
-    [((1, 3), 1), pytest.param((4, 2), 3, marks=SLOW), pytest.param((3, 1, 2), 2, marks=SLOW)],
+    [((1, 3), 1), pytest.param((4, 2), 3, marks=SLOW), ((3, 1, 2), 2)],
     ids=str,
 )
 def test_the_backends_agree(backend, boxes, geometry):
-    ours, theirs = (solve(channel(boxes, geometry), 3, name) for name in ("numpy", backend))
+    mesh = channel(boxes, geometry)
+    ours, theirs = (solve(mesh, 5 - len(boxes), name) for name in ("numpy", backend))
     assert theirs.velocity.distance(ours.velocity) < 1e-8
     assert theirs.pressure.distance(ours.pressure) < 1e-7
 
@@ -93,8 +94,8 @@ def test_a_native_function_has_no_copies():
 def test_two_ranks_agree_with_one(tmp_path):
     run = mpiexec(2, periodic_flows.__file__, tmp_path, seconds=200)
     assert run.returncode == 0, run.stderr
-    for number, boxes in enumerate((1, 5)):
-        expected = solve(channel((boxes, 3)), 3).velocity.values
+    for number, (boxes, degree) in enumerate(periodic_flows.SHARED):
+        expected = solve(channel(boxes), degree).velocity.values
         for rank in range(2):
             found = np.load(tmp_path / f"{rank}.npz")[f"arr_{number}"]
             np.testing.assert_allclose(found, expected, atol=1e-9)

@@ -19,7 +19,7 @@ def figures(mesh, inlet, outlet, backend="numpy"):
     """Of a flow that the cells do not hold exactly."""
     boundary = dict.fromkeys(mesh.boundaries.keys() - {"patch"}, tf.NoSlip())
     boundary |= {inlet: tf.Velocity(lambda x, y: (y * (1 - y), y / 4)), outlet: tf.Outflow()}
-    solution = tf.solve(tf.NavierStokes(mesh, 0.5, boundary), tf.EmbeddedTrefftz(2), backend)
+    solution = tf.solve(tf.NavierStokes(mesh, 0.5, boundary), tf.EmbeddedTrefftz(3), backend)
     values = solution.velocity(POINTS).ravel(), solution.pressure(POINTS), solution.force(inlet)
     return np.concatenate(values)
 
@@ -89,7 +89,15 @@ def test_a_live_dolfinx_mesh():
     assert figures(tf.Mesh.from_dolfinx(live, tags, {1: "in"}), "in", "2") == clean()
 
 
-@pytest.mark.parametrize("name", ["disc-3-binary-4.1", "octant-2"])
+@pytest.mark.parametrize(
+    ("name", "backend"),
+    [
+        *((name, "numpy") for name in ("disc-3-binary-4.1", "octant-2")),
+        pytest.param("disc-3-binary-4.1", "ngsolve", marks=pytest.mark.ngsolve),
+        pytest.param("octant-2", "ngsolve", marks=pytest.mark.ngsolve),
+        pytest.param("octant-2", "dolfinx", marks=pytest.mark.dolfinx),  # compiled for others too
+    ],
+)
 def test_curved_cells_bear_the_weight_of_their_fluid(name, backend):
     mesh = tf.read_mesh(DATA / f"{name}.msh")
     gravity = -np.eye(mesh.dimension)[-1]

@@ -300,14 +300,20 @@ CHECKS = {
     "after the errors": lambda _: figures(SOLVES["outflow"]()),
 }
 
-#: One process gives only the results with which those of several are compared.
-REFERENCES = [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"]
+#: A third rank adds nothing to these, and is slow where there are two cores.
+PAIR_ONLY = {*DRIVERS, *VARIANTS, "cylinder", "3D curved", "Stokes", "StandardDG", "restart"}
+#: By the number of ranks. One process gives the results with which the others are compared.
+PLANS = {
+    1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"],
+    2: [name for name in CHECKS if name != "teams"],
+    3: [name for name in CHECKS if name not in PAIR_ONLY],
+}
 
 
 def main(folder, *names):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     results = {}
-    for name in names or (CHECKS if rank_and_size()[1] > 1 else REFERENCES):
+    for name in names or PLANS[min(rank_and_size()[1], 3)]:
         print(f"rank {rank_and_size()[0]}: {name}\n", end="", flush=True)  # names a hang
         try:
             results[name] = CHECKS[name](Path(folder))

@@ -12,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 from filelock import FileLock
-from mpi.rank_checks import METHOD, PROBLEMS, SOLVES, figures
+from mpi.rank_checks import METHOD, PLANS, PROBLEMS, SOLVES, figures
 
 import trefftzframe as tf
 
@@ -75,8 +75,15 @@ def assert_agree(found, expected):
         assert np.abs(found[name] - values).max() <= 1e-9 * np.abs(values).max(), name
 
 
-@SEVERAL
-@pytest.mark.parametrize("check", [*SOLVES, "unconverged", "interrupt", "after the errors"])
+@pytest.mark.parametrize(
+    ("check", "ranks"),
+    [
+        (check, ranks)
+        for check in [*SOLVES, "unconverged", "interrupt", "after the errors"]
+        for ranks in (2, 3)
+        if check in PLANS[ranks]
+    ],
+)
 def test_every_rank_has_the_solution_of_one_process(results, ranks, check):
     for found in results(ranks, check):
         assert_agree(found, *results(1, "outflow" if check == "after the errors" else check))
