@@ -12,7 +12,7 @@ def add_commands(commands: Any) -> list[ArgumentParser]:
     command = commands.add_parser("mesh", help="list the cells, regions and boundaries of a file")
     command.add_argument("file", metavar="FILE", help="a mesh in any format that read_mesh takes")
     command.add_argument("--facets", metavar="FILE", help="a second file with the facets' tags")
-    command.add_argument("--region", nargs="+", metavar="NAME", help="keep only these regions")
+    command.add_argument("--region", action="append", help="keep only this; repeat it for several")
     command.add_argument("--plot", metavar="FILE", help="draw where the names lie")
     command.set_defaults(action=_describe)
     return [command]
