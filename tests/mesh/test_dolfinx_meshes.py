@@ -89,18 +89,22 @@ def test_refined_and_single_precision_meshes():
     assert mesh.geometry.volumes == pytest.approx(np.full(72, 1 / 72), rel=1e-5)
 
 
+def near_inlet(live):
+    """The tag 7 on the cells of the first layer."""
+    meshes, d = load_dolfinx()[0].mesh, live.topology.dim
+    return meshes.meshtags(live, d, meshes.locate_entities(live, d, lambda x: x[0] < 0.5), 7)
+
+
 def test_mesh_data_brings_its_names_and_a_submesh_is_a_mesh():
     dolfinx, _ = load_dolfinx()
     from dolfinx.io.gmsh import MeshData, PhysicalGroup
 
     live, tags, expected = live_box(2, 2)
-    near = dolfinx.mesh.locate_entities(live, 2, lambda x: x[0] < 0.5)
-    groups = {"in": PhysicalGroup(1, 7), "fluid": PhysicalGroup(2, 7)}
-    mesh = as_mesh(
-        MeshData(live, dolfinx.mesh.meshtags(live, 2, near, 7), tags, None, None, groups)
-    )
+    cells, groups = near_inlet(live), {"in": PhysicalGroup(1, 7), "fluid": PhysicalGroup(2, 7)}
+    mesh = as_mesh(MeshData(live, cells, tags, None, None, groups))
     assert_same(mesh, expected)
-    fluid, part = mesh.region("fluid"), as_mesh(dolfinx.mesh.create_submesh(live, 2, near)[0])
+    fluid = mesh.region("fluid")
+    part = as_mesh(dolfinx.mesh.create_submesh(live, 2, cells.indices)[0])
     assert fluid.points[:, 0].max() < 0.5
     assert np.sort(part.geometry.volumes) == pytest.approx(np.sort(fluid.geometry.volumes))
 
@@ -129,7 +133,11 @@ def test_every_rank_gets_the_whole_mesh():
     script = (
         "from mesh.test_dolfinx_meshes import *\n"
         "live, tags, expected = live_box(3, 2)\n"
-        "assert_same(Mesh.from_dolfinx(live, tags, {7: 'in'}), expected)\n"
+        "cells = near_inlet(live)\n"
+        "mesh = Mesh.from_dolfinx(live, tags, {7: 'in'}, cell_tags=cells)\n"
+        "assert_same(mesh, expected)\n"
+        "near = (expected.geometry.corners[..., 0] < 0.5).all(axis=1)\n"
+        "assert np.array_equal(mesh.regions['7'], np.flatnonzero(near))\n"
         "print(live.topology.index_map(3).size_local < len(expected.cells))"
     )
     command = [launcher, "-n", "2", sys.executable, "-c", script]

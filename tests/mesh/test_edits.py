@@ -10,7 +10,7 @@ from mesh.samples import DATA, bent, outline
 import trefftzframe as tf
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
-from trefftzframe.mesh.advice import warn_of_interior_facets, warn_of_regions
+from trefftzframe.mesh.advice import warn_of_regions
 from trefftzframe.mesh.storage import packed, unpacked
 from trefftzframe.mesh.topology import all_facets
 
@@ -63,24 +63,28 @@ def test_a_region_keeps_its_curved_cells():
         np.testing.assert_allclose(volumes, whole.geometry.volumes[cells], rtol=1e-13)
 
 
+def state(mesh):
+    """A problem with a condition on each boundary. A warning that is not expected is an error."""
+    return tf.Stokes(mesh, 1, {tuple(mesh.boundaries): tf.NoSlip()})
+
+
 def test_several_regions_warn_until_the_user_has_chosen():
-    mesh = layers()
+    mesh = layers().cut("wall")
     with pytest.warns(tf.InputWarning, match=r"'fluid', 'solid'.*mesh.region\('fluid'\)"):
-        warn_of_regions(mesh.refined())
-    warn_of_regions(mesh.region(*mesh.regions).refined().cut("wall"))
+        state(mesh.refined())
+    state(mesh.region(*mesh.regions).refined())
     every = np.arange(len(mesh.cells))
-    warn_of_regions(with_groups(mesh, {"domain": every, "fluid": every}))
+    state(with_groups(mesh, {"domain": every, "fluid": every}))
 
 
 def test_interior_facets_are_named_as_such():
-    mesh = layers()
+    mesh = layers().region("fluid", "solid")
     with pytest.warns(tf.InputWarning, match=r"3 interior facets.*mesh.cut\('wall'\)"):
-        warn_of_interior_facets(mesh, ("left", "wall"))
+        state(mesh)
     with pytest.raises(tf.InputError, match=r"'interface' is interior.*mesh.cut\('interface'\)"):
-        mesh.boundary_facets("interface")
-    warn_of_interior_facets(mesh, "left")
+        tf.Stokes(mesh, 1, {"interface": tf.NoSlip()})
     for cured in (mesh.cut("wall"), mesh.region("fluid")):
-        warn_of_interior_facets(cured, "wall")
+        state(cured)
     assert mesh.cut("wall").topology.parts.max() == 1
 
 

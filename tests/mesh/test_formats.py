@@ -78,6 +78,7 @@ low, S1
 low, S2
 9, S2
 """
+BY_NODES = ABAQUS.partition("*Surface")[0] + "*Nset, nset=inlet\n10, 40\n"
 DOLFIN = """<?xml version="1.0"?>
 <dolfin xmlns:dolfin="http://fenicsproject.org"><mesh celltype="triangle" dim="2">
 <vertices size="4">
@@ -128,6 +129,7 @@ FILES = {
     "Medit": (MEDIT.replace("\n", "\r").encode(), NUMBERED),
     "SU2": (SU2.encode(), NAMED[:2]),
     "Abaqus": (ABAQUS.encode(), NAMED),
+    "Abaqus nodes": (BY_NODES.encode(), ("inlet", "unnamed", *NAMED[2:])),
     "DOLFIN": (DOLFIN.encode(), NUMBERED),
     "VTK 2.0": (binary_vtk(2.0), NUMBERED),
     "VTK 5.1": (binary_vtk(5.1), NUMBERED),
