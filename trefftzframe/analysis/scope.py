@@ -65,7 +65,7 @@ def departures(problem: Flow, mapping: EmbeddedMap) -> list[str]:
     found = [note for note, applies in notes.items() if applies]
     closing = (
         "So the paper's conditions for existence and uniqueness do not apply. The contraction, "
-        "Banach's bound and the stability constants belong to the discrete problem as it is, and "
-        "keep their meaning."
+        "the rate, the error bound, the radius of uniqueness and the stability constants belong "
+        "to the discrete problem as it is, and keep their meaning."
     )
     return [*found, closing] if found else []

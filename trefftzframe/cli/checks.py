@@ -37,7 +37,7 @@ def _compare(options: Namespace) -> tuple[Any, bool]:
 def _certify(options: Namespace) -> tuple[Any, bool]:
     case, _ = choose(options)
     prepare(picture=options.plot)
-    certificate = certify(case.problem, case.method, options.backend)
+    certificate = certify(case.problem, case.method, options.backend, progress=True)
     if options.plot:
         certificate.plot(options.plot)
     return certificate, True

@@ -1,11 +1,12 @@
 """Computes a certificate."""
 
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.certificate.report import Certificate
+from trefftzframe.analysis.constants.kantorovich import Kantorovich
 from trefftzframe.analysis.constants.oseen_step import OseenStep
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.analysis.scope import NotApplicable, departures
@@ -13,6 +14,7 @@ from trefftzframe.analysis.theory import Theory
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import NotConverged
+from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 
 #: An iterate that is relatively closer to the last one shares its figures.
@@ -28,15 +30,17 @@ def certify(
     *,
     weights: tuple[float, float] = (0, 0),
     memory: float = 4e9,
+    progress: bool | None = None,
 ) -> Certificate:
     """Run Picard's iteration, and compute the theory's constants along it.
 
-    If the iteration fails, the certificate says so, and ``converged`` is false. The arguments are
-    those of :class:`Theory`.
+    If the iteration fails, the certificate says so, and ``converged`` is false. ``progress`` shows
+    each stage on standard error; by default, if that is a terminal. The other arguments are those
+    of :class:`Theory`.
 
     Raises:
-        InputError: An argument is malformed, the problem is too large, or there are several
-            MPI ranks.
+        InputError: An argument is malformed, the problem is too large, or it lies outside the
+            analysis, as :class:`Theory` says.
         BackendUnavailable: The backend cannot run here.
         NotConverged: Not even the first Oseen problem has a solution.
     """
@@ -44,7 +48,7 @@ def certify(
     notes, nonlinear = departures(problem, theory.mapping), isinstance(problem, NavierStokes)
     within, failure = not notes, None
     if nonlinear:
-        members, failure = picard_iterates(theory.mapping)
+        members, failure = picard_iterates(theory.mapping, progress=progress)
         winds = [theory.at(x).wind for x in members]
         changes = [theory.norms.velocity(new - old) for old, new in pairwise(winds)]
         last = theory.at(winds[1 if failure else -1])
@@ -57,29 +61,26 @@ def certify(
             f"Picard's iteration failed: {failure}. The sampled figures cover its first iterates, "
             "and u is the Stokes solution."
         )
-    figures = _sampled(theory, winds, last, nonlinear)
-    contraction = figures["contraction"]
-    if not failure:
-        figures["contraction_at_solution"] = last.contraction if nonlinear else 0.0
-        if contraction < 1:
-            # One more step changes u by less than L times the last change, or by round-off.
-            further = theory.norms.velocity(last.velocity - last.wind) if nonlinear else 0.0
-            figures["error_bound"] = max(contraction * changes[-1], further) / (1 - contraction)
-        else:
-            notes.append(
-                "With L of 1 or more, Banach's bound says nothing. The iteration can still "
-                "converge, since its rate is the derivative's spectral radius, not its norm."
-            )
-    if theory.mapping.imposed.any():
-        figures["local_stability_at_rest"] = alpha = theory.at_rest.local_stability
-        figures["local_stability"] = last.local_stability
-        figures["resolution_condition"] = figures["resolution"] < alpha
-    try:
-        figures |= _reduced(theory, last, figures["resolution"])
-        if within:
-            figures |= _conditions(theory, last, figures["energy_constant"])
-    except (NotApplicable, NotConverged) as error:
-        notes.append(f"The figures of the reduced formulation are missing: {error}.")
+    with ProgressLine(progress) as line:
+        figures = _sampled(theory, winds, last, nonlinear, line)
+        if not nonlinear:
+            figures |= {"contraction_at_solution": 0.0, "rate": 0.0, "error_bound": 0.0}
+        elif not failure:
+            line.show("The rate, the error bound and the radius of uniqueness")
+            figures |= _at_the_solution(theory, last, figures["contraction"], changes[-1], notes)
+        line.show("The stability constants")
+        figures |= _stability(theory, last, figures["resolution"])
+        try:
+            figures |= _reduced(theory, last, figures["resolution"])
+            if within:
+                line.show("The conditions of Brouwer's and Banach's theorem")
+                figures |= _conditions(theory, last, figures["energy_constant"])
+        except (NotApplicable, NotConverged) as error:
+            notes.append(f"The figures of the reduced formulation are missing: {error}.")
+        del last  # frees its factors
+        line.show("The constants of the convection")
+        figures["c_gamma"] = theory.resolution.c_gamma
+        figures["convection_continuity"] = theory.convection_continuity
     if figures.get("coercivity", 1) <= 0:
         notes.append("The Oseen form is not coercive at u: raise the penalty, or refine the mesh.")
         figures |= {"brouwer_condition": None, "small_data_condition": None}
@@ -88,36 +89,64 @@ def certify(
         f"{load_backend(backend).name} backend",
         converged=not failure,
         changes=tuple(changes),
-        indicator=theory.mapping.partition.gather(theory.resolution.per_cell(last.wind)),
         notes=tuple(notes),
         mesh=problem.mesh,
-        contracts=contraction < 1,
+        contracts=figures["contraction"] < 1,
         c4=theory.resolution.c4,
-        c_gamma=theory.resolution.c_gamma,
-        inf_sup=last.inf_sup,
-        convection_continuity=theory.convection_continuity,
         **figures,
     )
 
 
 def _sampled(
-    theory: Theory, winds: list[Array], last: OseenStep, nonlinear: bool
+    theory: Theory, winds: list[Array], last: OseenStep, nonlinear: bool, line: ProgressLine
 ) -> dict[str, Any]:
-    def sample(step: OseenStep) -> tuple[float, float]:
-        try:
-            return step.contraction if nonlinear else 0.0, step.energy_constant
-        except NotConverged:  # a singular problem has no finite constants
-            return math.inf, math.inf
-
-    norm = theory.norms.velocity
+    norm, samples = theory.norms.velocity, []
     others = [w for w in winds if norm(w - last.wind) > SAME * norm(last.wind)]
-    samples = [sample(last), *(sample(theory.at(w)) for w in others)]
+    for number, step in enumerate(chain(map(theory.at, others), [last]), 1):
+        line.show(f"The contraction at iterate {number} of {len(others) + 1}")
+        try:
+            samples.append((step.contraction if nonlinear else 0.0, step.energy_constant))
+        except NotConverged:  # a singular problem has no finite constants
+            samples.append((math.inf, math.inf))
     contraction, energy_constant = map(max, zip(*samples, strict=True))
     resolution = max(map(theory.resolution, winds))
     return {
         "contraction": contraction,
         "energy_constant": energy_constant,
         "resolution": resolution,
+    }
+
+
+def _at_the_solution(
+    theory: Theory, last: OseenStep, contraction: float, change: float, notes: list[str]
+) -> dict[str, Any]:
+    figures = {"contraction_at_solution": last.contraction, "rate": last.rate}
+    try:
+        figures["error_bound"], figures["uniqueness_radius"] = Kantorovich(last).radii()
+    except (NotApplicable, NotConverged) as error:
+        notes.append(f"The Newton-Kantorovich theorem says nothing: {error}.")
+    if contraction < 1:
+        # One more step changes u by less than L times the last change, or by round-off.
+        further = theory.norms.velocity(last.velocity - last.wind)
+        figures["error_bound"] = max(contraction * change, further) / (1 - contraction)
+    elif "error_bound" in figures:
+        notes.append(
+            "With L of 1 or more, Banach's bound says nothing, so the error bound is Newton and "
+            "Kantorovich's. Picard's rate is the derivative's spectral radius, and L is its norm."
+        )
+    return figures
+
+
+def _stability(theory: Theory, last: OseenStep, resolution: float) -> dict[str, Any]:
+    indicator = theory.mapping.partition.gather(theory.resolution.per_cell(last.wind))
+    figures = {"indicator": indicator, "inf_sup": last.inf_sup}
+    if not theory.mapping.imposed.any():
+        return figures
+    alpha = theory.at_rest.local_stability
+    return figures | {
+        "local_stability_at_rest": alpha,
+        "local_stability": last.local_stability,
+        "resolution_condition": resolution < alpha,
     }
 
 

@@ -38,7 +38,12 @@ class Certificate:
         notes: What lies outside the theory, and which figures still mean something.
         contraction: L, the largest norm of the derivative of S_r over the iterates, in 1,h.
         contraction_at_solution: That norm at u.
-        error_bound: Banach's bound L / (1 − L) times the last change, but at least round-off.
+        rate: The spectral radius of that derivative, which is Picard's final rate.
+        error_bound: A bound of the 1,h distance of u from the discrete solution. For L < 1 it is
+            Banach's, L / (1 − L) times the last change, but at least round-off. Otherwise it is
+            Newton and Kantorovich's.
+        uniqueness_radius: No other discrete solution is nearer to u in the 1,h norm, by Newton
+            and Kantorovich's theorem. It is at most ‖u‖_{1,h}.
         resolution: The largest :class:`Resolution` of an iterate.
         c4: An upper bound of C₄.
         c_gamma: An upper bound of C_γ.
@@ -70,7 +75,9 @@ class Certificate:
     _mesh: Mesh
     contraction: float = _figure("contraction L of S_r in the 1,h norm", "sampled")
     contraction_at_solution: float | None = _figure("contraction at u")
-    error_bound: float | None = _figure("Banach's bound on the iteration error", "estimated")
+    rate: float | None = _figure("Picard's final rate")
+    error_bound: float | None = _figure("bound on the iteration error", "estimated")
+    uniqueness_radius: float | None = _figure("radius of local uniqueness", "estimated")
     resolution: float = _figure("resolution |w|_{h,d}", "sampled")
     c4: float = _figure("C_4, from above")
     c_gamma: float = _figure("C_gamma, from above")

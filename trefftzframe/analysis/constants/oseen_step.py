@@ -6,9 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import eye_array
 
-from trefftzframe.analysis.constants.eigenvalues import form_norm, largest, lowest, operator_norm
+from trefftzframe.analysis.constants.eigenvalues import (
+    form_norm,
+    largest,
+    lowest,
+    operator_norm,
+    spectral_radius,
+)
 from trefftzframe.analysis.objects.gram_norm import Norm
 from trefftzframe.analysis.objects.oseen_system import OseenSystem
+from trefftzframe.analysis.objects.response import Response
 from trefftzframe.analysis.objects.subspaces import NEGLIGIBLE, Inverse, Sparse, diagonal
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core.algebra.arrays import Array
@@ -121,12 +128,17 @@ class OseenStep(OseenSystem):
     @cached_property
     def energy_constant(self) -> float:
         """C_S = sup ν ‖S_r(w)‖_{1,h} / ‖f‖ over all forces, for zero boundary data."""
-        return self._viscosity * self._sensitivity(self._slopes("force"), self._norms.l2)[0]
+        return self._viscosity * self._sensitivity(self._response("force"), self._norms.l2)[0]
 
     @property
     def contraction(self) -> float:
         """The norm of the derivative of S_r at w, from [P^k]^d to itself in the 1,h norm."""
         return self._steepest[0]
+
+    @cached_property
+    def rate(self) -> float:
+        """The spectral radius of that derivative. At a solution, it is Picard's final rate."""
+        return spectral_radius(self._wind_response, self.steepest_direction.ravel())
 
     @property
     def steepest_direction(self) -> Array:
@@ -139,18 +151,11 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def _steepest(self) -> tuple[float, Array]:
-        return self._sensitivity(self._wind_slopes, self._norms.velocity)
+        return self._sensitivity(self._wind_response, self._norms.velocity)
 
-    def _sensitivity(self, slopes: tuple[Sparse, Sparse], source: Norm) -> tuple[float, Array]:
-        """The norm of a change of the data -> the velocity's change, and the worst change."""
-
-        def backward(functional: Array) -> Array:
-            ambient, local = self._inverse.transposed(self._operators.member(functional).ravel())
-            return slopes[0].T @ ambient + slopes[1].T @ local
-
-        return operator_norm(
-            lambda change: self._response(slopes, change), backward, source, self._norms.velocity
-        )
+    def _sensitivity(self, response: Response, source: Norm) -> tuple[float, Array]:
+        """The norm of a response, and the worst change of the data."""
+        return operator_norm(response, response.transposed, source, self._norms.velocity)
 
 
 def _inf_sup(inverse: Inverse, norm: Norm, local_gram: Sparse) -> float:

@@ -4,12 +4,16 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from attrs import evolve
+from scipy.sparse import eye_array
 
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.norm_forms import Grams
 from trefftzframe.analysis.objects.norms import Norms
 from trefftzframe.analysis.objects.reduced_map import ReducedMap
-from trefftzframe.analysis.objects.subspaces import Inverse, Sparse
+from trefftzframe.analysis.objects.response import Response
+from trefftzframe.analysis.objects.subspaces import Inverse, Sparse, diagonal, own_blocks
+from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core import TrefftzSpace
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
@@ -66,7 +70,7 @@ class OseenSystem:
     def derivative(self, change: Array) -> Array:
         """The derivative of S_r at w in a direction (cells, d n), as 𝕋_w moves with w."""
         direction = self._operators.wind(change).ravel()
-        return self._response(self._wind_slopes, direction).reshape(self.wind.shape)
+        return self._wind_response(direction).reshape(self.wind.shape)
 
     @cached_property
     def _ambient(self) -> tuple[Sparse, Array]:
@@ -77,21 +81,43 @@ class OseenSystem:
         return self._operators.local(self.wind)
 
     @cached_property
-    def _inverse(self) -> Inverse:
-        pinned, imposed = self._operators.pinned, self._operators.imposed
-        rows = np.concatenate([self.local_operator, pinned[:, None]], axis=1)
-        imposed = np.column_stack([imposed, pinned.any(axis=1)])
-        space = Splitting.orthogonal(rows, self._operators.scales, imposed)
-        return Inverse(self._ambient[0], space.basis, space.right_inverse[..., :-1])
+    def _space(self) -> Splitting:
+        return self._split(self.local_operator)
 
     @cached_property
-    def _wind_slopes(self) -> tuple[Sparse, Sparse]:
-        return self._slopes("wind")
+    def _inverse(self) -> Inverse:
+        return Inverse(self._ambient[0], self._space.basis, self._space.right_inverse[..., :-1])
 
-    def _slopes(self, name: str) -> tuple[Sparse, Sparse]:
+    @cached_property
+    def _wind_response(self) -> Response:
+        return self._response("wind")
+
+    def _split(self, operator: Array) -> Splitting:
+        """The kernel of a local operator, with a last row that pins the constant pressure."""
+        pinned, imposed = self._operators.pinned, self._operators.imposed
+        rows = np.concatenate([operator, pinned[:, None]], axis=1)
+        imposed = np.column_stack([imposed, pinned.any(axis=1)])
+        return Splitting.orthogonal(rows, self._operators.scales, imposed)
+
+    def _response(self, name: str) -> Response:
         (matrix, load), x = self._ambient, self.solution
         multipliers = self._inverse.right_inverse.T @ (load.ravel() - matrix @ x.ravel())
-        return self._operators.derivative(name, self.wind, x, multipliers.reshape(len(x), -1))
+        slopes = self._operators.derivative(name, self.wind, x, multipliers.reshape(len(x), -1))
+        return Response(self._operators, self._inverse, *slopes)
 
-    def _response(self, slopes: tuple[Sparse, Sparse], change: Array) -> Array:
-        return self._inverse(slopes[0] @ change, slopes[1] @ change)[self._operators.velocities]
+    def _feedback(self) -> Response:
+        """(1 − S_r′)⁻¹ − 1: the response to a change of w that the velocity's change adds to.
+
+        That moves the slopes to the left-hand side, and so the trial space but not the tests.
+        """
+        response, size = self._wind_response, self._operators.scales.size
+        velocity = eye_array(size, format="csr")[self._operators.velocities]
+        local = own_blocks(response.local @ velocity, len(self.wind))
+        if diagonal(local).nnz < response.local.nnz:
+            raise NotApplicable("a local form reads the wind of a neighbour")
+        space = self._split(self.local_operator - local)
+        matrix = self._ambient[0] - response.ambient @ velocity
+        inverse = Inverse(
+            matrix, space.basis, space.right_inverse[..., :-1], None, self._space.basis
+        )
+        return evolve(response, inverse=inverse)

@@ -11,7 +11,7 @@ from trefftzframe.fixedpoint import Picard
 
 
 def picard_iterates(
-    mapping: EmbeddedMap, start: Array | None = None
+    mapping: EmbeddedMap, start: Array | None = None, progress: bool | None = False
 ) -> tuple[list[Array], NotConverged | None]:
     """The members (cells, n) of 𝕏 from ``start`` or zero on, and the failure if there was one.
 
@@ -21,11 +21,11 @@ def picard_iterates(
         NotConverged: Not even the first step has a solution.
     """
     origin = mapping.start(start)
-    recorder, failure = _Recorder(mapping), None
-    first = mapping(origin)
+    first, failure = mapping(origin), None
     tolerance = max(1e-10 * mapping.norm(first), 100 * mapping.noise(first))
+    recorder = _Recorder(mapping, tolerance)
     try:
-        Picard(tolerance or 1e-300, progress=False).solve(recorder, origin)
+        Picard(tolerance or 1e-300, progress=progress).solve(recorder, origin)
     except NotConverged as error:
         failure = error
     return [x[:, : mapping.space.size] for x in (origin, *recorder.images)], failure
@@ -34,6 +34,7 @@ def picard_iterates(
 @define
 class _Recorder(FixedPointMap):
     mapping: EmbeddedMap
+    tolerance: float
     images: list[Array] = field(factory=list)
 
     def __call__(self, x: Array) -> Array:
@@ -42,3 +43,7 @@ class _Recorder(FixedPointMap):
 
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
         return self.mapping.inner(x, others)
+
+    def noise(self, x: Array) -> float:
+        # The tolerance is relative already, so the driver must not scale it by the iterate again.
+        return self.tolerance

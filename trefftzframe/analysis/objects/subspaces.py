@@ -34,6 +34,14 @@ def diagonal(blocks: Array) -> Sparse:
     return coupled(blocks[:, None], np.arange(len(blocks))[:, None])
 
 
+def own_blocks(matrix: Sparse, cells: int) -> Array:
+    """The blocks (cells, r, c) on the diagonal of a matrix."""
+    (r, c), entries = (size // cells for size in matrix.shape), matrix.tocoo()
+    blocks, own = np.zeros((cells * r, c)), entries.row // max(r, 1) == entries.col // c
+    blocks[entries.row[own], entries.col[own] % c] = entries.data[own]
+    return blocks.reshape(cells, r, c)
+
+
 def embedding(basis: Array) -> Sparse:
     """The block diagonal matrix of a basis (cells, n, t), without the columns that pad it."""
     return diagonal(basis)[:, np.flatnonzero(basis.any(axis=1))]
@@ -75,6 +83,7 @@ class Inverse:
         basis: T (cells, n, t).
         right_inverse: R (cells, n, m), with B R = 0.
         constraints: B, which couples the cells.
+        tests: A basis that tests A x = b in place of T, where there is no B.
 
     Raises:
         SingularMatrix: There is no inverse.
@@ -86,10 +95,12 @@ class Inverse:
         basis: Array,
         right_inverse: Array | None = None,
         constraints: Sparse | None = None,
+        tests: Array | None = None,
     ) -> None:
         self.matrix, self._basis = matrix, embedding(basis)
+        self._tests = self._basis if tests is None else embedding(tests)
         self.right_inverse = diagonal(basis[..., :0] if right_inverse is None else right_inverse)
-        system = self._basis.T @ matrix @ self._basis
+        system = self._tests.T @ matrix @ self._basis
         self._weight = 1.0
         if constraints is not None and constraints.nnz:
             rows = constraints @ self._basis
@@ -116,9 +127,10 @@ class Inverse:
 
     def _tested(self, load: Array, targets: Array | float, trans: str) -> tuple[Array, Array]:
         right = np.empty(self._factors.shape[0])
-        right[: self._size], right[self._size :] = self._basis.T @ load, self._weight * targets
+        trials, tests = (self._basis, self._tests) if trans == "N" else (self._tests, self._basis)
+        right[: self._size], right[self._size :] = tests.T @ load, self._weight * targets
         solution = self._factors.solve(right, trans)
-        return self._basis @ solution[: self._size], self._weight * solution[self._size :]
+        return trials @ solution[: self._size], self._weight * solution[self._size :]
 
 
 def _checked_factors(system: Sparse) -> Any:
