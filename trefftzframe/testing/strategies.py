@@ -90,13 +90,19 @@ class Sample:
 
 @st.composite
 def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
-    """Stretched and jittered boxes of up to 18 triangles or 12 tetrahedra, numbered at random."""
+    """Stretched, graded and jittered boxes of up to 18 triangles or 12 tetrahedra.
+
+    They are numbered at random, and their cells grow from one corner like a power up to 1.6.
+    """
     require_integer("dimension", dimension, 2, 3)
     choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
     counts = [draw(st.sampled_from(choice)) for choice in choices]
     steps = np.array([draw(st.floats(0.4, 1)) for _ in counts])
     box, rng = box_mesh(counts), np.random.default_rng(draw(_SEEDS))
-    points = steps * (counts * box.points + rng.uniform(-0.1, 0.1, box.points.shape))
+    points = counts * box.points + rng.uniform(-0.1, 0.1, box.points.shape)
+    # Scaling along the rays from the corner keeps the cells' shapes, as graded lines would not.
+    distance = np.maximum(counts * box.points, 1).max(axis=1, keepdims=True)
+    points = steps * points * (distance / distance.max()) ** (draw(st.floats(1, 1.6)) - 1)
     order = rng.permutation(len(points))
     return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
 

@@ -146,6 +146,12 @@ class OseenStep(OseenSystem):
         return self._steepest[1].reshape(self.wind.shape)
 
     @cached_property
+    def _load_norm(self) -> float:
+        """sup ℓ_f(v) / (‖f‖ ‖v‖_{1,h}). For the load (f, v), it is Poincaré's constant."""
+        load = self._response("force").ambient[self._operators.velocities]
+        return form_norm(load, self._norms.l2, self._norms.velocity)[0]
+
+    @cached_property
     def _reduced_form(self) -> Sparse:
         return self._theory.reduced.oseen_form(self.wind)
 

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import hypothesis
 from attrs import frozen
+from hypothesis import Phase
 
 from trefftzframe.analysis import NotApplicable
 from trefftzframe.backends import Backend, load_backend
@@ -44,6 +45,7 @@ PROPERTIES: Mapping[str, Property] = MappingProxyType(
             fixed_points.small_data_give_a_contraction,
             fixed_points.picard_converges,
             convergence.transfer_bounds_the_distance,
+            convergence.local_defect_is_bounded,
             convergence.defect_falls_at_the_dg_rate,
         )
     }
@@ -62,18 +64,22 @@ class Report:
     """The outcome of :func:`check`. ``str`` gives a table.
 
     Attributes:
-        examples: The number of samples; or one sample, such as a failure has printed.
+        examples: The number of samples.
         nearest: For each property and each of its bounds, the largest value / limit.
         skipped: For each property that did not apply to some samples, their number and why.
+        consistency: The keys of ``nearest`` that are only consistency checks.
     """
 
     examples: int
     nearest: Mapping[tuple[str, str], float]
     skipped: Mapping[str, tuple[int, str]]
+    consistency: frozenset[tuple[str, str]] = frozenset()
 
     def __str__(self) -> str:
         lines = [f"{self.examples} examples. The largest value / limit of each bound:"]
-        lines += [f"{name:33} {bound:39}{r:8.2g}" for (name, bound), r in self.nearest.items()]
+        for (name, bound), ratio in self.nearest.items():
+            label = bound + " (consistency check)" * ((name, bound) in self.consistency)
+            lines.append(f"{name:33} {label:39}{ratio:8.2g}")
         lines += [f"{name:33} skipped {n} times: {why}" for name, (n, why) in self.skipped.items()]
         return "\n".join(lines)
 
@@ -89,6 +95,8 @@ def check(
     shrink: bool = False,
 ) -> Report:
     """Test the paper's statements on a method.
+
+    With more than ten examples, Hypothesis steers up to half of them towards the bounds.
 
     Args:
         method: A method; or a class or a function that makes one from a degree, which then varies.
@@ -114,20 +122,29 @@ def check(
     chosen, loaded = _chosen(properties), load_backend(backend)
     nearest: dict[tuple[str, str], float] = {}
     skipped: dict[str, tuple[int, str]] = {}
+    consistent: set[tuple[str, str]] = set()
     seen: list[Sample] = []
 
-    def run(sample: Sample) -> None:
+    def run(sample: Sample) -> float:
         seen.append(sample)
-        trial = Trial(sample, method if callable(method) else lambda _: method, loaded)
+        trial, score = Trial(sample, method if callable(method) else lambda _: method, loaded), 0.0
         for name, statement in chosen.items():
             try:
                 for bound in statement(trial):
                     _require(name, bound)
                     nearest[name, bound.name] = max(nearest.get((name, bound.name), 0), bound.ratio)
+                    if bound.consistency:
+                        consistent.add((name, bound.name))
+                    else:  # the square favours the bounds that are nearest
+                        score += max(bound.ratio, 0) ** 2
             except NotApplicable as reason:
                 skipped[name] = skipped.get(name, (0,))[0] + 1, str(reason)
             except NotConverged as error:
                 raise Violation(f"{name}: {error}") from error
+        return score
+
+    def steered(sample: Sample) -> None:
+        hypothesis.target(float(run(sample)), label="nearness to the bounds")
 
     if isinstance(examples, Sample):
         run(examples)
@@ -135,14 +152,14 @@ def check(
         drawn = samples(dimension, method.degree if isinstance(method, StandardDG) else None)
         settings = hypothesis.settings(
             max_examples=examples,
-            phases=[hypothesis.Phase.generate, *[hypothesis.Phase.shrink] * shrink],
+            phases=[Phase.generate, Phase.target, *[Phase.shrink] * shrink],
             deadline=None,
             database=None,
             report_multiple_bugs=False,
             suppress_health_check=list(hypothesis.HealthCheck),
         )
-        hypothesis.seed(seed)(settings(hypothesis.given(drawn)(run)))()
-    return Report(len(seen), nearest, skipped)
+        hypothesis.seed(seed)(settings(hypothesis.given(drawn)(steered)))()
+    return Report(len(seen), nearest, skipped, frozenset(consistent))
 
 
 def _chosen(properties: Iterable[str | Property] | None) -> Mapping[str, Property]:

@@ -7,8 +7,9 @@ from attrs import frozen
 
 from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.flow import NavierStokes, Velocity
-from trefftzframe.mesh import Mesh
+from trefftzframe.core.algebra.polynomials import quadrature, tabulate
+from trefftzframe.flow import NavierStokes, StandardDG, Velocity
+from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.testing.properties.fixed_points import iterates
 from trefftzframe.testing.properties.trial import Bound, Trial
 from trefftzframe.testing.strategies import Waves
@@ -25,17 +26,56 @@ def transfer_bounds_the_distance(trial: Trial) -> Iterator[Bound]:
     yield Bound("sharpened", distance, limit * dg.defect_gain)
 
 
+def local_defect_is_bounded(trial: Trial) -> Iterator[Bound]:
+    """Lemma 4.7, with the constants of its proof. For the error e of the DG solution w:
+
+    ‖R‖_ℚ' ≤ (√d + |w|_{h,d}) ‖e‖_{𝕏,*} + h ν^(-1/2) ‖∇u‖_{L⁴} ‖e‖_{L⁴}.
+
+    That implies the lemma, which adds a best approximation and bounds ‖e‖_{L⁴} by ‖e‖_{1,h}.
+    """
+    _constrained(trial.theory)
+    mesh, root = _shrunk(trial.sample.mesh, 0.4), trial.sample.viscosity**0.5
+    flow, d = ExactFlow(Waves(trial.sample.force.seed), trial.sample.viscosity), mesh.dimension
+    theory = Theory(flow.problem(mesh), trial.method, trial.backend)
+    # Two more degrees hold the exact flow far better than the DG solution does.
+    richer = StandardDG(trial.method.degree + 2)
+    norms, step = Theory(theory.problem, richer, "numpy").norms, theory.at(theory.dg_solution)
+    velocity, pressure = _dg_errors(theory, flow, richer)
+    star = np.hypot(root * norms.velocity_star(velocity), norms.pressure(pressure) / root)
+
+    points, weights = quadrature(d, 4 * richer.degree)
+    measure = (np.abs(mesh.geometry.determinants)[:, None] * weights).ravel()
+    slopes = flow.gradient(*mesh.geometry.positions(points).reshape(-1, d).T).reshape(d * d, -1)
+    errors = (velocity @ tabulate(richer.degree, points).T).swapaxes(0, 1).reshape(d, -1)
+    l4 = [(measure @ np.square(values).sum(axis=0) ** 2) ** 0.25 for values in (slopes, errors)]
+
+    limit = (d**0.5 + theory.resolution(step.wind)) * star
+    limit += mesh.geometry.diameters.max() / root * l4[0] * l4[1]
+    yield Bound("defect", step.local_defect(theory.dg_solution), float(limit))
+
+
+def _dg_errors(theory: Theory, flow: "ExactFlow", richer: StandardDG) -> Iterator[Array]:
+    """The errors of the velocity and the pressure, as coefficients of a higher degree."""
+    mesh, mapping = theory.problem.mesh, theory.mapping
+    member = mapping.partition.gather(theory.dg_solution)
+    exact = (richer.velocity, flow.velocity), (richer.pressure, flow.pressure)
+    for own, (field, data) in zip(mapping.space.fields, exact, strict=True):
+        error = MeshFunction.of(mesh, data, field.degree, vector=field.vector).values.copy()
+        values = mapping.space.part(member, own)
+        error[..., : values.shape[-1]] -= values
+        yield error
+
+
 def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
-    """Lemma 4.7 and Corollary 4.8: defect and distance are O(h^k), to within half an order.
+    """Corollary 4.8: defect and distance are O(h^k), to within half an order.
 
     The mesh shrinks within one exact solution, so that few cells show the asymptotic rate.
     """
     _constrained(trial.theory)
     sample, figures = trial.sample, []
     flow = ExactFlow(Waves(sample.force.seed), sample.viscosity)
-    points = sample.mesh.points / np.ptp(sample.mesh.points, axis=0).max()
     for scale in (0.2, 0.1):
-        mesh = Mesh(scale * (points - points.mean(axis=0)), sample.mesh.cells)
+        mesh = _shrunk(sample.mesh, scale)
         theory = Theory(flow.problem(mesh), trial.method, trial.backend)
         dg, root = theory.at(theory.dg_solution), scale ** (mesh.dimension / 2)
         distance = theory.norms.velocity(iterates(theory)[-1] - dg.wind)
@@ -63,8 +103,17 @@ class ExactFlow:
         amplitudes, _, angles = self._parts(x)
         return amplitudes.T @ np.sin(angles)
 
+    def gradient(self, *x: Array) -> Array:
+        """∇u (d, d, points)."""
+        amplitudes, numbers, angles = self._parts(x)
+        return np.einsum("wi,wj,wp->ijp", amplitudes, numbers, np.cos(angles))
+
+    def pressure(self, *x: Array) -> Array:
+        """p (points,)."""
+        return self.viscosity**2 * np.sin(self._parts(x)[2]).sum(axis=0)
+
     def force(self, *x: Array) -> Array:
-        """f (d, points), for the pressure ν² Σ sin(angle)."""
+        """f (d, points)."""
         (amplitudes, numbers, angles), nu = self._parts(x), self.viscosity
         diffusion = nu * np.square(numbers).sum(axis=1, keepdims=True) * np.sin(angles)
         convection = numbers @ self.velocity(*x) * np.cos(angles)
@@ -75,6 +124,11 @@ class ExactFlow:
         along = (amplitudes * numbers).sum(axis=1) / np.square(numbers).sum(axis=1)
         transverse = self.viscosity * (amplitudes - along[:, None] * numbers)
         return transverse, numbers, numbers @ np.array(x) + phases
+
+
+def _shrunk(mesh: Mesh, size: float) -> Mesh:
+    points = mesh.points / np.ptp(mesh.points, axis=0).max()
+    return Mesh(size * (points - points.mean(axis=0)), mesh.cells)
 
 
 def _constrained(theory: Theory) -> Theory:

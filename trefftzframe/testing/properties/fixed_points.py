@@ -1,36 +1,80 @@
 """Sections 4.1 and 4.2: Brouwer's and Banach's theorem."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
-from trefftzframe.analysis import Theory
+from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.testing.properties import uniformity
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 
 def ball_maps_into_itself(trial: Trial) -> Iterator[Bound]:
-    """Theorem 4.1, for the largest force that it admits. C_S is sampled at other fields."""
-    first, *others = trial.steps
-    constant = max(step.energy_constant for step in (trial.theory.at_rest, *others))
-    radius = trial.theory.resolution(first.wind)
-    theory = trial.scaled(radius / smallness.brouwer_radius(trial.theory, constant))
-    yield Bound("|S_r(w)|", theory.resolution(theory.at(first.wind).velocity), radius)
+    """Theorem 4.1, for the largest force that it admits.
+
+    C_S is sampled at other fields. With C_γ, it must serve a refinement.
+    """
+    constant = max(step.energy_constant for step in (trial.theory.at_rest, *trial.steps[1:]))
+    size = smallness.brouwer_radius(trial.theory, constant)
+    yield Bound("|S_r(w)|", *_image_and_radius(trial, size), consistency=True)
+    yield from uniformity.of_the_energy(trial)
+    yield from uniformity.of_the_resolution(trial)
+    fine = trial.refined
+    size = smallness.brouwer_radius(fine.theory, uniformity.energy_constant(trial))
+    size *= uniformity.GROWTH * trial.theory.resolution.c_gamma / fine.theory.resolution.c_gamma
+    yield Bound("refined: |S_r(w)|", *_image_and_radius(fine, size))
+
+
+def _image_and_radius(trial: Trial, size: float) -> tuple[float, float]:
+    """|S_r(w)| and |w|, after scaling the force so that Brouwer's radius ``size`` becomes |w|."""
+    w = trial.steps[0].wind
+    radius = trial.theory.resolution(w)
+    theory = trial.scaled(radius / size)
+    return theory.resolution(theory.at(w).velocity), radius
 
 
 def map_is_lipschitz(trial: Trial) -> Iterator[Bound]:
-    """Lemma 4.3, with the norm of the derivative as its constant, which it attains."""
+    """Lemma 4.3, with Λ and C_res from the sample's mesh, there and on a refinement.
+
+    That bound is wide, so its constants must serve the refinement one by one too. The norm of
+    the derivative is the best constant, and is attained.
+    """
     theory, norm, start = trial.theory, trial.theory.norms.velocity, trial.strong_steps[0]
     change = 1e-3 * theory.viscosity * start.steepest_direction
     end = theory.at(start.wind + change)
     for name, (first, second) in (("random", trial.steps[:2]), ("worst", (start, end))):
         limit = max(first.contraction, second.contraction) * norm(first.wind - second.wind)
-        yield Bound(f"{name} pair", norm(first.velocity - second.velocity), limit)
+        yield Bound(f"{name} pair", norm(first.velocity - second.velocity), limit, consistency=True)
     slope = (start.derivative(change) + end.derivative(change)) / 2
-    yield Bound("derivative", norm(end.velocity - start.velocity - slope), 1e-3 * norm(slope))
+    misfit = norm(end.velocity - start.velocity - slope)
+    yield Bound("derivative", misfit, 1e-3 * norm(slope), consistency=True)
+    yield from uniformity.of_the_energy(trial)
+    yield from uniformity.of_the_convection(trial, turns=2)
+    yield from uniformity.of_the_resolution(trial)
+    with suppress(NotApplicable):  # without a reduced formulation there is no Λ
+        yield from _lipschitz_as_printed(trial)
+
+
+def _lipschitz_as_printed(trial: Trial) -> Iterator[Bound]:
+    arguments = trial.theory, uniformity.energy_constant(trial), [trial.theory.at_rest]
+    banach = smallness.banach_constant(*arguments)
+    residual = smallness.resolution_constant(*arguments, trial.radius)
+
+    def bound(name: str, theory: Theory, change: Array, response: Array) -> Bound:
+        limit = banach * theory.norms.velocity(change)
+        limit += residual * theory.viscosity * theory.resolution(change)
+        return Bound(name, theory.norms.velocity(response), smallness.data_size(theory) * limit)
+
+    one, two = trial.steps[:2]
+    yield bound("as printed", trial.theory, one.wind - two.wind, one.velocity - two.velocity)
+    for name, level in (("as printed", trial), ("refined: as printed", trial.refined)):
+        change = level.steps[0].steepest_direction  # the limit of the worst pairs at this w
+        yield bound(name, level.theory, change, level.steps[0].derivative(change))
 
 
 def contraction_scales_with_the_data(trial: Trial) -> Iterator[Bound]:

@@ -7,6 +7,7 @@ from attrs import evolve
 
 from trefftzframe.analysis import Theory
 from trefftzframe.analysis.constants.eigenvalues import form_norm
+from trefftzframe.testing.properties import uniformity
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 
@@ -34,12 +35,13 @@ def convection_is_nonnegative(trial: Trial) -> Iterator[Bound]:
 def convection_is_continuous(trial: Trial) -> Iterator[Bound]:
     """Assumption 3.2: c_h(w; u, v) ≤ β_c ‖w‖ ‖u‖_* ‖v‖ for the worst u and v, and w of any size.
 
-    β_c is found without regard to the sample's fields.
+    β_c is found without regard to the sample's fields, and must serve a refinement.
     """
     theory, norm = trial.theory, trial.theory.norms.velocity
     for name, w in (("admissible", trial.steps[0].wind), ("large", 1e4 * trial.steps[1].wind)):
         value = form_norm(theory.convection(w), theory.norms.velocity_star, norm)[0]
-        yield Bound(f"{name} w", value, theory.convection_continuity * norm(w))
+        yield Bound(f"{name} w", value, theory.convection_continuity * norm(w), consistency=True)
+    yield from uniformity.of_the_convection(trial)
 
 
 def local_convection_is_bounded(trial: Trial) -> Iterator[Bound]:
@@ -47,9 +49,15 @@ def local_convection_is_bounded(trial: Trial) -> Iterator[Bound]:
     theory, step, mesh = trial.theory, trial.steps[0], trial.sample.mesh
     size = theory.resolution(step.wind)
     factor = theory.resolution.c_gamma * mesh.geometry.diameters.max() ** (1 - mesh.dimension / 4)
-    yield Bound("C_gamma", theory.viscosity * size, factor * theory.norms.velocity(step.wind))
+    yield Bound(
+        "C_gamma",
+        theory.viscosity * size,
+        factor * theory.norms.velocity(step.wind),
+        consistency=True,
+    )
     trial.require_constraints()
     yield Bound("worst v", step.local_convection, size)
+    yield from uniformity.of_the_resolution(trial)
 
 
 def local_operator_is_stable(trial: Trial) -> Iterator[Bound]:
@@ -77,7 +85,10 @@ def oseen_form_is_coercive(trial: Trial) -> Iterator[Bound]:
 
 
 def energy_is_bounded(trial: Trial) -> Iterator[Bound]:
-    """Theorem 3.5: ν ‖S_r(w)‖_{1,h} ≤ C_S ‖f‖, with a C_S that does not depend on f."""
+    """Theorem 3.5: ν ‖S_r(w)‖_{1,h} ≤ C_S ‖f‖, with a C_S that depends on neither f nor h."""
     theory, step = trial.theory, trial.strong_steps[0]
     limit = step.energy_constant * theory.norms.l2(theory.force)
-    yield Bound("random f", theory.viscosity * theory.norms.velocity(step.velocity), limit)
+    yield Bound(
+        "random f", theory.viscosity * theory.norms.velocity(step.velocity), limit, consistency=True
+    )
+    yield from uniformity.of_the_energy(trial)

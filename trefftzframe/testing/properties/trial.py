@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from trefftzframe.analysis import NotApplicable, OseenStep, Theory
 from trefftzframe.backends import Backend
@@ -13,15 +13,23 @@ from trefftzframe.testing.strategies import Sample
 
 #: The relative error that an identity may have.
 ROUND_OFF = 1e-7
+#: A refinement has at least so many cells.
+REFINED_CELLS = 24
 
 
 @frozen
 class Bound:
-    """The claim ``value ≤ limit``. For an identity, the limit is the round-off allowed."""
+    """The claim ``value ≤ limit``. For an identity, the limit is the round-off allowed.
+
+    Attributes:
+        consistency: The limit's constant is the best one on this very mesh. So the claim checks
+            how that is computed, and says nothing about the theorem.
+    """
 
     name: str
     value: float
     limit: float
+    consistency: bool = field(default=False, kw_only=True)
 
     @property
     def ratio(self) -> float:
@@ -51,6 +59,14 @@ class Trial:
         return Theory(
             NavierStokes(self.sample.mesh, nu, NoSlip(), waves), self.method, self.backend
         )
+
+    @cached_property
+    def refined(self) -> "Trial":
+        """The same trial with its edges halved: once, or twice for fewer than six triangles."""
+        mesh = self.sample.mesh.refined()
+        while len(mesh.cells) < REFINED_CELLS:
+            mesh = mesh.refined()
+        return Trial(evolve(self.sample, mesh=mesh), lambda _: self.method, self.backend)
 
     def require_constraints(self) -> None:
         """Raise :class:`~trefftzframe.analysis.NotApplicable` unless K_w depends on w."""
@@ -88,4 +104,4 @@ class Trial:
         return self.scaled(0.2 * self.sample.fields[0].reach / self.theory.at_rest.contraction)
 
     def _steps(self, radius: float) -> list[OseenStep]:
-        return [self.theory.at(field.within(radius, self.theory)) for field in self.sample.fields]
+        return [self.theory.at(w.within(radius, self.theory)) for w in self.sample.fields]
