@@ -6,11 +6,13 @@ import sys
 
 import numpy as np
 import pytest
+from analysis.problems import curved
 
 import trefftzframe as tf
 from trefftzframe import cases, variants
 from trefftzframe.analysis import NotApplicable, Theory, certify, scope
-from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.analysis.constants.kantorovich import Kantorovich
+from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 
 MESH, METHOD = tf.box_mesh((2, 2)), tf.EmbeddedTrefftz(3)
 CONDITIONS = ["brouwer_radius", "small_data", "brouwer_condition", "small_data_condition"]
@@ -63,9 +65,60 @@ def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(modera
     assert theory.norms.velocity(steps[3].wind - steps[-1].wind) < factor * changes[2]
 
 
+def test_each_figure_is_the_theorys_at_the_right_field(moderate):
+    theory = Theory(stirred(200), METHOD)
+    rest, steps = theory.at_rest, [theory.at_rest]
+    for _ in moderate.changes:
+        steps.append(theory.at(steps[-1].velocity))
+    at_u = ["rate", "coercivity", "inf_sup", "reduced_inf_sup"]
+    expected = {name: getattr(steps[-1], name) for name in at_u}
+    for name in ("local_stability", "reduced_local_stability"):
+        expected |= {name: getattr(steps[-1], name), f"{name}_at_rest": getattr(rest, name)}
+    expected |= {
+        "energy_constant": max(step.energy_constant for step in steps[:5]),
+        "resolution": max(theory.resolution(step.wind) for step in steps),
+        "convection_continuity": theory.convection_continuity,
+        "c4": theory.resolution.c4,
+        "c_gamma": theory.resolution.c_gamma,
+    }
+    assert {name: getattr(moderate, name) for name in expected} == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_conditions_follow_from_the_printed_figures():
+    # The force has the norm 2 (1/5 + 1/3)^½, and the longest edge is a diagonal of 0.8 by 1.
+    problem = stirred(2, 0.5, tf.box_mesh(([0, 0.2, 1], [0, 1])))
+    found, theory = certify(problem, METHOD), Theory(problem, METHOD)
+    data, mesh = 2 * (8 / 15) ** 0.5 / 0.25, found.c_gamma * 1.64**0.25
+    energy, alpha = found.energy_constant, found.reduced_inf_sup
+    margin = found.reduced_local_stability_at_rest - found.brouwer_radius
+    banach = theory.norm_equivalence * found.convection_continuity * energy / alpha
+    residual = (1 / margin + energy * (1 + theory.at_rest.reduced_continuity / margin)) / alpha
+    assert found.brouwer_radius == pytest.approx(mesh * energy * data)
+    assert found.small_data == pytest.approx(banach * data, rel=1e-3)
+    assert found.mesh_smallness == pytest.approx(residual * mesh * data, rel=1e-3)
+
+
+def test_beyond_a_contraction_there_is_still_a_rate_and_an_error_bound(capsys):
+    problem = stirred(1, 0.01, tf.box_mesh((4, 4)))
+    certificate = certify(problem, METHOD, progress=True)
+    changes, theory = certificate.changes, Theory(problem, METHOD)
+    assert certificate.contraction_at_solution > 1
+    assert certificate.rate == pytest.approx((changes[-1] / changes[-5]) ** 0.25, rel=0.05)
+    u = picard_iterates(theory.mapping)[0][-1]
+    limit = tf.solve(problem, METHOD, driver=tf.Newton(1e-13)).velocity.values
+    error = theory.norms.velocity(theory.at(u).wind - theory.at(limit).wind)
+    assert certificate.error_bound == pytest.approx(error, rel=0.1)
+    assert certificate.uniqueness_radius == pytest.approx(Kantorovich(theory.at(u)).radii()[1])
+    assert "Newton and Kantorovich's" in certificate.notes[0]
+    shown = capsys.readouterr().err
+    assert "Picard step 2" in shown
+    assert "The contraction at iterate 2 of" in shown
+
+
 def test_the_figures_depend_on_the_data_only_through_f_over_nu_squared(moderate):
     expected, scaled = figures(moderate), figures(certify(stirred(200e-6, 1e-3), METHOD))
-    for name in ("error_bound", "mesh_smallness"):  # a velocity, and infinite
+    assert scaled["uniqueness_radius"] == pytest.approx(1e-3 * expected["uniqueness_radius"], 1e-4)
+    for name in ("error_bound", "uniqueness_radius", "mesh_smallness"):  # velocities, and infinite
         del expected[name], scaled[name]
     assert scaled == pytest.approx(expected, rel=1e-4)
 
@@ -105,18 +158,11 @@ def test_the_report_gives_each_figure_its_basis(moderate):
     assert moderate.indicator.max() == pytest.approx(moderate.resolution, rel=0.05)
 
 
-def curved_mesh():
-    corners = MESH.points[MESH.cells]
-    nodes = corners[:, :1] + lattice(2, 2) @ (corners[:, 1:] - corners[:, :1])
-    points, nodes = (x + 0.1 * x[..., ::-1] ** 2 for x in (MESH.points, nodes))
-    return tf.Mesh(points, MESH.cells, nodes=nodes)
-
-
 OPEN = dict.fromkeys(("left", "top", "bottom"), tf.NoSlip()) | {"right": tf.Outflow()}
 OUTSIDE = {
     "boundary data": lambda: (cases.kovasznay(0).problem, METHOD),
     "an outflow": lambda: (tf.NavierStokes(MESH, 1, OPEN, (0, 1)), METHOD),
-    "curved cells": lambda: (stirred(1, mesh=curved_mesh()), METHOD),
+    "curved cells": lambda: (curved(), METHOD),
     "no local constraints": lambda: (stirred(1), tf.StandardDG(3)),
     "no reduced formulation": lambda: (stirred(1), variants.RelaxedTrefftz(3)),
 }
@@ -129,6 +175,8 @@ def test_outside_the_theory_the_conditions_are_withheld(reason):
     assert [figures(certificate)[name] for name in CONDITIONS] == [None] * 4
     assert certificate.contraction > 0
     assert certificate.inf_sup > 0
+    assert 0 < certificate.rate < certificate.contraction
+    assert certificate.error_bound < 1e-7 * certificate.uniqueness_radius
     assert "does not apply" in str(certificate)
 
 
@@ -138,6 +186,7 @@ def test_a_linear_problem_has_the_constants_of_its_wind():
     theory = Theory(stirred(1), METHOD)
     step = theory.at(theory.field((3, 0)))
     assert stokes.contraction == oseen.contraction == stokes.resolution == 0
+    assert oseen.rate == oseen.error_bound == oseen.contraction_at_solution == 0
     assert stokes.local_stability == stokes.local_stability_at_rest
     assert oseen.reduced_local_stability == pytest.approx(step.reduced_local_stability)
     assert oseen.resolution == pytest.approx(theory.resolution(step.wind))
@@ -148,7 +197,7 @@ def test_a_linear_problem_has_the_constants_of_its_wind():
 def test_a_fluid_at_rest_contracts(force):
     certificate = certify(tf.NavierStokes(MESH, 1, tf.NoSlip(), force), tf.EmbeddedTrefftz(2))
     assert certificate.converged
-    assert certificate.contraction < 1e-9
+    assert certificate.rate <= certificate.contraction < 1e-9
     assert certificate.reduced_local_stability == np.inf
     assert figures(certificate)["reduced_local_stability"] is None
 
@@ -158,6 +207,7 @@ def test_a_failed_iteration_certifies_nothing():
     assert not certificate.converged
     assert not certificate.contracts
     assert certificate.error_bound is certificate.contraction_at_solution is None
+    assert certificate.rate is certificate.uniqueness_radius is None
     assert not certificate.small_data_condition
     assert "did NOT converge" in str(certificate)
     assert figures(certificate)["contraction"] > 1
@@ -167,8 +217,7 @@ def test_a_small_penalty_is_pointed_out():
     certificate = certify(stirred(1e-3), tf.EmbeddedTrefftz(3, penalty=0.1))
     assert certificate.coercivity < 0
     assert "raise the penalty" in certificate.notes[-1]
-    assert not certificate.brouwer_condition
-    assert not certificate.small_data_condition
+    assert certificate.brouwer_condition is certificate.small_data_condition is None
 
 
 def test_an_adaptive_method_keeps_its_own_constraints():

@@ -2,59 +2,17 @@
 
 import numpy as np
 import pytest
+from analysis.problems import MESH, NU, PROBLEMS, channel, orthonormal, wind
 from scipy.linalg import block_diag, eigh, null_space, orth, svdvals
 
 import trefftzframe as tf
-from trefftzframe import cases, variants
+from trefftzframe import variants
 from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.analysis.constants.eigenvalues import inverse_diagonal
 from trefftzframe.core import ReducedOseenMap, TrefftzSpace
-from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.core.algebra.polynomials import quadrature, tabulate, tabulate_gradients
 from trefftzframe.fixedpoint import Anderson
-from trefftzframe.testing.strategies import RandomField, Waves
-
-NU = 0.3
-MESH = tf.box_mesh(([0, 0.4, 1.1], [0, 0.7, 1]))
-
-
-def channel(mesh=MESH):
-    """Boundary data and an outflow."""
-    inflow = tf.Velocity(lambda x, y: (4 * y * (1 - y), 0))
-    boundary = {"left": inflow, "right": tf.Outflow(), "top": tf.NoSlip(), "bottom": tf.NoSlip()}
-    return tf.NavierStokes(mesh, NU, boundary, Waves(1))
-
-
-def curved():
-    corners = MESH.points[MESH.cells]
-    nodes = corners[:, :1] + lattice(2, 2) @ (corners[:, 1:] - corners[:, :1])
-    bend = lambda x: x + 0.1 * x[..., ::-1] ** 2  # noqa: E731
-    return tf.NavierStokes(
-        tf.Mesh(bend(MESH.points), MESH.cells, nodes=bend(nodes)), NU, tf.NoSlip(), Waves(1)
-    )
-
-
-PROBLEMS = {
-    "closed": lambda: tf.NavierStokes(MESH, NU, tf.NoSlip(), Waves(1, 5)),
-    "channel": channel,
-    "kovasznay": lambda: cases.kovasznay(0).problem,
-    "curved": curved,
-    "two parts": lambda: tf.NavierStokes(
-        tf.Mesh(np.vstack([MESH.points, MESH.points + 2]), np.vstack([MESH.cells, MESH.cells + 9])),
-        NU,
-        tf.NoSlip(),
-        Waves(1),
-    ),
-}
-
-
-def wind(theory):
-    return RandomField(3, 0.3, 1).within(3, theory)
-
-
-def orthonormal(basis, gram):
-    values, vectors = eigh(basis.T @ gram @ basis)
-    kept = values > 1e-13 * values[-1]
-    return basis @ vectors[:, kept] / np.sqrt(values[kept])
+from trefftzframe.testing.strategies import RandomField
 
 
 class Dense:
@@ -136,6 +94,16 @@ def test_the_inf_sup_and_continuity_constants(dense):
     star = orthonormal(dense.space, NU * dense.theory.norms.velocity_star.gram.toarray())
     expected = svdvals(dense.space.T @ dense.form @ star)[0]
     assert dense.step.reduced_continuity == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_constants_that_are_ratios_of_norms(dense):
+    norms, whiten = dense.theory.norms, np.linalg.inv(np.linalg.cholesky(dense.mass))
+    star = orthonormal(dense.quotient, norms.energy_star.gram.toarray())
+    l2, h1, h1_star = (n.gram.toarray() for n in (norms.l2, norms.velocity, norms.velocity_star))
+    expected = svdvals(whiten @ dense.k @ star)[0]
+    assert dense.step.local_continuity == pytest.approx(expected, rel=1e-4)
+    assert dense.theory.norm_equivalence**2 == pytest.approx(eigh(h1_star, h1)[0][-1], rel=1e-4)
+    assert dense.step._load_norm**2 == pytest.approx(eigh(l2, h1)[0][-1], rel=1e-4)
 
 
 @pytest.mark.parametrize(("penalty", "sign"), [(50, 1), (0.05, -1)])

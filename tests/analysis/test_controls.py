@@ -6,7 +6,7 @@ from analysis.fixed_samples import fixed_sample
 from attrs import evolve
 
 import trefftzframe as tf
-from trefftzframe.analysis import ReducedMap, Theory
+from trefftzframe.analysis import OseenStep, ReducedMap, Resolution, Theory
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.core.splitting import Projection, Splitting
@@ -69,6 +69,34 @@ class NoConvectionLoad(tf.StandardDG):
         return 0 * super().convection_load(c, v)
 
 
+class LoadLikeInverseSquare(tf.EmbeddedTrefftz):
+    def load(self, c, v):
+        return c.cells.integral(c.dot(c.coefficient("force"), v) / c.coefficient("diameter") ** 2)
+
+
+class LoadLikeInverse(tf.EmbeddedTrefftz):
+    def load(self, c, v):
+        return c.cells.integral(c.dot(c.coefficient("force"), v) / c.coefficient("diameter"))
+
+
+class LocalLoadLikeInverseCube(tf.EmbeddedTrefftz):
+    def local_load(self, c, r):
+        return self.local_momentum(
+            c, 10 * c.coefficient("force") / c.coefficient("diameter") ** 3, r
+        )
+
+
+class ConvectionLikeInverseSquare(tf.EmbeddedTrefftz):
+    def convection(self, c, u, v):
+        w = c.coefficient("wind") / c.coefficient("diameter") ** 2
+        return c.cells.integral(c.dot(c.grad(u) * v - c.grad(v) * u, w) / 2)
+
+
+class LocalConvectionLikeInverse(tf.EmbeddedTrefftz):
+    def local_convection(self, c, u, r):
+        return super().local_convection(c, u, r / c.coefficient("diameter") / 1.4)
+
+
 WRONG_METHODS = [
     ("polynomial_flow_is_reproduced", ReactionWithoutWeight(3), "local terms and their weights"),
     ("polynomial_flow_is_reproduced", NoConvectionLoad(3), "the flow"),
@@ -83,7 +111,19 @@ WRONG_METHODS = [
     ("energy_is_bounded", SpuriousLoad(3), "random f"),
     ("ball_maps_into_itself", SpuriousLoad(3), ""),
     ("small_data_give_a_contraction", SpuriousLoad(3), "L"),
+    ("local_defect_is_bounded", LocalStokes(3), "defect"),
     ("defect_falls_at_the_dg_rate", LocalStokes(3), "defect"),
+    # On any one mesh, these methods have a constant.
+    ("energy_is_bounded", LoadLikeInverseSquare(3), "refined: load"),
+    ("energy_is_bounded", LoadLikeInverse(3), "refined: load"),
+    ("energy_is_bounded", LocalLoadLikeInverseCube(3), "refined: C_S"),
+    ("ball_maps_into_itself", LoadLikeInverseSquare(3), "refined: load"),
+    ("ball_maps_into_itself", LocalConvectionLikeInverse(3), "refined: local convection"),
+    ("convection_is_continuous", ConvectionLikeInverseSquare(3), "refined: beta_c"),
+    ("map_is_lipschitz", LoadLikeInverseSquare(3), "refined: load"),
+    ("map_is_lipschitz", ConvectionLikeInverseSquare(3), "refined: beta_c"),
+    ("map_is_lipschitz", LocalConvectionLikeInverse(3), "refined: local convection"),
+    ("local_convection_is_bounded", LocalConvectionLikeInverse(3), "refined: local convection"),
 ]
 
 
@@ -117,7 +157,18 @@ def compare_with_another_method(patch):
     patch.setattr(Theory, "dg_solution", property(solution))
 
 
+def forget_the_power_of_h_in_c_gamma(patch):
+    c_gamma = Resolution.c_gamma.func
+    patch.setattr(Resolution, "c_gamma", property(lambda self: c_gamma(self) / self._h.max() ** 2))
+
+
+def shrink_the_printed_constants(patch):
+    patch.setattr(OseenStep, "reduced_inf_sup", 1e5)
+
+
 WRONG_THEORIES = [
+    ("ball_maps_into_itself", forget_the_power_of_h_in_c_gamma, "refined: C_gamma"),
+    ("map_is_lipschitz", shrink_the_printed_constants, "as printed"),
     ("projection_is_consistent", project_orthogonally, "full: inverts"),
     ("projection_is_consistent", allow_fluxes_in_the_complement, "reduced: keeps b_h"),
     ("formulations_are_equivalent", lift_without_convection, "velocity"),
@@ -137,6 +188,14 @@ def test_a_wrong_theory_is_caught(name, damage, bound, monkeypatch):
     damage(monkeypatch)
     with pytest.raises(Violation, match=f"{name}, {bound}"):
         check(tf.EmbeddedTrefftz(3), properties=[name], examples=fixed_sample(2))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_load_that_grows_is_caught_on_a_drawn_sample(dimension):
+    with pytest.raises(Violation, match="refined: load"):
+        check(
+            LoadLikeInverseSquare, properties="energy_is_bounded", dimension=dimension, examples=1
+        )
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4])

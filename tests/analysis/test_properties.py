@@ -1,5 +1,7 @@
 """The paper's statements hold, on every backend. `pytest -rP` shows how near the bounds came."""
 
+import hypothesis
+import numpy as np
 import pytest
 from analysis.fixed_samples import fixed_sample
 
@@ -21,7 +23,15 @@ SHARP = {
     ("map_is_lipschitz", "worst pair"): 0.99,
     ("picard_converges", "rate"): 0.01,
     ("transfer_bounds_the_distance", "sharpened"): 0.001,
+    ("local_defect_is_bounded", "defect"): 0.2,
     ("defect_falls_at_the_dg_rate", "defect"): 0.5,
+    ("energy_is_bounded", "refined: load"): 0.5,
+    ("energy_is_bounded", "refined: C_S"): 0.2,
+    ("convection_is_continuous", "refined: beta_c"): 0.5,
+    ("ball_maps_into_itself", "refined: C_gamma"): 0.5,
+    ("ball_maps_into_itself", "refined: |S_r(w)|"): 0.002,
+    ("map_is_lipschitz", "refined: beta_c"): 0.5,
+    ("map_is_lipschitz", "refined: as printed"): 1e-5,
 }
 NEED_A_REDUCED_FORM = {
     "formulations_are_equivalent",
@@ -34,7 +44,11 @@ NEED_LOCAL_CONVECTION = {
     "projection_is_consistent",
     "projection_is_stable",
 }
-NEED_CONSTRAINTS = {"transfer_bounds_the_distance", "defect_falls_at_the_dg_rate"}
+NEED_CONSTRAINTS = {
+    "transfer_bounds_the_distance",
+    "local_defect_is_bounded",
+    "defect_falls_at_the_dg_rate",
+}
 SKIPPED = {
     variants.UpwindTrefftz: set(),
     variants.AdaptiveTrefftz: set(),
@@ -60,16 +74,72 @@ def test_all_properties_hold_near_their_bounds(backend, dimension):
     assert_complete_and_sharp(check(tf.EmbeddedTrefftz, backend, examples=fixed_sample(dimension)))
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
-def test_all_properties_hold_on_drawn_samples(backend, dimension):
-    report = check(tf.EmbeddedTrefftz(3), backend, dimension=dimension, examples=2, seed=1)
+def test_all_properties_hold_on_drawn_samples():
+    report = check(tf.EmbeddedTrefftz, examples=3)
+    assert report.examples == 3
     assert_complete(report)
 
 
-def test_all_properties_hold_for_drawn_degrees():
-    report = check(tf.EmbeddedTrefftz, examples=7)
-    assert report.examples == 7
-    assert_complete(report)
+PROJECTION = ["projection_is_consistent", "projection_is_stable"]
+CONTRACTION = ["map_is_lipschitz", "contraction_scales_with_the_data"]
+
+
+@pytest.mark.parametrize(
+    ("properties", "dimension", "examples", "degrees"),
+    [
+        (PROJECTION, 2, 30, {3, 4, 5}),
+        (PROJECTION, 3, 14, {3, 4}),
+        (CONTRACTION, 2, 24, {3, 4, 5}),
+        (CONTRACTION, 3, 2, {3}),
+    ],
+    ids=["projection-2", "projection-3", "contraction-2", "contraction-3"],
+)
+def test_the_two_lemmas_hold_on_varied_samples(properties, dimension, examples, degrees):
+    seen = []
+
+    def recorded(trial):
+        seen.append(trial.sample)
+        yield from ()
+
+    method = tf.EmbeddedTrefftz if len(degrees) > 1 else tf.EmbeddedTrefftz(*degrees)
+    report = check(
+        method, properties=[*properties, recorded], dimension=dimension, examples=examples
+    )
+    print(report)
+    assert not report.skipped
+    print(
+        len(seen),
+        len({repr(sample) for sample in seen}),
+        len({s.mesh.points.tobytes() for s in seen}),
+        [
+            (
+                len(s.mesh.cells),
+                s.degree,
+                round(np.ptp(np.log2(np.abs(s.mesh.geometry.determinants))), 1),
+            )
+            for s in seen
+        ],
+    )
+    assert {sample.degree for sample in seen} == degrees
+
+
+def test_the_samples_are_steered_towards_the_bound():
+    ratios = []
+
+    def squat(trial):
+        width, height = np.ptp(trial.sample.mesh.points, axis=0)
+        ratios.append(width / height / 20)
+        yield Bound("aspect", ratios[-1], 1)
+
+    check(tf.StandardDG(2), properties=[squat], examples=30)
+    print(np.round(ratios,3))
+    assert np.median(ratios[15:]) >= max(ratios[:15])
+
+
+def test_a_consistency_check_is_called_that():
+    report = check(tf.EmbeddedTrefftz, properties="energy_is_bounded", examples=fixed_sample(2))
+    assert report.consistency == {("energy_is_bounded", "random f")}
+    assert str(report).count("consistency") == str(report).count("random f (consistency") == 1
 
 
 @pytest.mark.parametrize("method", SKIPPED)

@@ -97,12 +97,14 @@ def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
     require_integer("dimension", dimension, 2, 3)
     choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
     counts = [draw(st.sampled_from(choice)) for choice in choices]
-    steps = np.array([draw(st.floats(0.4, 1)) for _ in counts])
     box, rng = box_mesh(counts), np.random.default_rng(draw(_SEEDS))
+    # Hypothesis climbs in steps of one, so it can steer these tenths.
+    steps = np.array([draw(st.integers(4, 10)) for _ in counts]) / 10
+    grading = draw(st.integers(0, 6)) / 10
     points = counts * box.points + rng.uniform(-0.1, 0.1, box.points.shape)
     # Scaling along the rays from the corner keeps the cells' shapes, as graded lines would not.
     distance = np.maximum(counts * box.points, 1).max(axis=1, keepdims=True)
-    points = steps * points * (distance / distance.max()) ** (draw(st.floats(1, 1.6)) - 1)
+    points = steps * points * (distance / distance.max()) ** grading
     order = rng.permutation(len(points))
     return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
 
@@ -133,5 +135,7 @@ def forces() -> st.SearchStrategy[Waves]:
 def samples(draw: st.DrawFn, dimension: int = 2, degree: int | None = None) -> Sample:
     """All of these together, of any degree or of the given one."""
     three = st.lists(fields(), min_size=3, max_size=3, unique_by=lambda field: field.seed)
-    mesh, degree = draw(meshes(dimension)), degree or draw(degrees(dimension))
-    return Sample(mesh, degree, draw(viscosities()), draw(forces()), tuple(draw(three)))
+    data = draw(viscosities()), draw(forces()), tuple(draw(three))
+    # Hypothesis steers the last choices first, and the bounds depend most on the mesh.
+    degree = degree or draw(degrees(dimension))
+    return Sample(draw(meshes(dimension)), degree, *data)

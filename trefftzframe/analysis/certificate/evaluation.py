@@ -6,6 +6,7 @@ from typing import Any
 
 from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.certificate.report import Certificate
+from trefftzframe.analysis.certificate.verdicts import verdicts
 from trefftzframe.analysis.constants.kantorovich import Kantorovich
 from trefftzframe.analysis.constants.oseen_step import OseenStep
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
@@ -69,9 +70,9 @@ def certify(
             line.show("The rate, the error bound and the radius of uniqueness")
             figures |= _at_the_solution(theory, last, figures["contraction"], changes[-1], notes)
         line.show("The stability constants")
-        figures |= _stability(theory, last, figures["resolution"])
+        figures |= _stability(theory, last)
         try:
-            figures |= _reduced(theory, last, figures["resolution"])
+            figures |= _reduced(theory, last)
             if within:
                 line.show("The conditions of Brouwer's and Banach's theorem")
                 figures |= _conditions(theory, last, figures["energy_constant"])
@@ -83,7 +84,6 @@ def certify(
         figures["convection_continuity"] = theory.convection_continuity
     if figures.get("coercivity", 1) <= 0:
         notes.append("The Oseen form is not coercive at u: raise the penalty, or refine the mesh.")
-        figures |= {"brouwer_condition": None, "small_data_condition": None}
     return Certificate(
         subject=f"{type(problem).__name__} on {len(problem.mesh.cells)} cells, {method!r}, "
         f"{load_backend(backend).name} backend",
@@ -91,9 +91,8 @@ def certify(
         changes=tuple(changes),
         notes=tuple(notes),
         mesh=problem.mesh,
-        contracts=figures["contraction"] < 1,
         c4=theory.resolution.c4,
-        **figures,
+        **figures | verdicts(figures),
     )
 
 
@@ -137,40 +136,27 @@ def _at_the_solution(
     return figures
 
 
-def _stability(theory: Theory, last: OseenStep, resolution: float) -> dict[str, Any]:
+def _stability(theory: Theory, last: OseenStep) -> dict[str, Any]:
     indicator = theory.mapping.partition.gather(theory.resolution.per_cell(last.wind))
     figures = {"indicator": indicator, "inf_sup": last.inf_sup}
-    if not theory.mapping.imposed.any():
-        return figures
-    alpha = theory.at_rest.local_stability
-    return figures | {
-        "local_stability_at_rest": alpha,
-        "local_stability": last.local_stability,
-        "resolution_condition": resolution < alpha,
-    }
+    if theory.mapping.imposed.any():
+        figures["local_stability_at_rest"] = theory.at_rest.local_stability
+        figures["local_stability"] = last.local_stability
+    return figures
 
 
-def _reduced(theory: Theory, last: OseenStep, resolution: float) -> dict[str, Any]:
+def _reduced(theory: Theory, last: OseenStep) -> dict[str, Any]:
     figures = {"coercivity": last.coercivity, "reduced_inf_sup": last.reduced_inf_sup}
-    if not theory.mapping.imposed.any():
-        return figures
-    alpha = theory.at_rest.reduced_local_stability
-    return figures | {
-        "reduced_local_stability_at_rest": alpha,
-        "reduced_local_stability": last.reduced_local_stability,
-        "reduced_resolution_condition": resolution < alpha,
-    }
+    if theory.mapping.imposed.any():
+        figures["reduced_local_stability_at_rest"] = theory.at_rest.reduced_local_stability
+        figures["reduced_local_stability"] = last.reduced_local_stability
+    return figures
 
 
 def _conditions(theory: Theory, last: OseenStep, energy_constant: float) -> dict[str, Any]:
-    rest = theory.at_rest
-    radius = smallness.brouwer_radius(theory, energy_constant)
-    data = smallness.small_data(theory, energy_constant, [rest, last])
-    mesh = smallness.mesh_smallness(theory, energy_constant, [rest, last], radius)
+    steps, radius = [theory.at_rest, last], smallness.brouwer_radius(theory, energy_constant)
     return {
         "brouwer_radius": radius,
-        "small_data": data,
-        "mesh_smallness": mesh,
-        "brouwer_condition": radius < min(1, rest.local_stability, rest.reduced_local_stability),
-        "small_data_condition": max(data, mesh) <= 1 / 4,
+        "small_data": smallness.small_data(theory, energy_constant, steps),
+        "mesh_smallness": smallness.mesh_smallness(theory, energy_constant, steps, radius),
     }

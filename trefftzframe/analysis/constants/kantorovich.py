@@ -11,7 +11,7 @@ from trefftzframe.core.algebra.arrays import Array
 #: The second derivative is a difference over this share of ‖u‖.
 PROBE = 1e-3
 #: The search for the worst direction ends when a turn gains less, or after so many turns.
-GAIN, TURNS = 1.02, 12
+GAIN, TURNS = 1.005, 12
 
 
 class Kantorovich:
@@ -37,14 +37,20 @@ class Kantorovich:
         return self._norm(defect + self._feedback(defect))
 
     @cached_property
-    def lipschitz(self) -> float:
-        """ω, estimated from below: a local maximum at u, then sampled at the ball's edge."""
+    def curvature(self) -> tuple[float, Array]:
+        """A local maximum of ‖F′(u)⁻¹ F″(u)(z, z)‖ over all z of length one, and that z."""
         best, direction = 0.0, self._step.steepest_direction.ravel()
         for _ in range(TURNS):
             # The second derivative is symmetric, so its worst argument is the next direction.
             before, (best, direction) = best, self._quotient(PROBE * self._ball * direction)
             if best <= GAIN * before:
                 break
+        return best, direction
+
+    @cached_property
+    def lipschitz(self) -> float:
+        """ω from below: the curvature, or more if the ball's edge shows more in its direction."""
+        best, direction = self.curvature
         edge = 2 / max(best, 2 / self._ball) * direction
         return max(best, *(self._quotient(sign * edge)[0] for sign in (1, -1)))
 
