@@ -1,6 +1,7 @@
 """Small problems, and a little dense algebra, that several tests share."""
 
 import numpy as np
+from attrs import evolve
 from scipy.linalg import eigh
 
 import trefftzframe as tf
@@ -33,6 +34,9 @@ PROBLEMS = {
     "channel": channel,
     "kovasznay": lambda: cases.kovasznay(0).problem,
     "curved": curved,
+    "slip": lambda: evolve(channel(), boundary=channel().boundary | {"top": tf.Slip()}),
+    "periodic": lambda: tf.NavierStokes(MESH.periodic("left", "right"), NU, tf.NoSlip(), Waves(1)),
+    "varying viscosity": lambda: evolve(channel(), viscosity=lambda x, y: NU * (1 + y)),
     "two parts": lambda: tf.NavierStokes(
         tf.Mesh(np.vstack([MESH.points, MESH.points + 2]), np.vstack([MESH.cells, MESH.cells + 9])),
         NU,
@@ -52,10 +56,10 @@ def orthonormal(basis, gram):
     return basis @ vectors[:, kept] / np.sqrt(values[kept])
 
 
-def trilinear_norm(tensor, starts=20):
-    """The best of many local maxima of a form (i, j, k) on Euclid's unit spheres."""
+def trilinear_norm(tensor, starts=None):
+    """The best local maximum of a form (i, j, k) on Euclid's unit spheres, from 20 starts."""
     best = 0
-    for w in np.random.default_rng(0).normal(size=(starts, len(tensor))):
+    for w in starts or np.random.default_rng(0).normal(size=(20, len(tensor))):
         for _ in range(25):
             left, values, right = np.linalg.svd(np.tensordot(w / np.linalg.norm(w), tensor, 1))
             w = tensor @ right[0] @ left[:, 0]

@@ -7,12 +7,14 @@ import sys
 import numpy as np
 import pytest
 from analysis.problems import curved
+from attrs import evolve
 
 import trefftzframe as tf
 from trefftzframe import cases, variants
 from trefftzframe.analysis import NotApplicable, Theory, certify, scope
 from trefftzframe.analysis.constants.kantorovich import Kantorovich
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
+from trefftzframe.core import Field
 
 MESH, METHOD = tf.box_mesh((2, 2)), tf.EmbeddedTrefftz(3)
 CONDITIONS = ["brouwer_radius", "small_data", "brouwer_condition", "small_data_condition"]
@@ -160,9 +162,16 @@ def test_the_report_gives_each_figure_its_basis(moderate):
 
 OPEN = dict.fromkeys(("left", "top", "bottom"), tf.NoSlip()) | {"right": tf.Outflow()}
 OUTSIDE = {
-    "boundary data": lambda: (cases.kovasznay(0).problem, METHOD),
+    "boundary data": lambda: (cases.cavity(1, 2).problem, METHOD),
     "an outflow": lambda: (tf.NavierStokes(MESH, 1, OPEN, (0, 1)), METHOD),
     "curved cells": lambda: (curved(), METHOD),
+    "open boundary": lambda: (
+        evolve(stirred(1), boundary=OPEN | {"right": tf.Pressure(2)}),
+        METHOD,
+    ),
+    "a slip wall": lambda: (evolve(stirred(1), boundary=OPEN | {"right": tf.Slip()}), METHOD),
+    "periodic": lambda: (stirred(1, mesh=tf.box_mesh((1, 2)).periodic("left", "right")), METHOD),
+    "viscosity varies": lambda: (stirred(1, lambda x, y: 1 + y), METHOD),
     "no local constraints": lambda: (stirred(1), tf.StandardDG(3)),
     "no reduced formulation": lambda: (stirred(1), variants.RelaxedTrefftz(3)),
 }
@@ -262,6 +271,36 @@ def test_three_dimensions(tmp_path):
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(tf.InputError, match=message):
         certify(**{"problem": stirred(1), "method": METHOD} | arguments)
+
+
+class WithTracer(tf.EmbeddedTrefftz):
+    def ambient_fields(self):
+        return *super().ambient_fields(), Field("tracer", 1)
+
+
+@pytest.mark.parametrize(
+    ("problem", "method", "message"),
+    [
+        (stirred(1), WithTracer(3), "also has the field 'tracer'"),
+        (tf.Problem(MESH), tf.Method(3), "no method for flows"),
+        (evolve(stirred(1), boundary=tf.Slip()), METHOD, "needs a boundary with Velocity"),
+    ],
+)
+def test_what_has_no_norms_is_refused(problem, method, message):
+    with pytest.raises(NotApplicable, match=message):
+        certify(problem, method)
+
+
+def test_a_linear_problem_keeps_its_data():
+    class Porous(tf.EmbeddedTrefftz):
+        def diffusion(self, c, u, v):
+            return super().diffusion(c, u, v) + c.cells.integral(c.coefficient("drag") * u * v)
+
+    linear, nonlinear = (
+        Theory(kind(MESH, 1, tf.NoSlip(), data={"drag": 100.0}), Porous(3)).at_rest.energy_constant
+        for kind in (tf.Stokes, tf.NavierStokes)
+    )
+    assert linear == nonlinear < Theory(stirred(1), METHOD).at_rest.energy_constant
 
 
 def test_several_ranks_are_refused(monkeypatch):

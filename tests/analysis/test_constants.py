@@ -1,5 +1,7 @@
 """The reduced formulation and the constants, against dense algebra on the paper's definitions."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from analysis.problems import MESH, NU, PROBLEMS, channel, orthonormal, wind
@@ -148,10 +150,16 @@ def test_the_contraction_is_the_norm_of_the_solvers_difference_quotients():
     assert theory.at(w).contraction == pytest.approx(expected, rel=1e-5)
 
 
+METHODS = [tf.StandardDG, tf.EmbeddedTrefftz, variants.UpwindTrefftz, variants.RelaxedTrefftz]
+
+
 @pytest.mark.parametrize(
-    "method", [tf.StandardDG, tf.EmbeddedTrefftz, variants.UpwindTrefftz, variants.RelaxedTrefftz]
+    ("name", "method"),
+    [
+        *product(["channel", "curved"], METHODS),
+        *product(["slip", "periodic", "varying viscosity"], [tf.EmbeddedTrefftz]),
+    ],
 )
-@pytest.mark.parametrize("name", ["channel", "curved"])
 def test_the_derivative_is_that_of_the_map(name, method):
     theory = Theory(PROBLEMS[name](), method(3))
     w, change, norm = wind(theory), RandomField(4, 1, 1).within(1e-4, theory), theory.norms.velocity

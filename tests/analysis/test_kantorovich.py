@@ -47,19 +47,29 @@ def test_the_rate_and_newtons_step_are_those_of_the_dense_derivative(method):
     assert Kantorovich(step).correction == pytest.approx(expected)
 
 
-def test_the_lipschitz_constant_is_the_norm_of_the_dense_second_derivative():
-    theory = Theory(evolve(channel(tf.box_mesh((1, 1))), viscosity=0.03), METHOD)
+@pytest.mark.parametrize(
+    ("problem", "share"),
+    [
+        (cases.cavity(50, 1).problem, 1),
+        (evolve(channel(tf.box_mesh((1, 1))), viscosity=0.03), 0.97),
+    ],
+    ids=["the global maximum", "a local one"],
+)
+def test_the_lipschitz_constant_is_the_norm_of_the_dense_second_derivative(problem, share):
+    theory = Theory(problem, METHOD)
     u, basis = iterates(theory)[-1], unit_fields(theory)
-    slope = jacobian(theory, u, basis)
-    second = [(jacobian(theory, u.ravel() + 1e-6 * z, basis) - slope) / 1e-6 for z in basis.T]
-    expected = trilinear_norm(np.linalg.solve(np.eye(u.size) - slope, second))
-    kantorovich = Kantorovich(theory.at(u))
-    curvature, z = kantorovich.curvature
-    assert curvature == pytest.approx(expected, rel=0.03)
-    edges = [jacobian(theory, u.ravel() + t / curvature * z, basis) - slope for t in (2, -2)]
-    quotients = np.linalg.norm(np.linalg.solve(np.eye(u.size) - slope, edges), 2, axis=(1, 2))
-    assert quotients.max() > 2.2  # so the edge decides
-    assert kantorovich.lipschitz == pytest.approx(quotients.max() * curvature / 2, rel=0.01)
+    slope, kantorovich = jacobian(theory, u, basis), Kantorovich(theory.at(u))
+
+    def quotient(shift):
+        change = jacobian(theory, u.ravel() + shift, basis) - slope
+        return np.linalg.solve(np.eye(u.size) - slope, change) / theory.norms.velocity(shift)
+
+    second, (curvature, z) = np.array([quotient(1e-6 * z) for z in basis.T]), kantorovich.curvature
+    nearby = trilinear_norm(second, [np.linalg.solve(basis, z)])
+    assert curvature == pytest.approx(nearby, rel=0.01)
+    assert nearby / trilinear_norm(second) == pytest.approx(share, abs=0.005)
+    edge = max(np.linalg.norm(quotient(t / curvature * z), 2) for t in (2, -2))
+    assert kantorovich.lipschitz == pytest.approx(max(curvature, edge), rel=0.01)
 
 
 def test_a_second_solution_lies_beyond_the_radius():

@@ -50,6 +50,24 @@ def test_at_an_outflow_the_pressure_counts_in_place_of_the_velocity():
     assert theory.norms.pressure(one[:, :6]) ** 2 == pytest.approx(1)
 
 
+def test_on_a_slip_wall_neither_counts():
+    boundary = dict.fromkeys(("left", "top", "bottom"), tf.NoSlip()) | {"right": tf.Slip()}
+    theory = theory_on(tf.box_mesh((1, 1)), boundary=boundary)
+    one = theory.field((1, 0))
+    assert theory.norms.velocity(one) ** 2 == pytest.approx(3)
+    assert theory.norms.pressure(one[:, :6]) < 1e-7
+
+
+def test_a_period_is_no_boundary():
+    mesh = tf.box_mesh((1, 1)).periodic("left", "right")
+    plain, jump = (theory_on(mesh, weights=weights) for weights in ((0, 0), (0, 1)))
+    one, sawtooth = plain.field((1, 0)), plain.field(lambda x, y: (x, 0))
+    assert plain.norms.velocity(one) ** 2 == pytest.approx(2)
+    assert jump.resolution(one) == pytest.approx(plain.resolution(one))
+    assert plain.norms.velocity(sawtooth) ** 2 == pytest.approx(1 + 1 + 2 / 3)
+    assert jump.resolution(sawtooth) - plain.resolution(sawtooth) == pytest.approx(4)
+
+
 @pytest.mark.parametrize("name", ["velocity", "velocity_star", "energy", "pressure", "local"])
 def test_the_dual_norm_is_the_supremum(name):
     norm = getattr(theory_on(tf.box_mesh((2, 1))).norms, name)

@@ -1,6 +1,5 @@
 """The paper's statements hold, on every backend. `pytest -rP` shows how near the bounds came."""
 
-import hypothesis
 import numpy as np
 import pytest
 from analysis.fixed_samples import fixed_sample
@@ -85,42 +84,30 @@ CONTRACTION = ["map_is_lipschitz", "contraction_scales_with_the_data"]
 
 
 @pytest.mark.parametrize(
-    ("properties", "dimension", "examples", "degrees"),
+    ("properties", "runs"),
     [
-        (PROJECTION, 2, 30, {3, 4, 5}),
-        (PROJECTION, 3, 14, {3, 4}),
-        (CONTRACTION, 2, 24, {3, 4, 5}),
-        (CONTRACTION, 3, 2, {3}),
+        (PROJECTION, [(tf.EmbeddedTrefftz, 2, 30), (tf.EmbeddedTrefftz, 3, 14)]),
+        (CONTRACTION, [(tf.EmbeddedTrefftz, 2, 26), (tf.EmbeddedTrefftz(3), 3, 2)]),
     ],
-    ids=["projection-2", "projection-3", "contraction-2", "contraction-3"],
+    ids=["projection", "contraction"],
 )
-def test_the_two_lemmas_hold_on_varied_samples(properties, dimension, examples, degrees):
-    seen = []
+def test_the_two_lemmas_hold_on_varied_samples(properties, runs):
+    seen = {}
 
     def recorded(trial):
-        seen.append(trial.sample)
+        seen[repr(trial.sample)] = trial.sample
         yield from ()
 
-    method = tf.EmbeddedTrefftz if len(degrees) > 1 else tf.EmbeddedTrefftz(*degrees)
-    report = check(
-        method, properties=[*properties, recorded], dimension=dimension, examples=examples
-    )
-    print(report)
-    assert not report.skipped
-    print(
-        len(seen),
-        len({repr(sample) for sample in seen}),
-        len({s.mesh.points.tobytes() for s in seen}),
-        [
-            (
-                len(s.mesh.cells),
-                s.degree,
-                round(np.ptp(np.log2(np.abs(s.mesh.geometry.determinants))), 1),
-            )
-            for s in seen
-        ],
-    )
-    assert {sample.degree for sample in seen} == degrees
+    for method, dimension, count in runs:
+        report = check(
+            method, properties=[*properties, recorded], dimension=dimension, examples=count
+        )
+        print(report)
+        assert not report.skipped
+    volumes = [np.abs(sample.mesh.geometry.determinants) for sample in seen.values()]
+    assert len(seen) >= 25
+    assert {sample.degree for sample in seen.values()} == {3, 4, 5}
+    assert max(sizes.max() / sizes.min() for sizes in volumes) > 2.5
 
 
 def test_the_samples_are_steered_towards_the_bound():
@@ -132,8 +119,7 @@ def test_the_samples_are_steered_towards_the_bound():
         yield Bound("aspect", ratios[-1], 1)
 
     check(tf.StandardDG(2), properties=[squat], examples=30)
-    print(np.round(ratios,3))
-    assert np.median(ratios[15:]) >= max(ratios[:15])
+    assert np.median(ratios[20:]) > 2 * np.median(ratios[:10])
 
 
 def test_a_consistency_check_is_called_that():

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from trefftzframe.core import EmbeddedMap
+from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
@@ -24,6 +25,7 @@ def require_scope(
 ) -> None:
     """Refuse at once what the analysis cannot do."""
     require_pair(problem, method)
+    _require_flow(problem, method)
     pair = isinstance(weights, tuple | list) and len(weights) == 2
     if not pair or not all(isinstance(w, Real) and 0 <= float(w) < math.inf for w in weights):
         raise InputError(f"weights must be two finite numbers from zero, not {weights!r}")
@@ -42,18 +44,47 @@ def require_scope(
         )
 
 
-def departures(problem: Flow, mapping: EmbeddedMap) -> list[str]:
+def _require_flow(problem: Flow, method: StandardDG) -> None:
+    if not isinstance(method, StandardDG):
+        raise NotApplicable(
+            f"the theory is that of Navier-Stokes flow, and {type(method).__name__} is no method "
+            "for flows: it takes StandardDG, EmbeddedTrefftz and their subclasses"
+        )
+    if others := [repr(field.name) for field in method.ambient_fields()[2:]]:
+        raise NotApplicable(
+            f"the theory has norms for a velocity and a pressure only, but {type(method).__name__} "
+            f"also has the field {', '.join(others)}"
+        )
+    if not problem._on_parts(problem.dirichlet).all():
+        raise NotApplicable(
+            "the theory's 1,h norm needs a boundary with Velocity(...) or NoSlip() on each "
+            "connected part of the mesh: without one, it does not see a constant velocity"
+        )
+
+
+def open_facets(problem: Flow) -> Array:
+    """(exterior facets,) whether the fluid may cross, so that the pressure is fixed there."""
+    return problem._marks(lambda own: own.condition.fixes_pressure)
+
+
+def departures(problem: Flow, method: StandardDG, mapping: EmbeddedMap) -> list[str]:
     """A note for each assumption of Brouwer's and Banach's theorem that does not hold here."""
     data: Any = mapping.equation.coefficients["boundary_velocity"]
-    imposed = mapping.imposed
+    imposed, opened = mapping.imposed, open_facets(problem)
     notes = {
         "The problem is linear, so its map is constant and L = 0. u stands for the given wind.": (
             not isinstance(problem, NavierStokes)
         ),
         "There are boundary data. |f| does not measure them, and the energy constant covers only "
         "the force.": data.values.any(),
-        "There is an outflow. The convection form can be negative there, and the norms count the "
-        "pressure's jump on it in place of the velocity's.": not problem.dirichlet.all(),
+        "There is an outflow or another open boundary. The convection form can be negative there, "
+        "and the norms count the pressure's jump on it in place of the velocity's.": opened.any(),
+        "There is a slip wall or a condition of your own, on which the norms count no jump.": (
+            not (opened | problem.dirichlet).all()
+        ),
+        "The mesh is periodic.": len(problem.mesh._outline.exterior) > len(opened),
+        "The viscosity varies. In the norms and constants, nu is the geometric mean of the "
+        "problem's viscosity.": callable(problem.viscosity) or method._full_stress,
         "There are curved cells, on which the functions are not polynomials.": (
             problem.mesh.geometry.curved.any()
         ),

@@ -16,7 +16,7 @@ from trefftzframe.analysis.objects.norms import Norms
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.analysis.objects.reduced_map import ReducedMap
 from trefftzframe.analysis.objects.subspaces import Sparse
-from trefftzframe.analysis.scope import NotApplicable, require_scope
+from trefftzframe.analysis.scope import NotApplicable, open_facets, require_scope
 from trefftzframe.backends import Backend
 from trefftzframe.core import EmbeddedMap, ProductSpace
 from trefftzframe.core.algebra.arrays import Array
@@ -48,7 +48,8 @@ class Theory:
 
     Raises:
         InputError: An argument is malformed, or the problem is too large.
-        NotApplicable: There are several MPI ranks, or the method lags more than the velocity.
+        NotApplicable: There are several MPI ranks; the method is not one for flows, has a third
+            field or lags more than the velocity; or no boundary gives the whole velocity.
     """
 
     def __init__(
@@ -61,15 +62,18 @@ class Theory:
         memory: float = 4e9,
     ) -> None:
         require_scope(problem, method, weights, memory)
-        self.problem, self.method, self.viscosity = problem, method, float(problem.viscosity)
-        nonlinear = NavierStokes(problem.mesh, problem.viscosity, problem.boundary, problem.force)
+        self.problem, self.method, self.viscosity = problem, method, problem._typical_viscosity
+        nonlinear = problem
+        if not isinstance(problem, NavierStokes):
+            given = problem.mesh, problem.viscosity, problem.boundary, problem.force
+            nonlinear = NavierStokes(*given, data=problem.data)
         self.mapping = mapping = discretise(nonlinear, method, backend)
         if dict(mapping.equation.lagged) != {"wind": method.velocity}:
             raise NotApplicable('the theory needs forms that lag only the velocity, as "wind"')
         if mapping.equation.constraints is not None:
             self._settle_constraints()
         self._operators = operators = Operators(mapping)
-        self._grams = grams = Grams(problem.mesh, operators)
+        self._grams = grams = Grams(problem.mesh, operators, open_facets(problem))
         self.norms = Norms(operators, grams, self.viscosity)
         self.resolution = Resolution(problem, method, operators, grams, weights)
 

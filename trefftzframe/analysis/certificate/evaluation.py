@@ -46,7 +46,8 @@ def certify(
         NotConverged: Not even the first Oseen problem has a solution.
     """
     theory = Theory(problem, method, backend, weights=weights, memory=memory)
-    notes, nonlinear = departures(problem, theory.mapping), isinstance(problem, NavierStokes)
+    notes = departures(problem, method, theory.mapping)
+    nonlinear = isinstance(problem, NavierStokes)
     within, failure = not notes, None
     if nonlinear:
         members, failure = picard_iterates(theory.mapping, progress=progress)

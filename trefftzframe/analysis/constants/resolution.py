@@ -27,7 +27,7 @@ class Resolution:
         grams: Grams,
         weights: tuple[float, float],
     ) -> None:
-        self._mesh, self._viscosity = problem.mesh, float(problem.viscosity)
+        self._mesh, self._viscosity = problem.mesh, problem._typical_viscosity
         self._operators, self._grams, self._weights = operators, grams, weights
         self._cells, self._degree = operators.mapping.partition.owned, operators.velocity.degree
         geometry, d = self._mesh.geometry, self._mesh.dimension
@@ -88,12 +88,9 @@ class Resolution:
             points, normals, measure, sizes = self._facets
             tables = np.array([tabulate(self._degree, on_facet(j, points)) for j in range(d + 1)])
             outward = np.einsum("cin,jqn,cjqi->cjq", w, tables, normals, optimize=True)
-            behind, mirror = (
-                self._operators.stencil[:, 1:],
-                self._operators.mapping.partition.mirror,
-            )
-            interior = behind != np.arange(len(h))[:, None]
-            jumps = outward + interior[..., None] * outward[behind, mirror[:, 1:] - 1]
+            partition = self._operators.mapping.partition
+            behind = outward[partition.stencil[:, 1:], partition.mirror[:, 1:] - 1]
+            jumps = outward + ~partition.exterior[:, 1:, None] * behind
             terms[2] = jump_weight * (sizes**0.25 * _l4(jumps**2, measure)).max(axis=1)
         return terms / self._viscosity
 

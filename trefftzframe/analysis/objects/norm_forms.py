@@ -17,10 +17,11 @@ from trefftzframe.mesh.geometry import barycentric
 class Grams:
     """Gram matrices as blocks (cells, slots, n, n), or (cells, n, n) if they couple no cells."""
 
-    def __init__(self, mesh: Mesh, operators: Operators) -> None:
+    def __init__(self, mesh: Mesh, operators: Operators, open_facets: Array) -> None:
         self._operators, self._mapping = operators, operators.mapping
         sizes = _facet_size_data(mesh, self._mapping.partition.owned)
-        self._data = {**self._mapping.equation.coefficients, **sizes}
+        marker = Coefficient.constant(open_facets, mesh.dimension, on_boundary=True)
+        self._data = {**self._mapping.equation.coefficients, **sizes, "open facets": marker}
         self._dimension, self._degree = mesh.dimension, operators.velocity.degree
 
     def mass(self, degree: int) -> Array:
@@ -101,7 +102,7 @@ def _scaled_gradient(c: Calculus, u: Expression, v: Expression) -> Integral:
 
 def _mean_jumps(c: Calculus, p: Expression, q: Expression) -> Integral:
     inner, wall = c.interior, c.boundary()
-    outflow = wall.integral((1 - c.coefficient("dirichlet")) * _facet_size(c, wall) * p * q)
+    outflow = wall.integral(c.coefficient("open facets") * _facet_size(c, wall) * p * q)
     return outflow + inner.integral(_facet_size(c, inner) * inner.jump(p) * inner.jump(q))
 
 

@@ -15,8 +15,8 @@ from trefftzframe.core.algebra.arrays import Array
 class Norms:
     """The paper's norms. Each is a :class:`Norm`, which also gives the dual norm.
 
-    h is the diameter of the cell or the facet. At an outflow the velocity's jump is left out and
-    the pressure's is counted, so that both remain norms.
+    h is the diameter of the cell or the facet. The velocity's jump counts only where the whole
+    velocity is given. On an open boundary the pressure's counts, so that both remain norms.
     """
 
     def __init__(self, operators: Operators, grams: Grams, viscosity: float) -> None:

@@ -79,6 +79,8 @@ def oseen_form_is_coercive(trial: Trial) -> Iterator[Bound]:
     """Theorem 3.5: the coercivity is positive. Remark 3.6: a larger penalty makes it 1/2."""
     step = trial.steps[0]
     yield Bound("1 - coercivity", 1 - step.coercivity, 1)
+    if isinstance(trial.method.penalty, str):  # a computed penalty has no factor to raise
+        return
     method = evolve(trial.method, penalty=4 * trial.method.penalty)
     stiffer = Theory(trial.theory.problem, method, trial.backend)
     yield Bound("1/2 at four times the penalty", 1 / 2, stiffer.at(step.wind).coercivity)
