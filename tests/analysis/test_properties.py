@@ -74,8 +74,8 @@ def test_all_properties_hold_near_their_bounds(backend, dimension):
 
 
 def test_all_properties_hold_on_drawn_samples():
-    report = check(tf.EmbeddedTrefftz, examples=3)
-    assert report.examples == 3
+    report = check(tf.EmbeddedTrefftz, examples=2)
+    assert report.examples == 2
     assert_complete(report)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import trefftzframe as tf
-from trefftzframe.analysis import Theory
+from trefftzframe.analysis import Norm, Theory
 from trefftzframe.analysis.constants.eigenvalues import form_norm
+from trefftzframe.analysis.objects.subspaces import diagonal
 from trefftzframe.testing.properties.convergence import ExactFlow
 from trefftzframe.testing.properties.fixed_points import iterates
 from trefftzframe.testing.strategies import Waves
@@ -81,6 +82,18 @@ def test_counterexample_to_the_continuity_of_the_full_oseen_form():
     assert np.log2(np.divide(ratios[1:], ratios[:-1])) == pytest.approx(1, abs=0.05)
 
 
+def test_that_fault_lies_in_the_pressure_norm_and_the_penalty_hides_it():
+    figures = []
+    for count in (4, 8):
+        theory = on_squares(count, tf.EmbeddedTrefftz(2))
+        rows, norms = theory._operators.velocities, theory.norms
+        coupling = theory._operators.at_rest[rows][:, np.arange(30 * count**2) % 15 >= 12]
+        pressures = norms.pressure, Norm(diagonal(theory._grams.mass(1)))
+        constants = [form_norm(coupling, norm, norms.velocity)[0] for norm in pressures]
+        figures.append([*constants, theory.at_rest.continuity])
+    assert np.ravel(figures) == pytest.approx([2.21, 2.72, 386, 4.15, 2.73, 397], rel=3e-3)
+
+
 def test_counterexample_to_the_uniform_full_inf_sup_constant():
     """Corollary 4.5: for div v = 0 on each cell, b_h(v, p) = (⟦v·n⟧, {{p}}).
 
@@ -100,3 +113,14 @@ def test_counterexample_to_the_uniform_full_inf_sup_constant():
         ratio = supremum / theory.norms.energy(trial)
         figures.append([ratio, rest.inf_sup, 1 / rest.defect_gain, ambient])
     assert np.log2(np.divide(*figures)) == pytest.approx([1, 2, 1, 0], abs=0.15)
+
+
+def test_on_meshes_split_at_the_centroids_the_inf_sup_constant_levels_off():
+    constants = []
+    for box in (tf.box_mesh((4, 4)), tf.box_mesh((8, 8))):
+        points = np.vstack([box.points, box.points[box.cells].mean(axis=1)])
+        centres = np.arange(len(box.points), len(points))[:, None]
+        cells = np.vstack([np.where(np.arange(3) == j, centres, box.cells) for j in range(3)])
+        problem = tf.Stokes(tf.Mesh(points, cells), 1, tf.NoSlip())
+        constants.append(Theory(problem, tf.EmbeddedTrefftz(2)).at_rest.inf_sup)
+    assert constants == pytest.approx([8.0e-5, 7.8e-5], rel=0.01)

@@ -85,6 +85,7 @@ def certify(
         figures["convection_continuity"] = theory.convection_continuity
     if figures.get("coercivity", 1) <= 0:
         notes.append("The Oseen form is not coercive at u: raise the penalty, or refine the mesh.")
+    figures.update(verdicts(figures))
     return Certificate(
         subject=f"{type(problem).__name__} on {len(problem.mesh.cells)} cells, {method!r}, "
         f"{load_backend(backend).name} backend",
@@ -93,7 +94,7 @@ def certify(
         notes=tuple(notes),
         mesh=problem.mesh,
         c4=theory.resolution.c4,
-        **figures | verdicts(figures),
+        **figures,
     )
 
 

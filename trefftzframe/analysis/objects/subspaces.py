@@ -100,6 +100,9 @@ class Inverse:
         self.matrix, self._basis = matrix, embedding(basis)
         self._tests = self._basis if tests is None else embedding(tests)
         self.right_inverse = diagonal(basis[..., :0] if right_inverse is None else right_inverse)
+        # On a small mesh, making a transpose takes longer than multiplying by it.
+        self._pairs = {"N": (self._basis, self._tests.T), "T": (self._tests, self._basis.T)}
+        self._transposes = self.right_inverse.T, matrix.T
         system = self._tests.T @ matrix @ self._basis
         self._weight = 1.0
         if constraints is not None and constraints.nnz:
@@ -122,13 +125,13 @@ class Inverse:
 
     def transposed(self, functional: Array) -> tuple[Array, Array]:
         """The transpose of (b, g) -> x."""
-        adjoint = self._tested(functional, 0, "T")[0]
-        return adjoint, self.right_inverse.T @ (functional - self.matrix.T @ adjoint)
+        adjoint, (right_inverse, matrix) = self._tested(functional, 0, "T")[0], self._transposes
+        return adjoint, right_inverse @ (functional - matrix @ adjoint)
 
     def _tested(self, load: Array, targets: Array | float, trans: str) -> tuple[Array, Array]:
         right = np.empty(self._factors.shape[0])
-        trials, tests = (self._basis, self._tests) if trans == "N" else (self._tests, self._basis)
-        right[: self._size], right[self._size :] = tests.T @ load, self._weight * targets
+        trials, tests = self._pairs[trans]
+        right[: self._size], right[self._size :] = tests @ load, self._weight * targets
         solution = self._factors.solve(right, trans)
         return trials @ solution[: self._size], self._weight * solution[self._size :]
 
