@@ -53,7 +53,7 @@ def test_new_data_numbers_and_meshes_compile_nothing(monkeypatch):
     monkeypatch.setattr(
         ffcx.compiler, "compile_ufl_objects", lambda *_, **__: pytest.fail("compiled")
     )
-    assert solve((3, 2), 0.5, 20, lambda x, y: (x * (1 - x), 0), lambda x, y: (y, x)) != first
+    assert solve((3, 2), 0.5, 20, lambda x, y: (x * (1 - x), -1), lambda x, y: (y, x)) != first
     # UFL numbers its objects, and the text "10" sorts before "9".
     for short in range(1, 4):
         for kind in (ufl.Constant, ufl.Coefficient):

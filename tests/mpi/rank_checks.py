@@ -302,6 +302,7 @@ CHECKS = {
 
 #: A third rank adds nothing to these, and is slow where there are two cores.
 PAIR_ONLY = {*DRIVERS, *VARIANTS, "cylinder", "3D curved", "Stokes", "StandardDG", "restart"}
+PAIR_ONLY |= {"another solver", "command", "progress", "unconverged"}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
     1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"],

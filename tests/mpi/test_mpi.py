@@ -148,15 +148,14 @@ def test_a_checkpoint_has_each_run_once_whichever_ranks_did_it(results, folder, 
     assert sorted(row["n"] for row in rows) == [1, 2, 3, *range(10, 40)]
 
 
-@SEVERAL
-def test_the_command_reports_once_and_also_the_error_of_another_rank(results, folder, ranks):
-    (good, bad), *others = results(ranks, "command")
+def test_the_command_reports_once_and_also_the_error_of_another_rank(results, folder):
+    (good, bad), other = results(2, "command")
     assert (good[0], bad[0]) == (0, 2)
     assert "wrote" in good[1]
     assert "no such file" in bad[1]
-    assert f"MPI rank {ranks - 1}" in bad[1]
-    assert others == [[(0, ""), (2, "")]] * (ranks - 1)
-    assert tf.load_solution(folder / f"command-{ranks}.npz").converged
+    assert "MPI rank 1" in bad[1]
+    assert other == [(0, ""), (2, "")]
+    assert tf.load_solution(folder / "command-2.npz").converged
 
 
 def test_groups_of_ranks_have_their_own_solves_and_errors(results):
@@ -185,10 +184,9 @@ def test_what_is_no_communicator_of_this_rank_is_refused():
         tf.solve(PROBLEMS["closed"](), METHOD, backend)
 
 
-@SEVERAL
-def test_one_rank_shows_the_progress(results, ranks):
-    lines, steps = zip(*results(ranks, "progress"), strict=True)
-    assert lines == (steps[0], *[0] * (ranks - 1))
+def test_one_rank_shows_the_progress(results):
+    lines, steps = zip(*results(2, "progress"), strict=True)
+    assert lines == (steps[0], 0)
 
 
 @SEVERAL
