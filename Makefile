@@ -3,7 +3,7 @@ PYTHON ?= $(shell sh .ci/find-python)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint docs api studies bench check-package
+.PHONY: demo test lint docs api studies mutants bench check-package
 
 demo: $(INSTALLED)  ## Solve the flow around the cylinder and draw it
 	$(BIN)/trefftzframe run schaefer-turek --plot results/schaefer-turek.png
@@ -25,6 +25,9 @@ api: $(INSTALLED)  ## Record a deliberate change of the public API in tests/api.
 
 studies: $(INSTALLED)  ## Run the tests that are too long for CI
 	$(BIN)/pytest -q -m slow
+
+mutants: $(INSTALLED)  ## Plant faults in analysis and core; a test must notice each
+	$(BIN)/python mutants/run.py
 
 bench: $(INSTALLED)  ## Time trefftzframe beside its peers; leave the machine alone meanwhile
 	$(BIN)/python benchmarks/speed.py
