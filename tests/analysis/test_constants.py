@@ -199,6 +199,17 @@ def test_cells_may_impose_different_constraints():
     assert theory.reduced.lifted(step.wind) == pytest.approx(step.solution, abs=1e-7)
 
 
+def test_in_a_closed_domain_the_pressures_multiplier_absorbs_a_uniform_source():
+    class Leaky(tf.StandardDG):
+        def mass_load(self, c, q):
+            return c.cells.integral(q)
+
+    leaky, plain = (Theory(PROBLEMS["closed"](), method(2)) for method in (Leaky, tf.StandardDG))
+    solved = leaky.mapping(leaky.mapping.start())
+    assert solved == pytest.approx(plain.at_rest.solution, abs=1e-8)
+    assert leaky.at_rest.solution == pytest.approx(solved, abs=1e-8)
+
+
 def test_a_stabilised_pressure_has_no_reduced_formulation():
     with pytest.raises(NotApplicable, match="no reduced formulation"):
         _ = Theory(PROBLEMS["closed"](), variants.RelaxedTrefftz(3)).at_rest.coercivity
