@@ -92,19 +92,21 @@ class Sample:
 def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
     """Stretched, graded and jittered boxes of up to 18 triangles or 12 tetrahedra.
 
-    They are numbered at random, and their cells grow from one corner like a power up to 1.6.
+    They are numbered at random. The more they are graded from one corner, the less they are
+    stretched: both at once would cost the default penalty the coercivity that the theorems assume.
     """
     require_integer("dimension", dimension, 2, 3)
     choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
     counts = [draw(st.sampled_from(choice)) for choice in choices]
     box, rng = box_mesh(counts), np.random.default_rng(draw(_SEEDS))
-    # Hypothesis climbs in steps of one, so it can steer these tenths.
-    steps = np.array([draw(st.integers(4, 10)) for _ in counts]) / 10
-    grading = draw(st.integers(0, 6)) / 10
+    # Hypothesis climbs in steps of one, so it can steer these integers.
+    shortest, steepest = (4, 0.6) if dimension == 2 else (5, 0.3)
+    steps = np.array([draw(st.integers(shortest, 10)) for _ in counts]) / 10
+    share = draw(st.integers(0, 6)) / 6
     points = counts * box.points + rng.uniform(-0.1, 0.1, box.points.shape)
-    # Scaling along the rays from the corner keeps the cells' shapes, as graded lines would not.
+    # Scaling along the rays from the corner distorts the cells less than graded lines would.
     distance = np.maximum(counts * box.points, 1).max(axis=1, keepdims=True)
-    points = steps * points * (distance / distance.max()) ** grading
+    points *= steps ** (1 - share) * (distance / distance.max()) ** (share * steepest)
     order = rng.permutation(len(points))
     return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
 
