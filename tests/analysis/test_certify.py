@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -139,11 +140,14 @@ def test_the_constants_do_not_depend_on_the_units(moderate, length, viscosity):
         assert getattr(certificate, name) == pytest.approx(getattr(moderate, name), rel=1e-4)
 
 
-def test_the_backends_agree(backend):
+@cache
+def on_a_graded_mesh(backend):
     mesh = tf.box_mesh(([0, 0.2, 0.5, 1], [0, 0.6, 1]))
-    ours, theirs = (
-        certify(stirred(20, mesh=mesh), METHOD, b, weights=(1, 1)) for b in (None, backend)
-    )
+    return certify(stirred(20, mesh=mesh), METHOD, backend, weights=(1, 1))
+
+
+def test_the_backends_agree(backend):
+    ours, theirs = map(on_a_graded_mesh, ("numpy", backend))
     assert figures(theirs) == pytest.approx(figures(ours), rel=1e-4, abs=1e-9)
     assert theirs.indicator == pytest.approx(ours.indicator)
     assert backend in theirs.subject
@@ -251,7 +255,7 @@ def test_the_plot_shows_the_indicator(moderate, tmp_path):
 
 
 def test_three_dimensions(tmp_path):
-    certificate = certify(cases.abc_flow(1).problem, METHOD)
+    certificate = certify(cases.abc_flow(1).problem, tf.EmbeddedTrefftz(2))
     assert certificate.converged
     assert "y = 0.3" in certificate.plot(tmp_path / "a.svg", plane=("y", 0.3)).axes[1].get_ylabel()
 

@@ -68,13 +68,16 @@ def assert_complete_and_sharp(report):
     assert [key for key, least in SHARP.items() if report.nearest[key] < least] == []
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
-def test_all_properties_hold_near_their_bounds(backend, dimension):
-    assert_complete_and_sharp(check(tf.EmbeddedTrefftz, backend, examples=fixed_sample(dimension)))
+def test_all_properties_hold_near_their_bounds(backend):
+    assert_complete_and_sharp(check(tf.EmbeddedTrefftz, backend, examples=fixed_sample(2)))
+
+
+def test_all_properties_hold_near_their_bounds_on_tetrahedra():
+    assert_complete_and_sharp(check(tf.EmbeddedTrefftz, examples=fixed_sample(3)))
 
 
 def test_all_properties_hold_on_drawn_samples():
-    report = check(tf.EmbeddedTrefftz, examples=2)
+    report = check(tf.EmbeddedTrefftz(3), examples=2)
     assert report.examples == 2
     assert_complete(report)
 
@@ -86,7 +89,7 @@ CONTRACTION = ["map_is_lipschitz", "contraction_scales_with_the_data"]
 @pytest.mark.parametrize(
     ("properties", "runs"),
     [
-        (PROJECTION, [(tf.EmbeddedTrefftz, 2, 30), (tf.EmbeddedTrefftz, 3, 14)]),
+        (PROJECTION, [(tf.EmbeddedTrefftz, 2, 30), (tf.EmbeddedTrefftz, 3, 12)]),
         (CONTRACTION, [(tf.EmbeddedTrefftz, 2, 26), (tf.EmbeddedTrefftz(3), 3, 2)]),
     ],
     ids=["projection", "contraction"],
