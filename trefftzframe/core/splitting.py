@@ -2,10 +2,11 @@
 
 import numpy as np
 from attrs import frozen
+from scipy.linalg import blas, lapack
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import RankLoss
-from trefftzframe.core.parallel.threads import in_batches
+from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
@@ -94,24 +95,46 @@ def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
     kernel, inverse = np.empty((count, size, size - rows)), np.empty((count, size, rows))
 
     def work(cells: slice) -> None:
-        kernel[cells], inverse[cells] = _split_by_qr(operator[cells], scales[cells])
+        _split_by_lu(operator[cells], scales[cells], kernel[cells], inverse[cells])
 
-    in_batches(work, count, 2 * size**2)
+    if not rows:
+        return scales[..., None] * np.eye(size), inverse
+    if rows > size:
+        raise _rank_loss()
+    with one_blas_thread():  # the batches fill the cores already
+        in_batches(work, count, 2 * size**2)
     return kernel, inverse
 
 
-def _split_by_qr(operator: Array, scales: Array) -> tuple[Array, Array]:
-    rows = operator.shape[1]
+def _split_by_lu(operator: Array, scales: Array, kernel: Array, inverse: Array) -> None:
+    """Elimination finds the functions that K determines, at a fifth of the cost of a full QR.
+
+    A function that K never sees, such as the constant pressure, stays a basis vector by itself,
+    which sparse orderings rely on.
+    """
+    count, rows, size = operator.shape
     scaled = operator * scales[:, None]
     lengths = np.sqrt(np.einsum("cmn,cmn->cm", scaled, scaled))
     scaled /= np.where(lengths > 0, lengths, 1)[..., None]
-    # Functions that K never sees, such as the constant pressure, go last. Householder's
-    # reflections then leave each of them a basis vector, which sparse orderings rely on.
-    order = np.argsort(np.einsum("cmn,cmn->n", scaled, scaled) < 1e-20, kind="stable")
-    orthogonal, triangular = np.linalg.qr(scaled[..., order].mT, mode="complete")
-    orthogonal = orthogonal[:, np.argsort(order)] * scales[..., None]
-    inverse = _invert(triangular[:, :rows]).mT / lengths[:, None]
-    return orthogonal[..., rows:], orthogonal[..., :rows] @ inverse
+    kernel[:], inverse[:], work = 0, 0, int(lapack.dgetri_lwork(rows)[0])
+    numbers, unswapped = np.arange(size, dtype=float)[:, None], np.arange(rows, dtype=np.int32)
+    for cell in range(count):
+        factors, swaps, _ = lapack.dgetrf(scaled[cell].T, overwrite_a=True)
+        order, square = lapack.dlaswp(numbers, swaps)[:, 0].astype(int), factors[:rows].copy("F")
+        kernel[cell, order[:rows]] = blas.dtrsm(-1, square, factors[rows:], 1, 1, 0, 1).T
+        kernel[cell, order[rows:], np.arange(size - rows)] = 1
+        inverted, singular = lapack.dgetri(square, unswapped, lwork=work, overwrite_lu=True)
+        inverse[cell, order[:rows]] = np.nan if singular else inverted.T
+    if not np.isfinite(inverse).all():
+        raise _rank_loss()
+    # Pivoting keeps these columns far from parallel, so Cholesky may orthonormalise them.
+    kernel[:] = kernel @ np.linalg.inv(np.linalg.cholesky(kernel.mT @ kernel)).mT
+    inverse -= kernel @ (kernel.mT @ inverse)
+    if not max(inverse.max(), -inverse.min()) < LARGEST_INVERSE:
+        raise _rank_loss()
+    kernel *= scales[..., None]
+    inverse *= scales[..., None]
+    inverse /= lengths[:, None]
 
 
 def _invert(matrices: Array) -> Array:
@@ -121,7 +144,11 @@ def _invert(matrices: Array) -> Array:
             return inverses
     except np.linalg.LinAlgError:
         pass
-    raise RankLoss(
+    raise _rank_loss()
+
+
+def _rank_loss() -> RankLoss:
+    return RankLoss(
         "the local operator has lost rank on some cell, so the Trefftz space has no fixed "
         "dimension. Refine the mesh where the flow is fast, or use AdaptiveTrefftz; in a "
         "variant, check that the local test functions give independent conditions"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator, Piece
@@ -104,16 +104,23 @@ class WeakForm:
         self, system: LinearSystem, forms: Iterable[Form], known: Coefficients
     ) -> LinearSystem:
         """A system with more forms between these spaces."""
-        pieces, load = [], system.load.copy()
+        pieces, operator, load = [], system.operator, system.load.copy()
+        forms = [form.checked(self.trial_space.dimension, known) for form in forms]
+        # The class is asked, since a wrapper that hands on attributes may have its own assemble.
+        if hasattr(type(self.assembler), "partly_assembled"):
+            bilinear, spaces = [f for f in forms if f.trial], (self.test_space, self.trial_space)
+            if bilinear and (part := self.assembler.partly_assembled(bilinear, spaces, known)):  # type: ignore[attr-defined]
+                operator = evolve(operator, unassembled=(*operator.unassembled, part))
+                forms = [form for form in forms if not form.trial]
         for form in forms:
-            values = self.assembler.assemble(form.checked(self.trial_space.dimension, known), known)
+            values = self.assembler.assemble(form, known)
             rows = self.test_space.span(form.test)
             if form.trial is None:
                 load[:, rows] += values
             else:
                 columns = self.trial_space.span(form.trial)
                 pieces.append(Piece(values, rows, columns, form.symmetric))
-        return LinearSystem(system.operator.plus(pieces), load)
+        return LinearSystem(operator.plus(pieces), load)
 
     def _require_place(self, form: Form) -> None:
         for role, own, space in (

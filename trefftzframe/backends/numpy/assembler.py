@@ -1,7 +1,9 @@
 """Integrates a form, patch by patch."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -9,6 +11,7 @@ from attrs import field, frozen
 from trefftzframe.backends.intake import MeshAssembler
 from trefftzframe.backends.linear import choose_solver
 from trefftzframe.backends.numpy.integration import blocks
+from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
 from trefftzframe.backends.numpy.patches import patches
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
@@ -16,8 +19,10 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.tree import INTERIOR
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import one_blas_thread, threaded
+from trefftzframe.core.spaces import ProductSpace
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 
@@ -43,15 +48,30 @@ class NumpyAssembler(MeshAssembler):
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
         self.mesh, self.linear_solver = mesh, linear_solver
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
-        self._patches = cache(lambda *key: list(patches(mesh, *key)))
+        self.patches = cache(lambda *key: list(patches(mesh, *key)))
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
+        return self.integrated(form, coefficients)
+
+    def partly_assembled(
+        self, forms: Sequence[Form], spaces: tuple[ProductSpace, ProductSpace], known: Coefficients
+    ) -> PartlyAssembled | None:
+        """Checked bilinear forms as one operator, unless a subclass assembles in its own way."""
+        if type(self).assemble is not NumpyAssembler.assemble:
+            return None
+        return PartlyAssembled.of(self, forms, spaces, known)
+
+    def integrated(self, form: Form, coefficients: Coefficients, domain: str | None = None) -> Any:
+        """As :meth:`assemble`; or for one domain alone, and ``None`` if the form has no such."""
         form, stated, known = self.checked(form, coefficients)
+        if domain and domain not in stated.integrands:
+            return None
+        integrands = {domain: stated.integrands[domain]} if domain else stated.integrands
         d, cells, rule = self.mesh.dimension, len(self.mesh.cells), rule_degree(form, self.mesh)
         shapes = [(d if f.vector else 1, basis_size(d, f.degree)) for f in form.arguments]
-        slots = d + 2 if form.couples_cells else 1
+        slots = d + 2 if form.couples_cells and domain in (None, INTERIOR) else 1
         result = np.zeros((cells, slots, *(size for shape in shapes for size in shape)))
-        jobs = [(p, f) for on, f in stated.integrands.items() for p in self._patches(on, rule)]
+        jobs = [(p, f) for on, f in integrands.items() for p in self.patches(on, rule)]
         with one_blas_thread():  # the patches fill the cores already
             for found in threaded(lambda job: list(blocks(job[0], job[1], known)), jobs):
                 for place, block in found:

@@ -14,14 +14,18 @@ from trefftzframe.core.language.scalars import Scalar
 from trefftzframe.core.parallel.threads import BATCH
 
 
+def factors_on(patch: Patch, integrand: Scalar, known: Any) -> dict[Any, Array]:
+    """The factor (cells, q or 1) of each test atom or pair of atoms, unless it is zero."""
+    first = patch.sides[0]
+    found = program(integrand, first.mesh.dimension, first.curved)(partial(_leaf, patch, known))
+    return {atoms: factor * patch.measure for atoms, factor in found.items() if factor.any()}
+
+
 def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
-    first = patch.sides[0]
     terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
-    compute = program(integrand, first.mesh.dimension, first.curved)
-    for atoms, factor in compute(partial(_leaf, patch, known)).items():
-        if factor.any():
-            terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor * patch.measure
+    for atoms, factor in factors_on(patch, integrand, known).items():
+        terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor
     for ((side, component), *trial), factors in terms.items():
         own = patch.sides[side]
         if not trial:

@@ -44,6 +44,10 @@ class Side:
         tables = _tables(self.mesh.dimension, facet, self.rule_degree, degree, len(axes))
         return tables[basix.index(*map(axes.count, range(self.mesh.dimension)))]
 
+    def tables(self, facet: int, degree: int, axes: tuple[tuple[int, ...], ...]) -> Array:
+        """(n, derivatives * q) several such tables side by side."""
+        return _joined_tables(self.mesh.dimension, facet, self.rule_degree, degree, axes)
+
     def evaluate(self, values: Array, degree: int, axes: tuple[int, ...]) -> Array:
         """A reference derivative of polynomials with coefficients (cells, n)."""
         points = slice(1 if degree <= len(axes) else None)
@@ -131,6 +135,11 @@ class Patch:
         found = sorted({*zip(first.tolist(), second.tolist(), strict=True)})
         return [((a, b), _rows((first == a) & (second == b))) for a, b in found]
 
+    @cached_property
+    def runs(self) -> list[Any]:
+        """The local facet of each side, with the consecutive rows that have them."""
+        return self.pairs if len(self.sides) == 2 else [((f,), r) for f, r in self.sides[0].groups]
+
 
 def patches(mesh: Mesh, domain: str, degree: int) -> Iterator[Patch]:
     """Cover the cells, the interior facets or the boundary."""
@@ -161,6 +170,14 @@ def _rows(chosen: Array) -> Any:
     """A slice where that is possible, since it copies nothing."""
     rows = np.flatnonzero(chosen)
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
+@lru_cache(maxsize=512)
+def _joined_tables(
+    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[tuple[int, ...], ...]
+) -> Array:
+    tables = _tables(dimension, facet, rule_degree, degree, max(map(len, axes)))
+    return np.hstack([tables[basix.index(*map(own.count, range(dimension)))] for own in axes])
 
 
 @lru_cache(maxsize=512)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 from attrs import evolve, frozen
@@ -39,13 +40,27 @@ class Piece:
         return values[:, span].reshape(len(values), self.copies, size, *values.shape[2:])
 
 
+class Unassembled(Protocol):
+    """Some forms' share of an operator, which a backend can use without making its blocks."""
+
+    def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
+        """Add its product with a vector, or that of its transpose."""
+
+    def add_facet_blocks(self, result: Array, basis: Array) -> None:
+        """Add Tᵀ A T for its integrals over facets."""
+
+    def pieces(self, cells_only: bool = False) -> list[Piece]:
+        """Its blocks after all, or those of its integrals over cells."""
+
+
 @frozen(eq=False)
 class BlockOperator:
-    """A sum of pieces. It maps (owned, columns) to (owned, rows)."""
+    """A sum of pieces and of unassembled forms. It maps (owned, columns) to (owned, rows)."""
 
     pieces: tuple[Piece, ...]
     shape: tuple[int, int]
     partition: Partition
+    unassembled: tuple[Unassembled, ...] = ()
 
     def plus(self, pieces: Iterable[Piece]) -> "BlockOperator":
         """The sum with more pieces. Pieces of one layout merge, in the arrays of the new ones."""
@@ -67,6 +82,8 @@ class BlockOperator:
 
     def _apply(self, vector: Array, transpose: bool) -> Array:
         result = np.zeros((len(vector), self.shape[transpose]))
+        for part in self.unassembled:
+            part.add_product(result, vector, transpose)
         with_ghosts = self.partition.exchange(vector)
         for piece in self.pieces:
             slots = piece.blocks.shape[1]
@@ -85,7 +102,7 @@ class BlockOperator:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
         stencil = self.partition.stencil
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
-        result = np.zeros((*stencil.shape, size, size))
+        result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
 
         def add(piece: Piece, cells: slice) -> None:
             tests = piece.components(basis[cells], piece.rows).transpose(0, 3, 1, 2)
@@ -96,17 +113,20 @@ class BlockOperator:
                 result[cells, slot] += tested @ trials
 
         for symmetric in (True, False):
-            for piece in self.pieces:
-                if piece.symmetric == symmetric:
-                    in_batches(partial(add, piece), len(basis), 4 * basis.shape[1] * size)
-            if symmetric:
-                result += self._transposed(result)
+            chosen = [piece for piece in pieces if piece.symmetric == symmetric]
+            for piece in chosen:
+                in_batches(partial(add, piece), len(basis), 4 * basis.shape[1] * size)
+            if symmetric and chosen:
+                filled = result[:, : max(piece.blocks.shape[1] for piece in chosen)]
+                filled += self._transposed(filled)
+        for part in self.unassembled:
+            part.add_facet_blocks(result, basis)
         return result
 
     def dense(self, slots: int = 1) -> Array:
         """The first slots as one array (owned, slots, rows, columns)."""
         result = np.zeros((len(self.partition.stencil), slots, *self.shape))
-        for piece in self.pieces:
+        for piece in self._pieces():
             blocks = piece.blocks[:, :slots]
             _, count, r, c = blocks.shape
             for copy in range(piece.copies):
@@ -117,6 +137,9 @@ class BlockOperator:
                         blocks
                     )
         return result
+
+    def _pieces(self, cells_only: bool = False) -> tuple[Piece, ...]:
+        return self.plus(p for part in self.unassembled for p in part.pieces(cells_only)).pieces
 
     def _transposed(self, blocks: Array) -> Array:
         partition, slots = self.partition, blocks.shape[1]

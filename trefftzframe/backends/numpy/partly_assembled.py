@@ -1,0 +1,89 @@
+"""A sum of bilinear forms that is applied and restricted without its ambient blocks."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from attrs import frozen
+
+from trefftzframe.backends.numpy.point_operator import PointOperator
+from trefftzframe.backends.rules import rule_degree
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import Piece
+from trefftzframe.core.language.forms import Coefficients, Form, statement
+from trefftzframe.core.language.tree import CELLS
+from trefftzframe.core.parallel.threads import one_blas_thread, threaded
+from trefftzframe.core.spaces import ProductSpace
+
+#: Below so many numbers in a vector, threads cost more than they gain.
+FEW = 20_000
+
+
+@frozen(eq=False)
+class PartlyAssembled:
+    """It implements :class:`~trefftzframe.core.algebra.blocks.Unassembled`.
+
+    A product costs O(k^2d) a cell, as one with blocks does, but it reads O(k^d) numbers. A facet's
+    block has the rank O(k^(d-1)) of its traces, so Tᵀ A T is taken through those.
+    """
+
+    assembler: Any
+    forms: Sequence[Form]
+    spaces: tuple[ProductSpace, ProductSpace]
+    known: Coefficients
+    operators: Sequence[PointOperator]
+
+    @classmethod
+    def of(
+        cls,
+        assembler: Any,
+        forms: Sequence[Form],
+        spaces: tuple[ProductSpace, ProductSpace],
+        known: Coefficients,
+    ) -> "PartlyAssembled":
+        """Forms that share a rule share their samples."""
+        groups, mesh = defaultdict(list), assembler.mesh
+        for form in forms:
+            for domain, integrand in statement(form, mesh.dimension, known).integrands.items():
+                groups[domain, rule_degree(form, mesh)].append((form, integrand))
+        jobs = [(patch, own) for key, own in groups.items() for patch in assembler.patches(*key)]
+        size = len(assembler.partition.owned) * spaces[1].size
+        found = _mapped(lambda job: PointOperator(*job, spaces, known), jobs, size)
+        return cls(assembler, forms, spaces, known, [own for own in found if not own.empty])
+
+    def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
+        shares = _mapped(lambda own: own.product(vector, transpose), self.operators, vector.size)
+        for cells, rows in (group for share in shares for group in share):
+            result[cells] += rows
+
+    def add_facet_blocks(self, result: Array, basis: Array) -> None:
+        jobs = [
+            partial(own.restricted, basis, *batch)
+            for own in self.operators
+            if own.on_facets
+            for batch in own.batches(basis.shape[2])
+        ]
+        for share in _mapped(lambda job: job(), jobs, basis.size):
+            for place, blocks in share:
+                result[place] += blocks
+
+    def pieces(self, cells_only: bool = False) -> list[Piece]:
+        if not any(not (cells_only and own.on_facets) for own in self.operators):
+            return []
+        (tests, trials), found = self.spaces, []
+        for form in self.forms:
+            assert form.trial is not None
+            blocks = self.assembler.integrated(form, self.known, CELLS if cells_only else None)
+            if blocks is not None:
+                spans = tests.span(form.test), trials.span(form.trial)
+                found.append(Piece(blocks, *spans, form.symmetric))
+        return found
+
+
+def _mapped(work: Callable[[Any], Any], jobs: Sequence[Any], size: int) -> Iterable[Any]:
+    if size < FEW:
+        yield from map(work, jobs)
+    else:
+        with one_blas_thread():  # the jobs fill the cores already
+            yield from threaded(work, jobs)
