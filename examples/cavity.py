@@ -11,7 +11,7 @@ import trefftzframe as tf
 from trefftzframe import cases
 
 case = cases.cavity(reynolds=1000, boxes=10)
-solution = tf.solve(case.problem, tf.AdaptiveTrefftz(degree=4))
+solution = tf.solve(case.problem, tf.AdaptiveTrefftz(degree=4, penalty="auto"))
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
 solution.plot("speed", ax=left)

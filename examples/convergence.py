@@ -5,13 +5,13 @@ the pressure fall like h^(k+1) and h^k.
 """
 
 import numpy as np
-from numpy import cos, pi, sin
+from numpy import cos, sin
 
 import trefftzframe as tf
-from trefftzframe.cases import Case
+from trefftzframe.cases import Case, kovasznay
 from trefftzframe.studies import convergence_in_h
 
-METHOD, VISCOSITY = tf.EmbeddedTrefftz(degree=4), 0.5
+METHOD, VISCOSITY = tf.EmbeddedTrefftz(degree=4, penalty="auto"), 0.5
 
 
 def velocity(x, y):
@@ -22,15 +22,16 @@ def pressure(x, y):
     return (cos(2 * x) + cos(2 * y)) / 4
 
 
-def vortex(boxes):
-    mesh = tf.box_mesh((boxes, boxes), upper=(pi, pi))
+def vortex(mesh):
     problem = tf.NavierStokes(
         mesh, VISCOSITY, tf.Velocity(velocity), force=lambda x, y: 2 * VISCOSITY * velocity(x, y)
     )
     return Case(problem, METHOD, velocity=velocity, pressure=pressure)
 
 
-study = convergence_in_h(map(vortex, (4, 8, 16)), METHOD)
+coarse = kovasznay(level=0).problem.mesh  # the paper's unstructured triangles
+meshes = [coarse, coarse.refined(), coarse.refined().refined()]
+study = convergence_in_h(map(vortex, meshes), METHOD)
 study.plot("convergence.png")
 
 print(study)

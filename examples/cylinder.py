@@ -17,7 +17,7 @@ problem = tf.NavierStokes(
         "outlet": tf.Outflow(),
     },
 )
-solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=5))
+solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=5, penalty="auto"))
 solution.plot("pressure", "cylinder.png", window=((0, 1), (0, 0.41)))
 
 mean_speed, diameter = 0.2, 0.1

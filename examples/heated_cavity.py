@@ -61,7 +61,7 @@ class Boussinesq(tf.EmbeddedTrefftz):
 lines = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 walls = {"conducting": tf.OnBoundary({("left", "right"): 1}), "hot": tf.OnBoundary({"left": 1})}
 problem = tf.NavierStokes(tf.box_mesh([lines, lines]), PRANDTL, tf.NoSlip(), data=walls)
-method = Boussinesq(degree=4)
+method = Boussinesq(degree=4, penalty="auto")
 
 if __name__ == "__main__":
     solution = tf.solve(problem, method)

@@ -36,7 +36,7 @@ def channel(boxes):
     return tf.Stokes(mesh, 1, {"bottom": tf.Slip(), "top": tf.NoSlip()}, force=(FORCE, 0))
 
 
-problem, method = channel(3), Carreau(degree=3)
+problem, method = channel(3), Carreau(degree=3, penalty="auto")
 
 if __name__ == "__main__":
     study = convergence_in_h([Case(channel(n), method, (), profile) for n in (3, 6, 12)], method)

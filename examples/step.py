@@ -30,7 +30,7 @@ problem = tf.NavierStokes(
         "unnamed": tf.NoSlip(),  # all other facets of the boundary
     },
 )
-solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=4))
+solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=4, penalty="auto"))
 solution.plot(path="step.png")
 
 points, shear = solution.wall_shear("floor")

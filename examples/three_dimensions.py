@@ -22,7 +22,7 @@ problem = tf.NavierStokes(
     boundary=tf.Velocity(velocity),
     force=lambda x, y, z: VISCOSITY * velocity(x, y, z),
 )
-solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=3))
+solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=3, penalty="auto"))
 solution.plot("speed", "three_dimensions.png", plane=("z", 0.4))
 
 error = solution.velocity_error(velocity)

@@ -29,7 +29,7 @@ def schaefer_turek(mesh: Mesh | None = None) -> Case:
         Reference("lift", _coefficient(1, 500), 0.010618948146, (0.0104, 0.0110)),
         Reference("pressure difference", difference, 0.11752016697, (0.1172, 0.1176)),
     )
-    return Case(problem, EmbeddedTrefftz(6), references)
+    return Case(problem, EmbeddedTrefftz(6, "auto"), references)
 
 
 def schaefer_turek_3d(mesh: Mesh | None = None) -> Case:
@@ -48,7 +48,7 @@ def schaefer_turek_3d(mesh: Mesh | None = None) -> Case:
         Reference("lift", _coefficient(1, 500 / HEIGHT), 0.009401),
         Reference("pressure difference", difference, 0.171),
     )
-    return Case(problem, EmbeddedTrefftz(3), references)
+    return Case(problem, EmbeddedTrefftz(3, "auto"), references)
 
 
 def _channel(mesh: Mesh, inflow: Data) -> NavierStokes:

@@ -35,7 +35,7 @@ def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:
 
     with as_file(files(__package__) / "data" / f"kovasznay-level{level}.msh") as path:
         problem = NavierStokes(read_mesh(path), viscosity, Velocity(velocity))
-    return Case(problem, EmbeddedTrefftz(4), velocity=velocity, pressure=pressure)
+    return Case(problem, EmbeddedTrefftz(4, "auto"), velocity=velocity, pressure=pressure)
 
 
 def abc_flow(boxes: int = 3, viscosity: float = 1.0) -> Case:
@@ -58,4 +58,4 @@ def abc_flow(boxes: int = 3, viscosity: float = 1.0) -> Case:
     problem = NavierStokes(
         box_mesh([boxes] * 3), viscosity, Velocity(velocity), lambda *x: viscosity * velocity(*x)
     )
-    return Case(problem, EmbeddedTrefftz(3), velocity=velocity, pressure=pressure)
+    return Case(problem, EmbeddedTrefftz(3, "auto"), velocity=velocity, pressure=pressure)

@@ -35,7 +35,9 @@ def cavity(reynolds: float = 1000, boxes: int = 16) -> Case:
     }
     values = next((row for number, row in EXTREMA.items() if number == reynolds), ())
     return Case(
-        problem, EmbeddedTrefftz(5), tuple(map(Reference, measures, measures.values(), values))
+        problem,
+        EmbeddedTrefftz(5, "auto"),
+        tuple(map(Reference, measures, measures.values(), values)),
     )
 
 

@@ -64,7 +64,12 @@ def add_case_options(parser: ArgumentParser) -> None:
     parser.add_argument("--region", action="append", help="of that mesh; repeat it for several")
     parser.add_argument("--method", choices=METHODS, help="default: the case's own")
     parser.add_argument("--degree", type=int, help="of the velocity, from 2")
-    parser.add_argument("--penalty", type=float, help="default: 50")
+    parser.add_argument("--penalty", type=penalty, help="a number, or auto; default: auto")
+
+
+def penalty(text: str) -> float | str:
+    """The value of ``--penalty``."""
+    return text if text == "auto" else float(text)
 
 
 def add_driver_options(parser: ArgumentParser) -> None:

@@ -26,12 +26,16 @@ class EmbeddedInverse:
 
     The first solve factorises Tᵀ A T. Each residual is checked with A itself, so that only the
     factors are kept. A failure is tried once more, with careful factors.
+
+    Attributes:
+        blocks: Tᵀ A T, if it is known already. The first solve uses it up.
     """
 
     operator: BlockOperator
     space: TrefftzSpace
     gauge: ZeroMean | None
     solver: LinearSolver
+    blocks: Array | None = None
     _careful: bool = field(default=False, init=False)
     _inverse: Callable[[Array], Array] | None = field(default=None, init=False)
 
@@ -85,7 +89,8 @@ class EmbeddedInverse:
         return x, image
 
     def _factorise(self, pins: Array) -> Callable[[Array], Array]:
-        blocks, cells = self.operator.restricted(self.space.basis), pins.any(axis=1)
+        blocks = self.operator.restricted(self.space.basis) if self.blocks is None else self.blocks
+        self.blocks, cells = None, pins.any(axis=1)
         blocks[cells, 0] -= pins[cells, :, None] * pins[cells, None]
         matrix = CellMatrix(blocks, self.space.dimensions, self.operator.partition)
         return self.solver.factorise(matrix, self._careful)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -12,7 +13,7 @@ from trefftzframe.core.correction import EmbeddedInverse
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.core.language.coefficients import require_fitting
-from trefftzframe.core.language.forms import Assembler, Form
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.protocols import ReducedOseenMap
 from trefftzframe.core.reduced_system import ReducedSystem
 from trefftzframe.core.slopes import slopes
@@ -53,9 +54,13 @@ class EmbeddedMap(ReducedOseenMap):
         for field, factors in equation.scales.items():
             self.scales[:, space.span(field)] = factors[:, None]
         self.imposed = np.ones((cells, equation.local_space.size), dtype=bool)
+        for field, factors in (equation.rescaling(self) if equation.rescaling else {}).items():
+            self.scales[:, space.span(field)] *= factors[:, None]
         self._changes = np.zeros(cells, dtype=int)
         self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
-        self.adapt(self.start())
+        self._rest: dict[str, Any] = {}  # what the first step from zero can take over
+        if not self.adapt(self.start()):
+            self._tune()
 
     def start(self, member: Array | None = None) -> Array:
         """The iterate for a member (owned, n) of the ambient space, or for zero."""
@@ -104,7 +109,7 @@ class EmbeddedMap(ReducedOseenMap):
         return ReducedSystem._of(ambient.operator, load, inverse.space, local.load)
 
     def trefftz_space(self, w: Array) -> Splitting:
-        at_rest = self._split(self._at_rest, self.start())
+        at_rest = self.space_at_rest()
         with self.partition.together():
             return at_rest.projection_to(self.local_matrices(w)).target
 
@@ -134,7 +139,7 @@ class EmbeddedMap(ReducedOseenMap):
         state = LocalState(
             self.equation.local_space,
             self.local_matrices(x) * self.scales[:, None],
-            self._at_rest * self.scales[:, None],
+            self.local_matrices_at_rest * self.scales[:, None],
             self.local_operator.coefficients_at(x),
         )
         with self.partition.together():
@@ -143,7 +148,71 @@ class EmbeddedMap(ReducedOseenMap):
         changed = allowed & (wanted != self.imposed).any(axis=1)
         self._changes += changed
         self.imposed = np.where(changed[:, None], wanted, self.imposed)
-        return bool(self.partition.sum(changed.sum()))
+        if anywhere := bool(self.partition.sum(changed.sum())):
+            self._tune()
+        return anywhere
+
+    def update(self, coefficients: Coefficients) -> None:
+        """Replace some data, as for the next step in time.
+
+        What :meth:`frozen_at` has given goes on with its factors, and solves the new equation.
+
+        Raises:
+            InputError: The equation has no coefficient of such a name, or a value does not fit.
+        """
+        if unknown := coefficients.keys() - self.equation.coefficients.keys():
+            known = ", ".join(map(repr, self.equation.coefficients))
+            raise InputError(
+                f"there is no coefficient {min(unknown)!r} to update; there are {known}"
+            )
+        changes = _with_checked_data(
+            evolve(self.equation, coefficients=coefficients), self.assembler
+        )
+        before = self.dg_form, self.local_operator
+        self._replace(changes.coefficients)
+        if any(old.operator_reads(coefficients) for old in before):
+            self._tune()
+
+    def coefficients_at_rest(self) -> Coefficients:
+        """The data and the fields of w = 0, without a wind that is given."""
+        return {**self.dg_form.coefficients_at(self.start()), **self.equation.at_rest}
+
+    def space_at_rest(self) -> Splitting:
+        """𝕋_0 with its orthogonal complement."""
+        if "space" not in self._rest:
+            self._rest["space"] = self._split(self.local_matrices_at_rest, self.start())
+        return self._rest["space"]
+
+    def blocks_at_rest(self) -> Array:
+        """T_0ᵀ A_0 T_0 as blocks (owned, slots, t, t)."""
+        if "blocks" not in self._rest:
+            self._rest["blocks"] = self.systems_at_rest()[0].operator.restricted(
+                self.space_at_rest().basis
+            )
+        return self._rest["blocks"]
+
+    def systems_at_rest(self) -> tuple[LinearSystem, LinearSystem]:
+        """A_0 with b, and K_0 with f."""
+        if self._starts_at_rest:
+            return self._systems(self.start())
+        data = {**self.equation.coefficients, **self.equation.at_rest}
+        first, second = (
+            evolve(own, coefficients=data) for own in (self.dg_form, self.local_operator)
+        )
+        return first.at(self.start()), second.at(self.start())
+
+    @property
+    def local_matrices_at_rest(self) -> Array:
+        """K_0 as blocks (owned, m, n)."""
+        if "matrices" not in self._rest:
+            data = {**self.equation.coefficients, **self.equation.at_rest}
+            local = (
+                self.local_operator
+                if self._starts_at_rest
+                else evolve(self.local_operator, coefficients=data)
+            )
+            self._rest["matrices"] = local.at(self.start()).operator.dense()[:, 0]
+        return self._rest["matrices"]
 
     @cached_property
     def mass(self) -> Array:
@@ -153,11 +222,6 @@ class EmbeddedMap(ReducedOseenMap):
             lambda c, u, v: c.cells.integral(u * v), field, field, quadrature=2 * field.degree
         )
         return self.assembler.assemble(form, {})[:, 0]
-
-    @property
-    def system_at_rest(self) -> LinearSystem:
-        """A_0 and b, for w = 0."""
-        return self._systems(self.start())[0]
 
     @cached_property
     def gauge(self) -> ZeroMean | None:
@@ -169,13 +233,37 @@ class EmbeddedMap(ReducedOseenMap):
         moments[:, span] = self.mass[:, 0, : span.stop - span.start]
         return ZeroMean(span.start, moments, parts, self.partition)
 
-    @cached_property
-    def _at_rest(self) -> Array:
-        """K_0."""
-        data = {**self.equation.coefficients, **self.equation.at_rest}
-        return (
-            evolve(self.local_operator, coefficients=data).at(self.start()).operator.dense()[:, 0]
+    @property
+    def _starts_at_rest(self) -> bool:
+        """Whether w = 0 is all that it takes."""
+        given = [
+            self.equation.coefficients.get(name)
+            for name in self.equation.at_rest.keys() - self.equation.lagged.keys()
+        ]
+        moving = any(not isinstance(c, Coefficient) or c.values.any() for c in given)
+        return not self.partition.sum(moving)
+
+    def _tune(self) -> None:
+        self._forget()
+        if self.equation.tuning is not None:
+            self._replace(self.equation.tuning(self))
+
+    def _replace(self, coefficients: Coefficients) -> None:
+        if self.local_operator.operator_reads(coefficients):
+            self._rest = {}
+        self._rest.pop("blocks", None)
+        self.dg_form, self.local_operator = (
+            own.changed(coefficients) for own in (self.dg_form, self.local_operator)
         )
+        self.equation, self._latest = (
+            evolve(self.equation, coefficients=self.dg_form.coefficients),
+            None,
+        )
+
+    def _forget(self) -> None:
+        """Free what is known at rest. The choice of constraints needs K_0 in each step."""
+        needed = {"matrices"} if self.equation.constraints else set()
+        self._rest = {name: value for name, value in self._rest.items() if name in needed}
 
     def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
         if self._latest is None or self.partition.sum(not np.array_equal(self._latest[0], w)):
@@ -197,8 +285,13 @@ class EmbeddedMap(ReducedOseenMap):
 
     def _inverse_at(self, w: Array) -> EmbeddedInverse:
         ambient, local = self._systems(w)
-        space = self._split(local.operator.dense()[:, 0], w)
-        return EmbeddedInverse(ambient.operator, space, self.gauge, self.assembler.linear_solver)
+        resting = not self.partition.sum(w[:, : self.space.size].any()) and self._starts_at_rest
+        space, blocks = (self._rest.get(name) if resting else None for name in ("space", "blocks"))
+        self._forget()
+        space = space or self._split(local.operator.dense()[:, 0], w)
+        return EmbeddedInverse(
+            ambient.operator, space, self.gauge, self.assembler.linear_solver, blocks
+        )
 
     def _step(self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: float) -> Array:
         """Correct the iterate by its defect in the equation linearised at w."""

@@ -1,6 +1,7 @@
 """A discrete nonlinear equation, stated without reference to a backend."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from attrs import field, frozen
 
@@ -46,6 +47,9 @@ class Equation:
             with each cell's part (all cells,), counted from 0, or -1. It gets mean zero.
         constraints: Chooses the rows of K_w that each cell imposes, as a mask (owned, m) or
             (m,). By default all rows are imposed.
+        rescaling: Computes more factors for ``scales`` from the :class:`EmbeddedMap`'s forms.
+        tuning: Computes coefficients from the :class:`EmbeddedMap`, and again whenever the
+            constraints change. They replace those of their names.
     """
 
     space: ProductSpace
@@ -58,3 +62,5 @@ class Equation:
     scales: Mapping[Field, Array] = field(factory=dict)
     floating: tuple[Field, Array] | None = None
     constraints: Callable[[LocalState], Array] | None = None
+    rescaling: Callable[[Any], Mapping[Field, Array]] | None = None
+    tuning: Callable[[Any], Coefficients] | None = None

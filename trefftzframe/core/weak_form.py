@@ -47,6 +47,7 @@ class WeakForm:
     assembler: Assembler
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
+    _steady: list[LinearSystem] = field(factory=list, init=False, repr=False)
 
     def coefficients_at(self, w: Array) -> Coefficients:
         """The data together with the fields of w (owned, n)."""
@@ -75,6 +76,20 @@ class WeakForm:
                     found.append((form.checked(d, known), varies))
         return found
 
+    def operator_reads(self, names: Iterable[str]) -> bool:
+        """Whether a bilinear form reads one of these coefficients."""
+        d = self.trial_space.dimension
+        known = self.coefficients_at(np.zeros((0, self.trial_space.size)))
+        read = {name for form, _ in self.active if form.trial for name in selected(form, d, known)}
+        return not read.isdisjoint(names)
+
+    def changed(self, coefficients: Coefficients) -> "WeakForm":
+        """The same forms with some other data. An operator that does not read them is kept."""
+        new = evolve(self, coefficients={**self.coefficients, **coefficients})
+        if not self.operator_reads(coefficients):
+            new._steady.extend(self._steady)
+        return new
+
     def require_local(self) -> None:
         """Raise :class:`InputError` unless the operator acts on each cell by itself."""
         known = self.coefficients_at(np.zeros((0, self.trial_space.size)))
@@ -91,7 +106,11 @@ class WeakForm:
     def fixed(self) -> LinearSystem:
         """The sum of the forms that do not read w."""
         steady = [form for form, varies in self.active if not varies]
-        return self.added(self.zero, steady, self.coefficients)
+        if not self._steady:
+            operators = [form for form in steady if form.trial]
+            self._steady.append(self.added(self.zero, operators, self.coefficients))
+        loads = [form for form in steady if not form.trial]
+        return self.added(self._steady[0], loads, self.coefficients)
 
     @property
     def zero(self) -> LinearSystem:

@@ -1,7 +1,8 @@
 """What every method for flows does around its forms: conditions, scales, checks and results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from trefftzframe.flow import well_posed
 from trefftzframe.flow.boundary_integrals import wall_results
 from trefftzframe.flow.data import zero_vector
 from trefftzframe.flow.problem import Flow, NavierStokes
+from trefftzframe.flow.reaction import reaction_scales
 from trefftzframe.flow.solution import Solution
 from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.function import MeshFunction
@@ -75,6 +77,7 @@ class FlowMethod(Method):
                 u: h ** (1 - d / 2) / root,
                 self.pressure: h ** (-d / 2) * root,
             },
+            rescaling=partial(reaction_scales, mesh, u, self.pressure),
             floating=(self.pressure, floating) if problem.closed.any() else None,
         )
 
@@ -84,7 +87,8 @@ class FlowMethod(Method):
         overridden = type(self).effective_viscosity is not FlowMethod.effective_viscosity
         return overridden or getattr(self, "_viscosity_varies", False)
 
-    def _walls(self, problem: Flow, forms: list[Form]) -> Walls:
+    def _walls(self, problem: Flow, forms: Sequence[Form]) -> Walls:
+        forms = [form for form in forms if not Walls.made(form)]
         return Walls(problem, forms, self.velocity, self.pressure, self.effective_viscosity)
 
     def _require_problem(self, problem: object) -> None:
@@ -95,8 +99,7 @@ class FlowMethod(Method):
         well_posed.require_true_gauge(problem, mapping, self.pressure)
 
     def _solution(self, problem: Flow, mapping: EmbeddedMap, x: Array, **known: Any) -> Solution:
-        forms = [form for form in mapping.equation.forms if not Walls.made(form)]
-        known |= wall_results(self._walls(problem, forms), mapping, x)
+        known |= wall_results(self._walls(problem, mapping.equation.forms), mapping, x)
         if known["converged"] and isinstance(problem, NavierStokes):
             well_posed.warn_of_backflow(problem, known["facet_fluxes"])
         nu = problem.viscosity

@@ -1,10 +1,13 @@
 """The ambient method: symmetric interior penalties, with Temam's convection form."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
+from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.equation import Equation
 from trefftzframe.core.errors import InputError, require_integer, require_positive
 from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
 from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
@@ -12,6 +15,7 @@ from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.data import flow_coefficients
 from trefftzframe.flow.flow_method import FlowMethod
+from trefftzframe.flow.penalty import computed_penalty, placeholders, warn_unless_coercive
 from trefftzframe.flow.problem import Flow
 
 
@@ -26,9 +30,11 @@ class StandardDG(FlowMethod):
 
     Args:
         degree: k, from 2.
-        penalty: The factor in σ = penalty · k² · ν / h_F.
+        penalty: The factor in σ = penalty · k² · ν / h_F. With ``"auto"``, each cell gets its
+            own, and more for the normal jump, so that the form is coercive: see :doc:`/penalty`.
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over
             it, or that of the cell that comes ``"first"`` in the mesh, as in the paper's table.
+            It has no effect on a computed penalty.
 
     Raises:
         InputError: An argument is out of range.
@@ -40,7 +46,11 @@ class StandardDG(FlowMethod):
 
     def __attrs_post_init__(self) -> None:
         require_integer("degree", self.degree, 2)
-        require_positive("penalty", self.penalty)
+        if not self._computes_penalty:
+            try:
+                require_positive("penalty", self.penalty)
+            except InputError as error:
+                raise InputError(f'{error}; or give "auto"') from None
         if self.facet_size not in ("smaller", "first"):
             raise InputError(f'facet_size must be "smaller" or "first", not {self.facet_size!r}')
 
@@ -51,6 +61,9 @@ class StandardDG(FlowMethod):
     def penalised_facets(self, c: Calculus) -> list[tuple[Facets, Expression]]:
         """The interior and the Dirichlet facets, each with its σ."""
         inner, wall = c.interior, c.boundary("dirichlet")
+        if self._computes_penalty:
+            shared = inner.average(self.sigma(c, inner.height)) / 2
+            return [(inner, shared), (wall, self.sigma(c, wall.height))]
         step = inner.jump(inner.height)
         if self.facet_size == "first":
             order = inner.jump(c.coefficient("cell_number"))
@@ -122,6 +135,11 @@ class StandardDG(FlowMethod):
         ]
         if self._full_stress:
             forms += [Form(self._transposed_stress, u, u), Form(self._transposed_load, u)]
+        if self._computes_penalty:
+            forms += [
+                Form(self._normal_penalty, u, u, quadrature=AtLeast(2 * k)),
+                Form(self._normal_penalty_load, u, quadrature=AtLeast(3 * k)),
+            ]
         return forms
 
     def lagged_fields(self) -> Mapping[str, Field]:
@@ -131,10 +149,57 @@ class StandardDG(FlowMethod):
     def coefficients(self, problem: Flow, partition: Partition) -> Coefficients:
         """The data that the forms read. A variant adds its parameters here."""
         data = flow_coefficients(problem, self.velocity.degree, partition)
-        data["penalty"] = float(self.penalty)
+        if self._computes_penalty:
+            data |= placeholders(len(partition.owned), problem.mesh.dimension)
+        else:
+            data["penalty"] = float(self.penalty)
         if taken := sorted(problem.data.keys() & {*data, "wind"}):
             raise InputError(f"the flow itself gives {taken[0]!r}: rename that entry of its data")
         return {**super().coefficients(problem, partition), **data}
+
+    def equation(self, problem: Flow, partition: Partition) -> Equation:
+        equation = super().equation(problem, partition)
+        tuning = partial(self._computed_penalty, problem) if self._computes_penalty else None
+        forms = [*equation.forms]
+        if not problem._on_parts(
+            problem._marks(lambda own: not own.condition.fixes_pressure)
+        ).all():
+            forms.append(Form(self._pressure_jumps, self.pressure, self.pressure))
+        return evolve(equation, forms=forms, tuning=tuning)
+
+    @property
+    def _computes_penalty(self) -> bool:
+        return isinstance(self.penalty, str) and self.penalty == "auto"
+
+    def _computed_penalty(self, problem: Flow, mapping: EmbeddedMap) -> Coefficients:
+        return computed_penalty(self._walls(problem, mapping.equation.forms), self.sigma, mapping)
+
+    def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
+        if not self._computes_penalty:
+            warn_unless_coercive(self._walls(problem, ()), mapping, self.penalty)
+
+    def _normal_penalty(self, c: Calculus, u: Expression, v: Expression) -> Integral:
+        """What the normal jump needs beyond σ, since the pressure pushes on it."""
+        form, excess = 0, c.coefficient("normal_penalty")
+        for f, share in ((c.interior, 1 / 2), (c.boundary("dirichlet"), 1)):
+            sigma = share * f.average(excess * self.sigma(c, f.height))
+            form += f.integral(sigma * c.dot(f.jump(u), f.normal) * c.dot(f.jump(v), f.normal))
+        return form
+
+    def _normal_penalty_load(self, c: Calculus, v: Expression) -> Integral:
+        wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
+        sigma = c.coefficient("normal_penalty") * self.sigma(c, wall.height)
+        return wall.integral(sigma * c.dot(g, wall.normal) * c.dot(v, wall.normal))
+
+    def _pressure_jumps(self, c: Calculus, p: Expression, q: Expression) -> Integral:
+        """On cells that can be coloured like a chessboard, only a wall sees the pressure ±1.
+
+        Where there is none, this slight term chooses the amplitude with the least jumps.
+        """
+        (inner, sigma), *_ = self.penalised_facets(c)
+        if self._computes_penalty:
+            sigma = sigma * (1 + inner.average(c.coefficient("normal_penalty")))
+        return inner.integral(-1e-4 / sigma * inner.jump(p) * inner.jump(q))
 
     def _transposed_stress(self, c: Calculus, u: Expression, v: Expression) -> Integral:
         """What ν ∇uᵀ adds to a_h. It couples the components."""

@@ -23,6 +23,9 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     - Above, where the penalty no longer controls that pressure: a cell of :class:`StandardDG`.
       A penalty below 16 hardly does so at rest, so with it no cell is merely relaxed.
 
+    A computed penalty is just enough for the viscous terms, and vanishes with ν. So with ``"auto"``
+    the jumps between cells get ½|{{w}}| more, which leaves a resolved flow as it is.
+
     The choice follows the iterates and settles; ``solution.plot("cell_unknowns")`` shows it.
     The arguments are those of :class:`StandardDG`.
     """
@@ -31,11 +34,24 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     keep_up_to: ClassVar[float] = 1.0
     #: The largest ρ / penalty of a relaxed cell.
     relax_up_to: ClassVar[float] = 4.0
+    #: What ``"auto"`` counts as in that bound.
+    computed_counts_as: ClassVar[float] = 16.0
 
     @property
     def gradient_test(self) -> Field:
         """P^(k-1), whose gradients test the momentum on a relaxed cell."""
         return Field("gradient", self.pressure.degree)
+
+    def damping(self, c: Calculus, u: Expression, v: Expression) -> Integral:
+        """½(|{{w}}| ⟦u⟧, ⟦v⟧) between cells, per component."""
+        f = c.interior
+        w = f.average(c.coefficient("wind"))
+        return f.integral(c.dot(w, w) ** 0.5 / 2 * f.jump(u) * f.jump(v))
+
+    def forms(self) -> list[Form]:
+        u = self.velocity
+        damping = Form(self.damping, u, u, quadrature=3 * u.degree, componentwise=True)
+        return super().forms() + [damping] * (self.penalty == "auto")
 
     def local_fields(self) -> tuple[Field, ...]:
         return *super().local_fields(), self.gradient_test
@@ -62,7 +78,8 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
         """(cells, m) the rows of the local operator that each cell imposes."""
         rho, space = self.indicator(state)[:, None], state.test_space
         kept = rho <= self.keep_up_to
-        released = (rho > self.relax_up_to * self.penalty) | (self.penalty < 16)
+        penalty = self.computed_counts_as if self.penalty == "auto" else self.penalty
+        released = (rho > self.relax_up_to * penalty) | (penalty < 16)
         imposed = np.empty((len(rho), space.size), dtype=bool)
         imposed[:, space.span(self.momentum_test)] = kept
         imposed[:, space.span(self.mass_test)] = kept | ~released

@@ -33,6 +33,7 @@ class PartlyAssembled:
     spaces: tuple[ProductSpace, ProductSpace]
     known: Coefficients
     operators: Sequence[PointOperator]
+    in_cells: bool
 
     @classmethod
     def of(
@@ -50,7 +51,8 @@ class PartlyAssembled:
         jobs = [(patch, own) for key, own in groups.items() for patch in assembler.patches(*key)]
         size = len(assembler.partition.owned) * spaces[1].size
         found = _mapped(lambda job: PointOperator(*job, spaces, known), jobs, size)
-        return cls(assembler, forms, spaces, known, [own for own in found if not own.empty])
+        kept = [own for own in found if not own.empty]
+        return cls(assembler, forms, spaces, known, kept, not all(own.on_facets for own in kept))
 
     def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
         shares = _mapped(lambda own: own.product(vector, transpose), self.operators, vector.size)
@@ -69,7 +71,7 @@ class PartlyAssembled:
                 result[place] += blocks
 
     def pieces(self, cells_only: bool = False) -> list[Piece]:
-        if not any(not (cells_only and own.on_facets) for own in self.operators):
+        if not self.in_cells and (cells_only or not self.operators):  # as convection at rest
             return []
         (tests, trials), found = self.spaces, []
         for form in self.forms:

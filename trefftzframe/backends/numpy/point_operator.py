@@ -30,16 +30,16 @@ class Samples:
     def __init__(self, space: ProductSpace, entries: Iterable[Entry]) -> None:
         used = {(entry.field, entry.axes) for entry in entries}
         self._space, self.size = space, 0
-        self._fields: dict[Field, tuple[slice, tuple[Any, ...]]] = {}
+        self.layout: dict[Field, tuple[slice, tuple[Any, ...]]] = {}
         for field in space.fields:
             if axes := tuple(sorted(axes for own, axes in used if own == field)):
                 count = len(axes) * space.dimension**field.vector
-                self._fields[field] = slice(self.size, self.size + count), axes
+                self.layout[field] = slice(self.size, self.size + count), axes
                 self.size += count
 
     def row(self, entry: Entry) -> int:
         """The entry's place among the samples of both sides."""
-        rows, axes = self._fields[entry.field]
+        rows, axes = self.layout[entry.field]
         within = entry.component * len(axes) + axes.index(entry.axes)
         return entry.side * self.size + rows.start + within
 
@@ -72,7 +72,7 @@ class Samples:
         return result.reshape(cells, self.size, points, count)
 
     def _tables(self, side: Side, facet: int) -> Iterator[tuple[slice, slice, Array]]:
-        for field, (rows, axes) in self._fields.items():
+        for field, (rows, axes) in self.layout.items():
             yield rows, self._space.span(field), side.tables(facet, field.degree, axes)
 
 
@@ -125,7 +125,7 @@ class PointOperator:
 
     def batches(self, size: int) -> Iterator[tuple[tuple[int, ...], slice]]:
         """The local facets and the rows of groups whose samples of a basis stay in the cache."""
-        numbers = self._samples[0].size * len(self.patch.weights) * size
+        numbers = self._samples[1].size * len(self.patch.weights) * size
         step = BATCH // (2 * numbers) + 1
         for facets, rows in self.patch.runs:
             for start in range(rows.start, rows.stop, step):
@@ -133,30 +133,38 @@ class PointOperator:
 
     def restricted(self, basis: Array, facets: tuple[int, ...], rows: slice) -> list[Any]:
         """Its share of Tᵀ A T on one batch, as blocks with their cells and their slot."""
-        sides, weights, (tests, trials) = self.patch.sides, self.patch.weights, self._samples
+        sides, points, (tests, trials) = self.patch.sides, len(self.patch.weights), self._samples
         cells, size, found = [side.cells[rows] for side in sides], basis.shape[2], []
         count, own = len(cells[0]), list(zip(sides, facets, cells, strict=True))
-        given = [trials.of_bases(side, f, basis[c], len(weights)) for side, f, c in own]
-        if tests.size == trials.size and tests._fields == trials._fields:
-            tested = given
-        else:
-            tested = [tests.of_bases(side, f, basis[c], len(weights)) for side, f, c in own]
+        tested = given = [trials.of_bases(side, f, basis[c], points) for side, f, c in own]
+        if tests.layout != trials.layout:
+            tested = [tests.of_bases(side, f, basis[c], points) for side, f, c in own]
         for column, samples in enumerate(given):
-            samples, first = samples * weights[:, None], column * trials.size
-            shape = (count, len(sides) * tests.size, len(weights), size)
-            if self._constant is None:
-                values = np.zeros(shape)
-            else:
-                factors = self._constant[rows, :, first : first + trials.size]
-                values = (factors @ samples.reshape(count, trials.size, -1)).reshape(shape)
-            for test, trial, factor in self._varying:
-                if first <= trial < first + trials.size:
-                    values[:, test] += factor[rows, :, None] * samples[:, trial - first]
-            values = values.reshape(count, len(sides), -1, size)
+            values = self._weighted(samples, column, rows).reshape(count, len(sides), -1, size)
             for row, test_samples in enumerate(tested):
                 block = test_samples.reshape(count, -1, size).mT @ values[:, row]
                 found.append(((cells[row], 0 if row == column else facets[row] + 1), block))
         return found
+
+    def stresses(self, basis: Array, facet: int, rows: slice) -> Array:
+        """(cells, tests, q, t) what multiplies the test samples, for a basis and one side."""
+        side, points = self.patch.sides[0], len(self.patch.weights)
+        samples = self._samples[1].of_bases(side, facet, basis[side.cells[rows]], points)
+        return self._weighted(samples, 0, rows)
+
+    def _weighted(self, samples: Array, side: int, rows: slice) -> Array:
+        count, own, points, size = samples.shape
+        samples, first = samples * self.patch.weights[:, None], side * own
+        shape = (count, len(self.patch.sides) * self._samples[0].size, points, size)
+        if self._constant is None:
+            values = np.zeros(shape)
+        else:
+            factors = self._constant[rows, :, first : first + own]
+            values = (factors @ samples.reshape(count, own, -1)).reshape(shape)
+        for test, trial, factor in self._varying:
+            if first <= trial < first + own:
+                values[:, test] += factor[rows, :, None] * samples[:, trial - first]
+        return values
 
 
 def _terms(

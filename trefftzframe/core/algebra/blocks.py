@@ -98,9 +98,9 @@ class BlockOperator:
                 piece.components(result, piece.columns)[:] += np.einsum("csir->cir", received)
         return result
 
-    def restricted(self, basis: Array) -> Array:
+    def restricted(self, basis: Array, slots: int | None = None) -> Array:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
-        stencil = self.partition.stencil
+        stencil = self.partition.stencil[:, :slots]
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
         result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
 

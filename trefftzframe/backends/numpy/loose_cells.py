@@ -1,0 +1,74 @@
+"""Cells taken apart, so that each is a domain of its own. It serves any backend's cells."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from trefftzframe.backends.numpy.assembler import NumpyAssembler
+from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import BlockOperator
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.spaces import ProductSpace
+from trefftzframe.mesh.geometry import Geometry
+from trefftzframe.mesh.mesh import Mesh
+
+
+class LooseCells:
+    """Some cells of a mesh, with their coefficients. All their facets count as exterior."""
+
+    def __init__(self, mesh: Mesh, cells: Array, known: Coefficients) -> None:
+        geometry, none = mesh.geometry, np.full((len(cells), mesh.dimension + 1), -1)
+        loose: Any = SimpleNamespace(
+            dimension=mesh.dimension,
+            cells=cells,
+            geometry=Geometry(
+                geometry.corners[cells], geometry.displacement[cells], geometry.degree
+            ),
+            topology=SimpleNamespace(
+                neighbours=none, neighbour_facets=none, exterior=np.argwhere(none)
+            ),
+        )
+        self._assembler = NumpyAssembler(loose, None)  # type: ignore[arg-type]
+        self._known = {name: _on_all_facets(value, none.size) for name, value in known.items()}
+
+    def inside(self, forms: list[Form], space: ProductSpace, basis: Array) -> Array:
+        """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
+        part = PartlyAssembled(self._assembler, forms, (space, space), self._known, [], True)
+        operator = BlockOperator((), (space.size,) * 2, self._assembler.partition, (part,))
+        return operator.restricted(basis, slots=1)[:, 0]
+
+    def on_facets(
+        self, forms: list[Form], space: ProductSpace, basis: Array
+    ) -> tuple[Array, Array]:
+        """The vector f(u) of forms ∫ f(u)·v on the boundary, whose v is constant, for a basis.
+
+        Returns:
+            Its values (cells, d, points, t) at the points of all facets, times the roots of their
+            weights; and the normals (cells, d, points, 1).
+        """
+        d, (cells, _, size) = space.dimension, basis.shape
+        forms = [form.checked(d, self._known) for form in forms]
+        spaces = ProductSpace(d, (forms[0].test,)), space
+        part = PartlyAssembled.of(self._assembler, forms, spaces, self._known)
+        points = len(part.operators[0].patch.weights)
+        values = np.zeros((cells, d, d + 1, points, size))
+        normals = np.zeros((cells, d, d + 1, points))
+        for own in part.operators:
+            (side,), patch = own.patch.sides, own.patch
+            for (facet,), rows in own.batches(size):
+                roots = np.sqrt(patch.measure[rows] * patch.weights)[:, None, :, None]
+                values[side.cells[rows], :, facet] += own.stresses(basis, facet, rows) / roots
+                normals[side.cells[rows], :, facet] = side.normal[:, rows].swapaxes(0, 1)
+        return values.reshape(cells, d, -1, size), normals.reshape(cells, d, -1, 1)
+
+
+def _on_all_facets(known: Any, facets: int) -> Any:
+    """A boundary coefficient has no values on most of these facets, so it becomes a constant."""
+    if not (isinstance(known, Coefficient) and known.on_boundary):
+        return known
+    filler = np.zeros(known.values.shape[1:])
+    filler[..., 0] = 1
+    return evolve(known, values=np.broadcast_to(filler, (facets, *filler.shape)))
