@@ -8,7 +8,7 @@ import pytest
 
 import trefftzframe as tf
 from trefftzframe.backends.linear import superlu
-from trefftzframe.solving import memory
+from trefftzframe.core.parallel import memory
 
 
 def solve(boxes=(4, 4), degree=3, solver="superlu"):

@@ -9,11 +9,12 @@ from attrs import evolve
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.gauge import ZeroMean
-from trefftzframe.core.correction import EmbeddedInverse
+from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.core.language.coefficients import require_fitting
 from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import ReducedOseenMap
 from trefftzframe.core.reduced_system import ReducedSystem
 from trefftzframe.core.slopes import slopes
@@ -23,8 +24,6 @@ from trefftzframe.core.weak_form import LinearSystem, WeakForm
 
 #: A cell that has changed its constraints this often may only shed some, so the choice settles.
 FREE_CHANGES = 8
-#: The relative residuals at which an exact step and a step with old factors aim.
-EXACT, ROUGH = 1e-11, 1e-6
 
 
 class EmbeddedMap(ReducedOseenMap):
@@ -56,6 +55,7 @@ class EmbeddedMap(ReducedOseenMap):
         self.imposed = np.ones((cells, equation.local_space.size), dtype=bool)
         for field, factors in (equation.rescaling(self) if equation.rescaling else {}).items():
             self.scales[:, space.span(field)] *= factors[:, None]
+        self._choice = SolverChoice(assembler.linear_solver)
         self._changes = np.zeros(cells, dtype=int)
         self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
         self._rest: dict[str, Any] = {}  # what the first step from zero can take over
@@ -246,6 +246,7 @@ class EmbeddedMap(ReducedOseenMap):
     def _tune(self) -> None:
         self._forget()
         if self.equation.tuning is not None:
+            report("computing the penalty")
             self._replace(self.equation.tuning(self))
 
     def _replace(self, coefficients: Coefficients) -> None:
@@ -272,6 +273,7 @@ class EmbeddedMap(ReducedOseenMap):
         return self._latest[1:]
 
     def _split(self, matrices: Array, w: Array) -> Splitting:
+        report("finding the Trefftz spaces")
         with self.partition.together():
             splitting = Splitting.orthogonal(matrices, self.scales, self.imposed)
         if self.equation.constraints is None and matrices.shape[1]:
@@ -289,11 +291,13 @@ class EmbeddedMap(ReducedOseenMap):
         space, blocks = (self._rest.get(name) if resting else None for name in ("space", "blocks"))
         self._forget()
         space = space or self._split(local.operator.dense()[:, 0], w)
-        return EmbeddedInverse(
-            ambient.operator, space, self.gauge, self.assembler.linear_solver, blocks
-        )
+        low = self.space.lowest
+        coarse = (space.basis[:, low] / self.scales[:, low, None]).mT
+        return EmbeddedInverse(ambient.operator, space, self.gauge, self._choice, coarse, blocks)
 
-    def _step(self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: float) -> Array:
+    def _step(
+        self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: Accuracy
+    ) -> Array:
         """Correct the iterate by its defect in the equation linearised at w."""
         ambient, local = self._systems(w)
         x = iterate[:, : self.space.size]

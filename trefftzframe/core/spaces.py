@@ -51,6 +51,16 @@ class ProductSpace:
             self.part(degrees[None], field)[:] = [sum(index) for index in indices]
         return degrees
 
+    @cached_property
+    def lowest(self) -> Array:
+        """The functions that remain when all degrees fall alike, until the highest is 1."""
+        drop, kept = max(max(f.degree for f in self.fields) - 1, 0), np.zeros(self.size, dtype=bool)
+        for field in self.fields:
+            self.part(kept[None], field)[
+                ..., : basis_size(self.dimension, max(field.degree - drop, 0))
+            ] = True
+        return np.flatnonzero(kept)
+
     def span(self, field: Field) -> slice:
         """Where a field lies among the functions of a cell."""
         if field not in self.fields:

@@ -12,8 +12,10 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
 from trefftzframe.core.hooks import check_hooks
+from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
+from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.solving.limits import require_room
 from trefftzframe.solving.method import Method
@@ -82,8 +84,10 @@ def _solve(
     require_instance("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
     if initial is not None:
         require_instance("initial", initial, FieldSolution, 'load_solution("flow.npz")')
-    mapping = discretise(problem, method, backend)
-    method._advise(problem, mapping)
+    with ProgressLine(getattr(driver, "progress", False)):
+        report("assembling")
+        mapping = discretise(problem, method, backend)
+        method._advise(problem, mapping)
 
     def solution(x: Array, history: Sequence[float], converged: bool) -> FieldSolution:
         whole, space = mapping.partition.gather(x), mapping.space

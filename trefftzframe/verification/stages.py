@@ -53,7 +53,7 @@ class Run:
         mapping.adapt(mapping.start())
         # Repeating the step with w held at zero removes the linear solver's error.
         step = mapping.frozen_at(mapping.start(), strength=0)
-        image = mapping.partition.gather(step(step(step(mapping.start()))))
+        image = mapping.partition.gather(step(step(mapping(mapping.start()))))
         return self._fields({f.name: space.part(image, f) for f in space.fields if f.degree >= 0})
 
     def solution(self) -> dict[str, Rows]:

@@ -32,8 +32,8 @@ class DolfinxBackend(Backend):
     """DOLFINx, on the ranks of a communicator. Its native functions are ``fem.Function``.
 
     Args:
-        linear_solver: ``"mumps"``, ``"superlu"`` (on one rank) or a
-            :class:`~trefftzframe.core.LinearSolver`. The default is MUMPS where it is installed.
+        linear_solver: ``"mumps"``, ``"multigrid"``, ``"superlu"`` (on one rank) or a
+            :class:`~trefftzframe.core.LinearSolver`. The default chooses by estimated cost.
         petsc_options: PETSc's options, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``.
             They override those that choose MUMPS.
         communicator: The ranks that share each solve and its errors, as an mpi4py communicator.
@@ -127,8 +127,10 @@ def _solver(
             )
         if choice not in (None, "mumps"):
             raise InputError(f"petsc_options do not apply to {choice!r}: leave out linear_solver")
-    if choice in (None, "mumps") and (shared or options):
-        return SOLVERS["mumps"].load()(dict(options or {}))
+    if options:
+        return SOLVERS["mumps"].load()(dict(options))
+    if shared and choice in (None, "multigrid"):
+        choose_solver("mumps")  # says what is missing, where the default would take SuperLU
     solver = choose_solver(choice)
     if shared and isinstance(solver, SuperLU):
         raise BackendUnavailable(

@@ -1,4 +1,4 @@
-"""Sparse direct solvers: MUMPS through PETSc where it is installed, else SciPy's SuperLU."""
+"""Linear solvers: MUMPS through PETSc, SciPy's SuperLU, and multigrid on top of either."""
 
 from trefftzframe.backends.probe import Component, install_command
 from trefftzframe.core.algebra.sparse import LinearSolver
@@ -12,21 +12,25 @@ SOLVERS = {
         install_command("dolfinx") + ", or conda install -c conda-forge petsc4py",
     ),
     "superlu": Component("superlu", "trefftzframe.backends.linear.superlu:SuperLU"),
+    "multigrid": Component("multigrid", "trefftzframe.backends.linear.multigrid:Multigrid"),
 }
 
 
 def choose_solver(solver: str | LinearSolver | None) -> LinearSolver:
-    """The solver of that name, the given object, or for ``None`` the best one that loads.
+    """The solver of that name, the given object, or for ``None`` the default.
+
+    The default takes multigrid for large systems in 3D, and else the best direct solver that loads.
 
     Raises:
-        InputError: The name is neither ``"mumps"`` nor ``"superlu"``.
+        InputError: The name is not ``"mumps"``, ``"superlu"`` or ``"multigrid"``.
         BackendUnavailable: That solver is missing or broken.
     """
-    if solver is None:
+    if solver is None or (isinstance(solver, str) and solver == "multigrid"):
         try:
-            return choose_solver("mumps")
+            direct = choose_solver("mumps")
         except BackendUnavailable:
-            return choose_solver("superlu")
+            direct = choose_solver("superlu")
+        return SOLVERS["multigrid"].load()(direct, optional=solver is None)
     if isinstance(solver, LinearSolver):
         return solver
     if not isinstance(solver, str) or solver not in SOLVERS:

@@ -19,7 +19,7 @@ class NGSolveBackend(Backend):
     """Assembly by NGSolve. Its native functions are ``GridFunction`` objects.
 
     Args:
-        linear_solver: ``"mumps"``, ``"superlu"`` or a :class:`~trefftzframe.core.LinearSolver`.
+        linear_solver: As for :func:`~trefftzframe.load_backend`.
         embedding: What finds the Trefftz space: the core's ``"qr"`` factorisation, or the
             singular value decomposition of ``"ngstrefftz"``. A method that chooses its
             constraints cell by cell always uses the former.

@@ -164,4 +164,10 @@ def _multiply(vectors: Array, blocks: Array) -> Array:
 
 def times(matrices: Array, vectors: Array) -> Array:
     """Each cell's matrix times its vector: (cells, r, c), (cells, c) -> (cells, r)."""
-    return (matrices @ vectors[..., None])[..., 0]
+    result = np.empty((*matrices.shape[:2], 1), np.result_type(matrices, vectors))
+
+    def work(cells: slice) -> None:
+        np.matmul(matrices[cells], vectors[cells, :, None], out=result[cells])
+
+    in_batches(work, len(matrices), matrices[:1].size // 4)
+    return result[..., 0]

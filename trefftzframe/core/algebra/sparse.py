@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from scipy.sparse import bsr_array, csr_array
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.parallel.partition import Partition
 
 
@@ -20,11 +21,13 @@ class CellMatrix:
         blocks: (owned, slots, t, t), padded with zeros to the largest dimension t.
         dimensions: (owned,) the number of unknowns of each cell.
         partition: Says which cell each slot stands for.
+        coarse: (owned, t, c) the functions of lowest degree, projected on each cell's unknowns.
     """
 
     blocks: Array
     dimensions: Array
     partition: Partition
+    coarse: Array | None = field(default=None, kw_only=True)
 
     @cached_property
     def used(self) -> Array:
@@ -83,3 +86,29 @@ class LinearSolver(Protocol):
         Raises:
             SingularMatrix: If there is no inverse.
         """
+
+
+class Stalled(SingularMatrix):
+    """An iteration does not converge.
+
+    Attributes:
+        fallback: A direct solver for which there is room, if any.
+        quiet: Whether the user has left the choice of the solver open.
+    """
+
+    def __init__(
+        self, message: str, fallback: LinearSolver | None = None, quiet: bool = False
+    ) -> None:
+        super().__init__(message)
+        self.fallback, self.quiet = fallback, quiet
+
+
+@runtime_checkable
+class Iteration(Protocol):
+    """An inverse that costs the less, the less accurate it may be."""
+
+    def __call__(self, load: Array, accuracy: float = ...) -> Array:
+        """A solution with about this relative residual."""
+
+    def stalled(self, cause: str) -> Stalled:
+        """The error to raise if its results do not serve."""

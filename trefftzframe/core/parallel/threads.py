@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from functools import cache
@@ -24,6 +24,7 @@ MOST_THREADS = 4
 
 _pools = cache(ThreadpoolController)
 _in_charge = threading.RLock()
+_worker = threading.local()
 
 
 def thread_count() -> int:
@@ -50,17 +51,26 @@ def one_blas_thread() -> Iterator[None]:
 
 def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """``map``, with the results in order. The work must not communicate with other ranks."""
-    if len(items) < 2 or (count := thread_count()) < 2:
+    if len(items) < 2 or (count := thread_count()) < 2 or getattr(_worker, "busy", False):
         yield from map(work, items)
         return
     ahead: deque[Future[Result]] = deque()  # only a few, for their results take memory
-    with ThreadPoolExecutor(count) as pool:
+    try:
         for item in items:
             # The context holds NumPy's error state.
-            ahead.append(pool.submit(copy_context().run, work, item))
-            if len(ahead) > count:
+            ahead.append(_workers(count, os.getpid()).submit(copy_context().run, work, item))
+            if len(ahead) > 2 * count:
                 yield ahead.popleft().result()
-        yield from (future.result() for future in ahead)
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        wait(ahead)
+
+
+@cache
+def _workers(count: int, process: int) -> ThreadPoolExecutor:
+    """They are kept, since starting them costs as much as a small product. A fork needs its own."""
+    return ThreadPoolExecutor(count, initializer=setattr, initargs=(_worker, "busy", True))
 
 
 def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int) -> None:

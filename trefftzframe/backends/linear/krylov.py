@@ -1,0 +1,47 @@
+"""One cycle of GMRES: SciPy's on one process, and PETSc's on several."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from trefftzframe.backends.linear.petsc_start import start_petsc
+from trefftzframe.core.algebra.arrays import Array
+
+#: The most products of a cycle.
+RESTART = 60
+
+
+def gmres_cycle(
+    operator: Callable[[Array], Array], load: Array, accuracy: float, communicator: Any
+) -> Array:
+    """The x of least residual, found once that is relatively below ``accuracy``, or at the end."""
+    if communicator is None:
+        matrix = LinearOperator((len(load),) * 2, operator, dtype=float)
+        return gmres(matrix, load, rtol=accuracy, restart=RESTART, maxiter=1)[0]
+    petsc, failures = start_petsc(), []
+
+    def multiply(_: Any, x: Any, image: Any) -> None:
+        try:
+            image.array[:] = 0 if failures else operator(x.array_r)
+        except BaseException as error:  # all ranks have it, and PETSc would disguise it
+            failures.append(error)
+
+    sizes = ((len(load), None),) * 2
+    shell = petsc.Mat().createPython(sizes, SimpleNamespace(mult=multiply), comm=communicator)
+    solver, (x, right) = petsc.KSP().create(communicator), shell.createVecs()
+    solver.setOperators(shell)
+    solver.setType("gmres")
+    solver.setGMRESRestart(RESTART)
+    solver.getPC().setType("none")
+    solver.setTolerances(rtol=accuracy, atol=0, max_it=RESTART)
+    right.array[:] = load
+    solver.solve(right, x)
+    result = np.array(x.array_r)
+    for thing in (solver, shell, x, right):
+        thing.destroy()
+    if failures:
+        raise failures[0]
+    return result

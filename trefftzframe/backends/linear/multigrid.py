@@ -1,0 +1,158 @@
+"""GMRES with a two-level preconditioner: a sweep over pairs of cells, and a coarse space."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+from attrs import frozen
+
+from trefftzframe.backends.linear import superlu
+from trefftzframe.backends.linear.costs import SystemSize
+from trefftzframe.backends.linear.krylov import RESTART, gmres_cycle
+from trefftzframe.backends.linear.smoother import PairSmoother
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
+from trefftzframe.core.algebra.sparse import CellMatrix, LinearSolver, Stalled
+from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.core.parallel.memory import memory_of
+from trefftzframe.core.parallel.processes import Team
+from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
+from trefftzframe.core.progress import report
+
+#: One pass aims no lower, since its sweeps are in single precision. The caller repeats it.
+SINGLE = 1e-5
+#: A cycle that gains less has stalled.
+LEAST_GAIN = 3
+
+
+@frozen
+class Multigrid:
+    """A :class:`LinearSolver` whose memory and time grow about linearly.
+
+    Attributes:
+        direct: Solves the coarse system, and the whole one where the iteration stalls.
+        optional: Leave a system to ``direct`` if that is likely to be faster. This is the default.
+    """
+
+    direct: LinearSolver
+    optional: bool = False
+
+    @staticmethod
+    def versions() -> str:
+        return f"GMRES of SciPy {scipy.__version__}, or of PETSc under MPI"
+
+    def iterates(self, size: SystemSize, memory: float) -> bool:
+        """Whether it takes on a system of this size itself."""
+        chosen = not self.optional or size.favours_multigrid(self.direct)
+        return chosen or not (self._factors_fit(size, memory) or size.unknowns <= size.coarse)
+
+    def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
+        partition, (cells, slots, _, _) = matrix.partition, matrix.blocks.shape
+        if matrix.coarse is None:
+            return self.direct.factorise(matrix, careful)
+        cells, memory = partition.sum(cells), memory_of(Team(partition.communicator))
+        unknowns = partition.sum(matrix.dimensions.sum()) / cells
+        size = SystemSize(slots - 2, cells, unknowns, matrix.coarse.shape[2])
+        if not self.iterates(size, memory):
+            return self.direct.factorise(matrix, careful)
+        fallback = self.direct if self._factors_fit(size, memory) else None
+        return TwoLevel(matrix, self.direct, careful, fallback, quiet=self.optional)
+
+    def _factors_fit(self, size: SystemSize, memory: float) -> bool:
+        too_many = isinstance(self.direct, superlu.SuperLU) and size.entries > superlu.MOST_ENTRIES
+        return size.direct_bytes < 0.8 * memory and not too_many
+
+
+class TwoLevel:
+    """The inverse of one matrix. It implements the core's ``Iteration``.
+
+    Attributes:
+        count: The iterations so far.
+    """
+
+    def __init__(
+        self,
+        matrix: CellMatrix,
+        direct: LinearSolver,
+        careful: bool,
+        fallback: LinearSolver | None,
+        quiet: bool,
+    ) -> None:
+        assert matrix.coarse is not None
+        self._partition, self._used, self.count = matrix.partition, matrix.used, 0
+        self._fallback, self._quiet = fallback, quiet
+        try:
+            with one_blas_thread():
+                report("preparing the smoother")
+                self._smoother = PairSmoother(matrix, matrix.coarse)
+                self._coarse = self._coarsen(matrix, matrix.coarse)
+            report("factorising the coarse matrix")
+            self._inverse = direct.factorise(self._coarse, careful)
+        except SingularMatrix as error:
+            raise self.stalled(str(error)) from None
+
+    def __call__(self, load: Array, accuracy: float = SINGLE) -> Array:
+        right = np.zeros(self._used.shape)
+        right[self._used] = load
+        with one_blas_thread():
+            x, image = self._correction(right)
+            residual, target = right - image, max(accuracy, SINGLE) * self._norm(right)
+            # From here on the residual has no coarse part, so each sweep needs one coarse solve.
+            target = min(target, (size := self._norm(residual)) / 2)
+            while size > target:
+                change, image = self._cycle(residual, target / size)
+                x, residual = x + change, residual - image
+                before, size = size, self._norm(residual)
+                if not size <= max(1.5 * target, before / LEAST_GAIN):
+                    raise self.stalled(f"{RESTART} iterations gain a factor of {before / size:.2g}")
+                target *= 1.5  # the sweeps' round-off may put a finished cycle just above it
+        return x[self._used]
+
+    def stalled(self, cause: str) -> Stalled:
+        return Stalled(f"multigrid stalls: {cause}", self._fallback, self._quiet)
+
+    def _coarsen(self, matrix: CellMatrix, functions: Array) -> CellMatrix:
+        """Pᵀ A P. A P is kept in double precision, since A all but cancels on smooth functions."""
+        (cells, slots, size, _), stencil = matrix.blocks.shape, self._partition.stencil
+        dimensions = np.minimum(matrix.dimensions, functions.shape[2])
+        self._prolongation = basis = np.linalg.qr(functions).Q * matrix.used[..., None]
+        basis *= np.arange(count := basis.shape[2]) < dimensions[:, None, None]
+        around, images = self._partition.exchange(basis), np.empty((cells, size, slots, count))
+
+        def work(rows: slice) -> None:
+            images[rows] = (matrix.blocks[rows] @ around[stencil[rows]]).swapaxes(1, 2)
+
+        in_batches(work, cells, slots * size**2)
+        self._images = images.reshape(cells, size, slots * count)
+        blocks = (basis.mT @ self._images).reshape(cells, count, slots, count).swapaxes(1, 2)
+        return CellMatrix(np.ascontiguousarray(blocks), dimensions, self._partition)
+
+    def _correction(self, residual: Array) -> tuple[Array, Array]:
+        """The coarse solution, and the matrix times that."""
+        used, y = self._coarse.used, np.zeros(self._coarse.used.shape)
+        y[used] = self._inverse(times(self._prolongation.mT, residual)[used])
+        around = self._partition.exchange(y)[self._partition.stencil]
+        around = around.reshape(len(y), self._images.shape[2])
+        return times(self._prolongation, y), times(self._images, around)
+
+    def _cycle(self, residual: Array, accuracy: float) -> tuple[Array, Array]:
+        latest: list[Array] = []
+
+        def preconditioned(vector: Array) -> Array:
+            self.count += 1
+            report(f"multigrid iteration {self.count}")
+            load = vector.reshape(residual.shape)
+            smooth, image = self._smoother(load)
+            change, more = self._correction(load - image)
+            latest[:] = vector.copy(), smooth + change, image + more
+            return latest[2].ravel().copy()
+
+        found = gmres_cycle(
+            preconditioned, residual.ravel(), accuracy, self._partition.communicator
+        )
+        if self._partition.sum(not (latest and np.array_equal(found, latest[0]))):
+            preconditioned(found)
+        return latest[1], latest[2]
+
+    def _norm(self, vector: Array) -> float:
+        return float(np.sqrt(self._partition.sum(np.vdot(vector, vector))))
