@@ -23,14 +23,21 @@ WORST_RESIDUAL = 1e-6
 
 
 class Accuracy(NamedTuple):
-    """The relative residuals at which a solve aims, with factors and with an iteration."""
+    """The relative residuals at which a solve aims.
+
+    Attributes:
+        direct: With factors.
+        iterative: With an iteration.
+        enough: With one that is slow.
+    """
 
     direct: float
     iterative: float
+    enough: float
 
 
 #: For a step that must be right, and for one whose error the next step corrects anyway.
-EXACT, ROUGH = Accuracy(1e-11, 1e-11), Accuracy(1e-6, 0.05)
+EXACT, ROUGH = Accuracy(1e-11, 1e-11, 1e-11), Accuracy(1e-6, 3e-3, 0.2)
 
 
 @define
@@ -108,18 +115,17 @@ class EmbeddedInverse:
         y, residual = np.zeros_like(load), load
         x = image = np.zeros(basis.shape[:2])
         first = last = self._norm(load)
-        target = first * (accuracy.iterative if iteration else accuracy.direct)
-        while last > (2 * target if iteration else target):
-            y[used] += (
-                iteration(residual[used], target / last) if iteration else inverse(residual[used])
-            )
+        target = first * (1.5 * accuracy.enough if iteration else accuracy.direct)
+        while last > target:
+            aims = (first / last * aim for aim in accuracy[1:] if iteration)
+            y[used] += inverse(residual[used], *aims)
             x = times(basis, y)
             image = self.operator @ x
             residual = load - times(basis.mT, image) + pins * np.vecdot(pins, y)[:, None]
             before, last = last, self._norm(residual)
             if not last < before / 4:
                 break
-        if not last <= max(WORST_RESIDUAL * first, 2 * target if iteration else 0):
+        if not last <= max(WORST_RESIDUAL * first, target):
             cause = f"relative residual {last / first:.1e}"
             raise iteration.stalled(cause) if iteration else SingularMatrix(cause)
         return x, image

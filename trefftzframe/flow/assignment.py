@@ -60,6 +60,8 @@ def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
     """
     count = len(mesh.topology.exterior)
     if not isinstance(boundary, Mapping):
+        for name in mesh.boundaries:
+            warn_of_interior_facets(mesh, name)
         whole = Assigned("the boundary", _checked("boundary", boundary), np.arange(count))
         return [whole] if count else []
     names, owners = list(boundary), np.full(count, -1)

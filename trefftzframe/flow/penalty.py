@@ -19,8 +19,9 @@ from trefftzframe.mesh.arguments import show
 #: The share of the cells' energy that the form is sure to keep.
 COERCIVITY = 1 / 4
 #: The tangential jump gets this multiple of its need. That costs little accuracy, and leaves
-#: more of the energy to the normal jump, whose penalty costs much.
-GENEROUS = 8
+#: more of the energy to the normal jump, whose penalty costs much. In 3D a larger multiple gains
+#: no accuracy, and slows multigrid.
+GENEROUS = {2: 8, 3: 2}
 #: Rigid motions have neither energy nor flux. They get this energy, in the units of the scales.
 RIGID = 1e-7
 #: An eigenvalue is bounded by the 2^SQUARINGS-th moment, which is at most 10 % above it.
@@ -95,7 +96,7 @@ def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     across = (flux * normals).sum(axis=1)
     along = (flux - normals * across[:, None]).reshape(len(flux), -1, flux.shape[-1])
     tangential, normal = (part.mT @ part for part in (along @ whitening, across @ whitening))
-    least = GENEROUS * _largest_eigenvalues(tangential)
+    least = GENEROUS[flux.shape[1]] * _largest_eigenvalues(tangential)
     most = np.maximum(_largest_eigenvalues(normal), least)
     joint = _largest_eigenvalues(tangential / least[:, None, None] + normal / most[:, None, None])
     return joint / (1 - COERCIVITY) * np.array([least, most])

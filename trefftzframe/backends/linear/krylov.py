@@ -10,17 +10,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from trefftzframe.backends.linear.petsc_start import start_petsc
 from trefftzframe.core.algebra.arrays import Array
 
-#: The most products of a cycle.
-RESTART = 60
-
 
 def gmres_cycle(
-    operator: Callable[[Array], Array], load: Array, accuracy: float, communicator: Any
+    operator: Callable[[Array], Array], load: Array, accuracy: float, most: int, communicator: Any
 ) -> Array:
-    """The x of least residual, found once that is relatively below ``accuracy``, or at the end."""
+    """The x of least residual after ``most`` steps, or once that is relatively small enough."""
     if communicator is None:
         matrix = LinearOperator((len(load),) * 2, operator, dtype=float)
-        return gmres(matrix, load, rtol=accuracy, restart=RESTART, maxiter=1)[0]
+        return gmres(matrix, load, rtol=accuracy, restart=most, maxiter=1)[0]
     petsc, failures = start_petsc(), []
 
     def multiply(_: Any, x: Any, image: Any) -> None:
@@ -34,9 +31,9 @@ def gmres_cycle(
     solver, (x, right) = petsc.KSP().create(communicator), shell.createVecs()
     solver.setOperators(shell)
     solver.setType("gmres")
-    solver.setGMRESRestart(RESTART)
+    solver.setGMRESRestart(most)
     solver.getPC().setType("none")
-    solver.setTolerances(rtol=accuracy, atol=0, max_it=RESTART)
+    solver.setTolerances(rtol=accuracy, atol=0, max_it=most)
     right.array[:] = load
     solver.solve(right, x)
     result = np.array(x.array_r)

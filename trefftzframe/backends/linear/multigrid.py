@@ -8,7 +8,7 @@ from attrs import frozen
 
 from trefftzframe.backends.linear import superlu
 from trefftzframe.backends.linear.costs import SystemSize
-from trefftzframe.backends.linear.krylov import RESTART, gmres_cycle
+from trefftzframe.backends.linear.krylov import gmres_cycle
 from trefftzframe.backends.linear.smoother import PairSmoother
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
@@ -21,8 +21,10 @@ from trefftzframe.core.progress import report
 
 #: One pass aims no lower, since its sweeps are in single precision. The caller repeats it.
 SINGLE = 1e-5
-#: A cycle that gains less has stalled.
-LEAST_GAIN = 3
+#: A cycle of so many iterations that gains less has stalled.
+RESTART, LEAST_GAIN = 60, 3
+#: The iterations that a rough solve spends on more than it must reach.
+BRIEF = 20
 
 
 @frozen
@@ -91,21 +93,25 @@ class TwoLevel:
         except SingularMatrix as error:
             raise self.stalled(str(error)) from None
 
-    def __call__(self, load: Array, accuracy: float = SINGLE) -> Array:
+    def __call__(self, load: Array, accuracy: float = SINGLE, enough: float = 0) -> Array:
         right = np.zeros(self._used.shape)
         right[self._used] = load
+        accuracy, first = max(accuracy, SINGLE), self._norm(right)
         with one_blas_thread():
-            x, image = self._correction(right)
-            residual, target = right - image, max(accuracy, SINGLE) * self._norm(right)
             # From here on the residual has no coarse part, so each sweep needs one coarse solve.
-            target = min(target, (size := self._norm(residual)) / 2)
-            while size > target:
-                change, image = self._cycle(residual, target / size)
+            x, image = self._correction(right)
+            residual, most = right - image, BRIEF if enough > accuracy else RESTART
+            size = self._norm(residual)
+            # A load on the boundary is nearly all coarse, but its solution is not.
+            accuracy = min(accuracy, max(size / (first or 1) / 30, SINGLE))
+            while size > 1.2 * accuracy * first:  # round-off may put a finished cycle just above
+                change, image = self._cycle(residual, accuracy * first / size, most)
                 x, residual = x + change, residual - image
                 before, size = size, self._norm(residual)
-                if not size <= max(1.5 * target, before / LEAST_GAIN):
+                if most == BRIEF:
+                    accuracy, most = max(enough, accuracy), RESTART
+                elif not size <= max(1.2 * accuracy * first, before / LEAST_GAIN):
                     raise self.stalled(f"{RESTART} iterations gain a factor of {before / size:.2g}")
-                target *= 1.5  # the sweeps' round-off may put a finished cycle just above it
         return x[self._used]
 
     def stalled(self, cause: str) -> Stalled:
@@ -135,7 +141,7 @@ class TwoLevel:
         around = around.reshape(len(y), self._images.shape[2])
         return times(self._prolongation, y), times(self._images, around)
 
-    def _cycle(self, residual: Array, accuracy: float) -> tuple[Array, Array]:
+    def _cycle(self, residual: Array, accuracy: float, most: int) -> tuple[Array, Array]:
         latest: list[Array] = []
 
         def preconditioned(vector: Array) -> Array:
@@ -148,7 +154,7 @@ class TwoLevel:
             return latest[2].ravel().copy()
 
         found = gmres_cycle(
-            preconditioned, residual.ravel(), accuracy, self._partition.communicator
+            preconditioned, residual.ravel(), accuracy, most, self._partition.communicator
         )
         if self._partition.sum(not (latest and np.array_equal(found, latest[0]))):
             preconditioned(found)

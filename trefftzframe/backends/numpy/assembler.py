@@ -12,13 +12,14 @@ from trefftzframe.backends.intake import MeshAssembler
 from trefftzframe.backends.linear import choose_solver
 from trefftzframe.backends.numpy.integration import blocks
 from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
-from trefftzframe.backends.numpy.patches import patches
+from trefftzframe.backends.numpy.patches import Patch, patches
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.statement import Statement
 from trefftzframe.core.language.tree import INTERIOR
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import one_blas_thread, threaded
@@ -48,7 +49,7 @@ class NumpyAssembler(MeshAssembler):
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
         self.mesh, self.linear_solver = mesh, linear_solver
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
-        self.patches = cache(lambda *key: list(patches(mesh, *key)))
+        self._patches = cache(lambda *key: list(patches(mesh, *key)))
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         return self.integrated(form, coefficients)
@@ -61,17 +62,26 @@ class NumpyAssembler(MeshAssembler):
             return None
         return PartlyAssembled.of(self, forms, spaces, known)
 
+    def patches(self, form: Form, stated: Statement, domain: str) -> list[Patch]:
+        """Straight cells do without the finer rule of a curved mesh if that changes nothing."""
+        rule, (needed, _, polynomial) = rule_degree(form, self.mesh), stated.degree
+        plain = max(form.quadrature or 0, 1)
+        straight = self._patches(domain, plain if polynomial and needed <= plain else rule, False)
+        return straight + (
+            self._patches(domain, rule, True) if self.mesh.geometry.degree > 1 else []
+        )
+
     def integrated(self, form: Form, coefficients: Coefficients, domain: str | None = None) -> Any:
         """As :meth:`assemble`; or for one domain alone, and ``None`` if the form has no such."""
         form, stated, known = self.checked(form, coefficients)
         if domain and domain not in stated.integrands:
             return None
         integrands = {domain: stated.integrands[domain]} if domain else stated.integrands
-        d, cells, rule = self.mesh.dimension, len(self.mesh.cells), rule_degree(form, self.mesh)
+        d, cells = self.mesh.dimension, len(self.mesh.cells)
         shapes = [(d if f.vector else 1, basis_size(d, f.degree)) for f in form.arguments]
         slots = d + 2 if form.couples_cells and domain in (None, INTERIOR) else 1
         result = np.zeros((cells, slots, *(size for shape in shapes for size in shape)))
-        jobs = [(p, f) for on, f in integrands.items() for p in self.patches(on, rule)]
+        jobs = [(p, f) for on, f in integrands.items() for p in self.patches(form, stated, on)]
         with one_blas_thread():  # the patches fill the cores already
             for found in threaded(lambda job: list(blocks(job[0], job[1], known)), jobs):
                 for place, block in found:

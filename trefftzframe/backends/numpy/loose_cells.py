@@ -8,9 +8,11 @@ from attrs import evolve
 
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
+from trefftzframe.backends.numpy.point_operator import PointOperator
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Coefficient, Coefficients, Form, statement
+from trefftzframe.core.language.tree import BOUNDARY
 from trefftzframe.core.spaces import ProductSpace
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.mesh import Mesh
@@ -51,17 +53,23 @@ class LooseCells:
         """
         d, (cells, _, size) = space.dimension, basis.shape
         forms = [form.checked(d, self._known) for form in forms]
-        spaces = ProductSpace(d, (forms[0].test,)), space
-        part = PartlyAssembled.of(self._assembler, forms, spaces, self._known)
-        points = len(part.operators[0].patch.weights)
-        values = np.zeros((cells, d, d + 1, points, size))
-        normals = np.zeros((cells, d, d + 1, points))
-        for own in part.operators:
-            (side,), patch = own.patch.sides, own.patch
+        stated = [statement(form, d, self._known) for form in forms]
+        integrands = [
+            (form, own.integrands[BOUNDARY]) for form, own in zip(forms, stated, strict=True)
+        ]
+        spaces, patches = (
+            (ProductSpace(d, (forms[0].test,)), space),
+            self._assembler.patches(forms[0], stated[0], BOUNDARY),
+        )
+        most = max((len(patch.weights) for patch in patches), default=1)
+        values, normals = np.zeros((cells, d, d + 1, most, size)), np.zeros((cells, d, d + 1, most))
+        for patch in patches:
+            own, (side,) = PointOperator(patch, integrands, spaces, self._known), patch.sides
             for (facet,), rows in own.batches(size):
+                place = side.cells[rows], slice(None), facet, slice(len(patch.weights))
                 roots = np.sqrt(patch.measure[rows] * patch.weights)[:, None, :, None]
-                values[side.cells[rows], :, facet] += own.stresses(basis, facet, rows) / roots
-                normals[side.cells[rows], :, facet] = side.normal[:, rows].swapaxes(0, 1)
+                values[place] = own.stresses(basis, facet, rows) / roots
+                normals[place] = side.normal[:, rows].swapaxes(0, 1)
         return values.reshape(cells, d, -1, size), normals.reshape(cells, d, -1, 1)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from attrs import frozen
 
 from trefftzframe.backends.numpy.point_operator import PointOperator
-from trefftzframe.backends.rules import rule_degree
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import Piece
 from trefftzframe.core.language.forms import Coefficients, Form, statement
@@ -44,11 +43,13 @@ class PartlyAssembled:
         known: Coefficients,
     ) -> "PartlyAssembled":
         """Forms that share a rule share their samples."""
-        groups, mesh = defaultdict(list), assembler.mesh
+        groups = defaultdict(list)
         for form in forms:
-            for domain, integrand in statement(form, mesh.dimension, known).integrands.items():
-                groups[domain, rule_degree(form, mesh)].append((form, integrand))
-        jobs = [(patch, own) for key, own in groups.items() for patch in assembler.patches(*key)]
+            stated = statement(form, spaces[0].dimension, known)
+            for domain, integrand in stated.integrands.items():
+                for patch in assembler.patches(form, stated, domain):
+                    groups[patch].append((form, integrand))
+        jobs = [*groups.items()]
         size = len(assembler.partition.owned) * spaces[1].size
         found = _mapped(lambda job: PointOperator(*job, spaces, known), jobs, size)
         kept = [own for own in found if not own.empty]

@@ -141,8 +141,8 @@ class Patch:
         return self.pairs if len(self.sides) == 2 else [((f,), r) for f, r in self.sides[0].groups]
 
 
-def patches(mesh: Mesh, domain: str, degree: int) -> Iterator[Patch]:
-    """Cover the cells, the interior facets or the boundary."""
+def patches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Patch]:
+    """Cover the cells, the interior facets or the boundary: where cells are curved, or the rest."""
     topology, curved = mesh.topology, mesh.geometry.curved
     size = min(POINTS // len(rule(mesh.dimension - (domain != CELLS), degree)[1]) + 1, MEMBERS)
     if domain == CELLS:
@@ -159,11 +159,10 @@ def patches(mesh: Mesh, domain: str, degree: int) -> Iterator[Patch]:
         sides = [(cells[first], facets[first]), (behind[first], mirror[first])]
     bent = np.any([curved[cells] for cells, _ in sides], axis=0)
     order = np.lexsort([facets for _, facets in sides[::-1]])
-    for is_bent in (False, True):
-        members = order[bent[order] == is_bent]
-        for rows in (members[i : i + size] for i in range(0, len(members), size)):
-            own = tuple(Side(mesh, c[rows], f[rows], degree, is_bent) for c, f in sides)
-            yield Patch(own, rows if domain == BOUNDARY else None)
+    members = order[bent[order] == is_bent]
+    for rows in (members[i : i + size] for i in range(0, len(members), size)):
+        own = tuple(Side(mesh, c[rows], f[rows], degree, is_bent) for c, f in sides)
+        yield Patch(own, rows if domain == BOUNDARY else None)
 
 
 def _rows(chosen: Array) -> Any:

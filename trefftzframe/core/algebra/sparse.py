@@ -107,8 +107,8 @@ class Stalled(SingularMatrix):
 class Iteration(Protocol):
     """An inverse that costs the less, the less accurate it may be."""
 
-    def __call__(self, load: Array, accuracy: float = ...) -> Array:
-        """A solution with about this relative residual."""
+    def __call__(self, load: Array, accuracy: float = ..., enough: float = ...) -> Array:
+        """A solution with about this relative residual, or with ``enough`` if that is slow."""
 
     def stalled(self, cause: str) -> Stalled:
         """The error to raise if its results do not serve."""
