@@ -5,32 +5,51 @@ from typing import Any
 import ngsolve as ngs
 import numpy as np
 from attrs import frozen
-from netgen import meshing
 from ngsolve import CF, cos, exp, pi, sin, x, y, z
+
+from trefftzframe.backends.ngsolve.meshes import named_mesh
 
 TOLERANCE, MOST_STEPS = 1e-10, 100
 
 
 @frozen(eq=False)
 class Flow:
-    """Kovasznay's flow in 2D, or the ABC flow in 3D. The velocity is given on all the boundary."""
+    """One of the four flows that the benchmarks solve.
+
+    Attributes:
+        velocity: The exact velocity, or else its values on the boundary.
+        pressure: The exact pressure, if it is known.
+        walls: The boundaries on which the velocity is given.
+        stages: The multiples of the viscosity by way of which Newton's method gets there.
+    """
 
     mesh: Any
     viscosity: float
     velocity: Any
-    pressure: Any
-    force: Any
+    pressure: Any = None
+    force: Any = None
+    walls: str = ".*"
+    stages: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, case):
-        """From ``kovasznay(...)`` or ``abc_flow(...)``, with the cells in the same order."""
+        """With the cells in the same order."""
         source, nu = case.problem.mesh, case.problem.viscosity
-        data = _kovasznay(nu) if source.dimension == 2 else _abc(nu)
-        flow, point = cls(_mesh(source), nu, *data), source.geometry.corners[0].mean(axis=0)
-        found = flow.velocity(flow.mesh(*point))
-        if case.velocity is None or not np.allclose(found, case.velocity(*point)):
-            raise ValueError("the peers know only Kovasznay's flow and the ABC flow")
+        mesh = named_mesh(source)
+        if "cylinder" in source.boundaries:
+            inflow = mesh.BoundaryCF({"inlet": CF((1.2 * y * (0.41 - y) / 0.41**2, 0))}, CF((0, 0)))
+            return cls(mesh, nu, inflow, walls="inlet|wall|cylinder")
+        if case.velocity is None:
+            return cls(mesh, nu, mesh.BoundaryCF({"top": CF((1, 0))}, CF((0, 0))), stages=(2.5,))
+        flow = cls(mesh, nu, *(_kovasznay(nu) if source.dimension == 2 else _abc(nu)))
+        point = source.geometry.corners[0].mean(axis=0)
+        if not np.allclose(flow.velocity(mesh(*point)), case.velocity(*point)):
+            raise ValueError("the peers do not know this flow")
         return flow
+
+    @property
+    def closed(self):
+        return self.walls == ".*"
 
 
 @frozen(eq=False)
@@ -38,21 +57,33 @@ class Result:
     """A converged solve. ``unknowns`` is the size of the system that was factorised."""
 
     flow: Flow
-    velocity: Any
+    field: Any
     pressure: Any
     degree: int
     steps: int
     unknowns: int
+    drag: float | None = None
 
     def errors(self):
         """The L² errors of the velocity and of the pressure, the latter up to a constant."""
+        return self.velocity_error(), self._distance(self.pressure - self.flow.pressure, True)
 
+    def velocity_error(self, _=None):
+        return self._distance(self.field - self.flow.velocity)
+
+    def velocity(self, points):
+        return self.field(self.flow.mesh(*np.transpose(points)))
+
+    def force(self, _):
+        return [self.drag]
+
+    def _distance(self, difference, centred=False):
         def integral(function):
             return ngs.Integrate(function, self.flow.mesh, order=2 * self.degree + 8)
 
-        u, p = self.velocity - self.flow.velocity, self.pressure - self.flow.pressure
-        p = p - integral(p) / integral(CF(1))
-        return integral(u * u) ** 0.5, integral(p * p) ** 0.5
+        if centred:
+            difference = difference - integral(difference) / integral(CF(1))
+        return integral(difference * difference) ** 0.5
 
 
 def _kovasznay(nu):
@@ -65,12 +96,3 @@ def _kovasznay(nu):
 def _abc(nu):
     velocity = CF((sin(z) + cos(y), sin(x) + cos(z), sin(y) + cos(x)))
     return velocity, -velocity * velocity / 2, nu * velocity
-
-
-def _mesh(source):
-    d, mesh = source.dimension, meshing.Mesh(dim=source.dimension)
-    mesh.AddPoints(np.array(source.points))
-    facets = source.topology.facet_vertices(source.topology.exterior)
-    for dim, name, vertices in [(d, "fluid", source.cells), (d - 1, "wall", facets)]:
-        mesh.AddElements(dim, mesh.AddRegion(name, dim), np.ascontiguousarray(vertices, np.int32))
-    return ngs.Mesh(mesh)

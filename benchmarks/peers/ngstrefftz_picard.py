@@ -4,16 +4,16 @@ import ngsolve as ngs
 from ngsolve import Grad, InnerProduct, div, ds, dx
 from ngstrefftz import TrefftzEmbedding
 
-from peers.flows import MOST_STEPS, TOLERANCE, Flow, Result
+from peers.flows import MOST_STEPS, TOLERANCE, Result
 from peers.solvers import SOLVERS
 
 PENALTY = 50
 
 
-def ngstrefftz_picard(case, degree, solver="default"):
+def ngstrefftz_picard(flow, degree, solver="default"):
     """Embed, assemble, factorise and solve in each step, until the L² change is below 1e-10."""
     with ngs.TaskManager():
-        return _solve(Flow.of(case), degree, SOLVERS[solver])
+        return _solve(flow, degree, SOLVERS[solver])
 
 
 def _solve(flow, k, solver):
@@ -42,7 +42,8 @@ def _solve(flow, k, solver):
             right.data -= matrix * solution.vec
         transposed = basis.CreateTranspose()
         reduced = transposed @ matrix @ basis
-        solution.vec.data += basis * inverse.solve(reduced, (transposed * right).Evaluate())
+        inverse.factorise(reduced)
+        solution.vec.data += basis * inverse.apply((transposed * right).Evaluate())
         change.vec.data = velocity.vec - wind.vec
         wind.vec.data = velocity.vec
         if ngs.Integrate(InnerProduct(change, change), mesh, order=2 * k) ** 0.5 < TOLERANCE:

@@ -12,8 +12,11 @@ class Default:
     def __init__(self, free=None, block=1):
         self.free = free
 
-    def solve(self, matrix, load):
-        return (matrix.Inverse(self.free) * load).Evaluate()
+    def factorise(self, matrix):
+        self.inverse = matrix.Inverse(self.free)
+
+    def apply(self, load):
+        return (self.inverse * load).Evaluate()
 
 
 class Mumps:
@@ -26,12 +29,14 @@ class Mumps:
         self.petsc, self.block, self.operator = PETSc, block, None
         self.free = slice(None) if free is None else np.flatnonzero(list(free))
 
-    def solve(self, matrix, load):
+    def factorise(self, matrix):
         values, indices, pointers = map(np.asarray, matrix.CSR())
         if self.operator is None:
             self._analyse(indices, pointers)
         self.operator.setValuesCSR(*self.pattern, values[self.entries])
         self.operator.assemble()
+
+    def apply(self, load):
         solution, right = self.operator.createVecs()
         right.array[:] = load.FV().NumPy()[self.free]
         self.inverse.apply(right, solution)

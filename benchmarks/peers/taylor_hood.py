@@ -1,27 +1,31 @@
-"""Taylor–Hood elements with static condensation and Newton's method."""
+"""Taylor–Hood elements."""
 
 import ngsolve as ngs
-import numpy as np
-from ngsolve import Grad, InnerProduct, div, dx
+from ngsolve import CF, Grad, InnerProduct, div, dx
 
-from peers.flows import MOST_STEPS, TOLERANCE, Flow, Result
+from peers.flows import Result
+from peers.newton import drag, newton
 from peers.solvers import SOLVERS
 
 
-def taylor_hood(case, degree, solver="default"):
-    """Continuous P^k and P^(k-1), from the Stokes solution until the L² change is below 1e-10."""
+def taylor_hood(flow, degree, solver="mumps"):
+    """Continuous P^k and P^(k-1)."""
     with ngs.TaskManager():
-        return _solve(Flow.of(case), degree, SOLVERS[solver])
+        return _solve(flow, degree, SOLVERS[solver])
 
 
 def _solve(flow, k, solver):
-    mesh, nu = flow.mesh, flow.viscosity
-    velocities = ngs.VectorH1(mesh, order=k, dirichlet="wall")
+    mesh, nu = flow.mesh, ngs.Parameter(flow.viscosity)
+    velocities = ngs.VectorH1(mesh, order=k, dirichlet=flow.walls)
     space = velocities * ngs.H1(mesh, order=k - 1)
     (u, p), (v, q) = space.TnT()
-    solution, wind = ngs.GridFunction(space), ngs.GridFunction(velocities)
-    velocity, pressure = solution.components
-    velocity.Set(flow.velocity, ngs.BND, bonus_intorder=4)
+    solution, lagged = ngs.GridFunction(space), ngs.GridFunction(space)
+    (velocity, pressure), wind = solution.components, lagged.components[0]
+    velocity.Set(flow.velocity, definedon=mesh.Boundaries(flow.walls), dual=True, bonus_intorder=4)
+    if flow.stages:  # the lid ends at rest, or its corners would leak
+        for vertex in mesh.vertices:
+            if vertex.point[0] in (0, 1):
+                velocity.vec[vertex.nr] = 0
 
     stokes = nu * InnerProduct(Grad(u), Grad(v)) - div(v) * p - div(u) * q
     # The Jacobian is written out, which is faster than AssembleLinearization.
@@ -32,19 +36,11 @@ def _solve(flow, k, solver):
     residual += (stokes + (Grad(u) * wind) * v - source).Compile() * dx
 
     free = ngs.BitArray(space.FreeDofs(coupling=True))
-    free.Clear(velocities.ndof)  # fixes the pressure's constant
-    inverse, defect = solver(free), solution.vec.CreateVector()
-    change = ngs.GridFunction(space)
-    for step in range(1, MOST_STEPS + 1):
-        jacobian.Assemble()
-        residual.Apply(solution.vec, defect)
-        condensed = (defect + jacobian.harmonic_extension_trans * defect).Evaluate()
-        coupled = inverse.solve(jacobian.mat, condensed)
-        change.vec.data = coupled + jacobian.harmonic_extension * coupled
-        change.vec.data += jacobian.inner_solve * defect
-        solution.vec.data -= change.vec
-        wind.vec.data = velocity.vec
-        moved = change.components[0]
-        if np.sqrt(ngs.Integrate(InnerProduct(moved, moved), mesh, order=2 * k)) < TOLERANCE:
-            return Result(flow, velocity, pressure, k, step, free.NumSet())
-    raise RuntimeError(f"no convergence in {MOST_STEPS} steps")
+    if flow.closed:
+        free.Clear(velocities.ndof)  # fixes the pressure's constant
+    steps, force = newton(flow, nu, jacobian, residual, solution, lagged, solver(free)), None
+    if not flow.closed:
+        along_x = ngs.GridFunction(space)
+        along_x.components[0].Set(CF((1, 0)), definedon=mesh.Boundaries("cylinder"))
+        force = drag(residual, solution, along_x)
+    return Result(flow, velocity, pressure, k, steps, free.NumSet(), force)
