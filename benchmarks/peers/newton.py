@@ -9,7 +9,7 @@ from peers.flows import MOST_STEPS, TOLERANCE
 def newton(flow, viscosity, jacobian, residual, solution, wind, inverse):
     """From Stokes' solution until the L² change is below the tolerance. Returns the steps.
 
-    The forms read ``wind``, which follows the solution. Factors are kept while a step gains a digit.
+    The forms read ``wind``, which follows the solution. Factors stay while a step gains a digit.
     """
     defect, change = solution.vec.CreateVector(), ngs.GridFunction(solution.space)
     moved, order, changes = change.components[0], 2 * solution.space.components[0].globalorder, []

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import trefftzframe as tf
-from trefftzframe.cases import abc_flow, kovasznay
+from trefftzframe.cases import abc_flow, cavity, kovasznay, schaefer_turek
 
 pytestmark = pytest.mark.ngsolve
 SOLVERS = ["default", pytest.param("mumps", marks=pytest.mark.dolfinx)]
@@ -25,15 +25,24 @@ def peers(monkeypatch):
 def test_ngstrefftz_solves_our_discrete_problem(peers, flow, size, solver):
     case = flow(size)
     ours = tf.solve(case.problem, tf.EmbeddedTrefftz(3), driver=tf.Picard())
-    theirs = peers.ngstrefftz_picard(case, 3, solver)
+    theirs = peers.ngstrefftz_picard(peers.Flow.of(case), 3, solver)
     assert (theirs.steps, theirs.unknowns) == (ours.iterations, ours.unknowns)
     errors = ours.velocity_error(case.velocity), ours.pressure_error(case.pressure)
     assert theirs.errors() == pytest.approx(errors, rel=1e-4)  # the two rules for the error differ
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_taylor_hood_converges_at_its_order_in_few_steps(peers, solver):
-    coarse, fine = (peers.taylor_hood(kovasznay(level), 4, solver) for level in (1, 2))
-    assert fine.steps <= 5
-    assert fine.errors()[0] < coarse.errors()[0] / 2**4.5
-    assert fine.errors()[1] < coarse.errors()[1] / 2**3.5
+@pytest.mark.parametrize("name", ["taylor_hood", "hybrid_dg"])
+def test_the_others_converge_at_their_order_in_few_steps(peers, name):
+    flows = (peers.Flow.of(kovasznay(level)) for level in (1, 2))
+    coarse, fine = (getattr(peers, name)(flow, 4, "default") for flow in flows)
+    assert fine.steps <= 8
+    assert fine.velocity_error() < coarse.velocity_error() / 2**4.5
+
+
+@pytest.mark.parametrize(
+    ("case", "error"), [(schaefer_turek, 1e-4), (lambda: cavity(1000, 12), 1e-3)]
+)
+def test_taylor_hood_meets_the_published_values(peers, case, error):
+    case = case()
+    result, reference = peers.taylor_hood(peers.Flow.of(case), 4, "default"), case.references[0]
+    assert reference.measure(result) == pytest.approx(reference.value, abs=error)

@@ -7,6 +7,7 @@ raised to FOLDER, and test_mpi.py judges it.
 import io
 import os
 import pickle
+import runpy
 import signal
 import sys
 import traceback
@@ -15,8 +16,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from attrs import frozen
-from trefftzframe.flow.solving import discretise
+from attrs import evolve, frozen
 
 import trefftzframe as tf
 from trefftzframe import cli, fixedpoint, variants
@@ -24,6 +24,7 @@ from trefftzframe.core import Field, Form
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.core.parallel.processes import collect
+from trefftzframe.flow import discretise
 from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.studies import sweep
@@ -86,6 +87,7 @@ def figures(solution):
         "velocity": solution.velocity(points),
         "pressure": solution.pressure(points),
         "forces": np.array([solution.force(name) for name in mesh.boundaries]),
+        "torques": np.array([solution.torque(k, [9] * mesh.dimension) for k in mesh.boundaries]),
         "fluxes": np.array([solution.flux(name) for name in mesh.boundaries]),
         "cell_unknowns": solution.cell_unknowns,
         "first change": np.array(solution.history[:1]),
@@ -105,7 +107,28 @@ def with_driver(name):
 
 
 def with_variant(name):
-    return solve(channel(box(3, 3)), getattr(variants, name)(3))
+    more = {"reaction": 50} if name == "Brinkman" else {}
+    return solve(channel(box(3, 3)), getattr(variants, name)(3, **more))
+
+
+def with_multigrid(problem, method, driver=None):
+    backend = tf.load_backend("dolfinx", linear_solver="multigrid")
+    return evolve(
+        solve(problem, method, backend, driver=driver or tf.Automatic(1e-12)), history=(1,)
+    )
+
+
+def with_all_conditions():
+    boundary = {"top": tf.Velocity((1, 0)), "bottom": tf.Slip(), ("left", "right"): tf.Pressure(1)}
+    return solve(
+        tf.Stokes(box(3, 2, degree=2), lambda x, y: 3 + y, boundary), tf.EmbeddedTrefftz(2)
+    )
+
+
+def with_a_third_field():
+    names = runpy.run_path(Path(__file__).parents[2] / "examples" / "heated_cavity.py")
+    problem = evolve(names["problem"], mesh=tf.box_mesh((3, 3)), viscosity=30)
+    return solve(problem, evolve(names["method"], degree=2))
 
 
 PROBLEMS = {
@@ -131,6 +154,11 @@ SOLVES = {
     "mixed dimensions, two cells": lambda: solve(closed(box(1, 1)), Patchy(3)),
     "changing dimensions": lambda: solve(channel(box(3, 3), 0.1), variants.AdaptiveTrefftz(3)),
     "restart": lambda: solve(channel(box(1, 1)), initial=solve(channel(box(2, 2)))),
+    "multigrid": lambda: with_multigrid(closed(box(4, 4)), METHOD),
+    "multigrid, mixed dimensions": lambda: with_multigrid(channel(box(3, 3)), Patchy(3)),
+    "multigrid, two cells": lambda: with_multigrid(closed(box(1, 1)), METHOD, tf.Picard()),
+    "all conditions": with_all_conditions,
+    "a third field": with_a_third_field,
     "another solver": lambda: with_options(
         ksp_type="gmres", pc_factor_mat_solver_type="superlu_dist"
     ),
@@ -302,7 +330,15 @@ CHECKS = {
 
 #: A third rank adds nothing to these, and is slow where there are two cores.
 PAIR_ONLY = {*DRIVERS, *VARIANTS, "cylinder", "3D curved", "Stokes", "StandardDG", "restart"}
-PAIR_ONLY |= {"another solver", "command", "progress", "unconverged"}
+PAIR_ONLY |= {
+    "another solver",
+    "command",
+    "progress",
+    "unconverged",
+    "all conditions",
+    "a third field",
+}
+PAIR_ONLY |= {"multigrid"}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
     1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"],

@@ -74,13 +74,16 @@ class EmbeddedInverse:
         Raises:
             SingularMatrix: The residual, which aims at ``accuracy``, stays above the worst.
         """
-        right_inverse = self.space.right_inverse
+        particular = times(self.space.right_inverse, local_load)
+        x, multipliers = self.in_kernel(load - self.operator @ particular, accuracy)
+        return particular + x, multipliers
+
+    def in_kernel(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
+        """The same for f = 0."""
         if self.gauge is not None:
             load = self.gauge.compatible(load)
-        particular = times(right_inverse, local_load)
-        remainder = load - self.operator @ particular if local_load.shape[1] else load
-        x, image = self._checked(times(self.space.basis.mT, remainder), accuracy)
-        return particular + x, times(right_inverse.mT, remainder - image)
+        x, image = self._checked(times(self.space.basis.mT, load), accuracy)
+        return x, times(self.space.right_inverse.mT, load - image)
 
     def _checked(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         try:

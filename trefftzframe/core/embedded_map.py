@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
 from trefftzframe.core.equation import Equation, LocalState
@@ -123,7 +124,12 @@ class EmbeddedMap(ReducedOseenMap):
         for field in dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]:
             size, span = field.shape(self.space.dimension)[-1], self.space.span(field)
             values = self.space.part(x, field)
-            weighted = (values if field.vector else values[:, None]) @ self.mass[:, :size, :size]
+            values, (volumes, curved, mass) = (
+                values if field.vector else values[:, None],
+                self._mass,
+            )
+            weighted = values * volumes[:, None, None]
+            weighted[curved] = values[curved] @ mass[:, :size, :size]
             weighted = weighted.reshape(len(x), span.stop - span.start)
             products += [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
         return self.partition.sum(products)
@@ -214,14 +220,26 @@ class EmbeddedMap(ReducedOseenMap):
             self._rest["matrices"] = local.at(self.start()).operator.dense()[:, 0]
         return self._rest["matrices"]
 
-    @cached_property
+    @property
     def mass(self) -> Array:
         """(owned, n, n) the scalar mass matrix of the highest degree; a lower one is its corner."""
+        volumes, curved, blocks = self._mass
+        mass = volumes[:, None, None] * np.eye(blocks.shape[1])
+        mass[curved] = blocks
+        return mass
+
+    @cached_property
+    def _mass(self) -> tuple[Array, Array, Array]:
+        """It is a multiple of 1 on most cells. So: that number, the other cells, their blocks."""
         field = Field("mass", max(field.degree for field in self.space.fields))
         form = Form(
             lambda c, u, v: c.cells.integral(u * v), field, field, quadrature=2 * field.degree
         )
-        return self.assembler.assemble(form, {})[:, 0]
+        mass = self.assembler.assemble(form, {})[:, 0]
+        volumes = mass[:, 0, 0].copy()
+        gaps = np.abs(mass - volumes[:, None, None] * np.eye(mass.shape[1])).max(axis=(1, 2))
+        curved = np.flatnonzero(gaps > 1e-12 * volumes)
+        return volumes, curved, mass[curved]
 
     @cached_property
     def gauge(self) -> ZeroMean | None:
@@ -230,7 +248,8 @@ class EmbeddedMap(ReducedOseenMap):
             return None
         field, parts = self.equation.floating
         span, moments = self.space.span(field), np.zeros_like(self.scales)
-        moments[:, span] = self.mass[:, 0, : span.stop - span.start]
+        moments[:, span.start], curved, mass = self._mass
+        moments[curved, span] = mass[:, 0, : span.stop - span.start]
         return ZeroMean(span.start, moments, parts, self.partition)
 
     @property
@@ -301,11 +320,12 @@ class EmbeddedMap(ReducedOseenMap):
         """Correct the iterate by its defect in the equation linearised at w."""
         ambient, local = self._systems(w)
         x = iterate[:, : self.space.size]
+        x = x + times(inverse.space.right_inverse, local.load - local.operator @ x)
         multipliers = iterate[:, self.space.size :] * self.imposed
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
         if not np.isfinite(self.partition.sum(defect.sum())):
             raise NotConverged("the residual is not finite")
-        change, shift = inverse.solve(defect, local.load - local.operator @ x, accuracy)
+        change, shift = inverse.in_kernel(defect, accuracy)
         return np.hstack([self._centred(x + change), multipliers + shift])
 
     def _centred(self, member: Array) -> Array:

@@ -8,8 +8,9 @@ from trefftzframe.fixedpoint.anderson import Mixer
 from trefftzframe.fixedpoint.driver import Step
 
 DEPTH = 20
-#: A frozen map is kept while two steps shrink the change by this factor,
-FAST = 0.15
+#: A frozen map is kept while two steps shrink the change by this factor, since a new one costs
+#: as much as ten steps or more,
+FAST = 0.45
 #: or while the iterate is relatively so near the frozen point that a new map would be no better,
 NEAR = 0.02
 #: but for no more steps than this.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value, on_facet, quadrature, tabulate
+from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.forms import Coefficient, Form
@@ -17,20 +17,22 @@ from trefftzframe.flow.facets import at_points
 from trefftzframe.flow.wall_flux import field_pairs
 from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.sampling import facet_extension
 
 
 def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Array]:
     """The arguments of :class:`Solution` that have a row for each exterior facet."""
     mesh, k = walls.problem.mesh, walls.velocity.degree
-    d, (cells, sides) = mesh.dimension, mesh.topology.exterior.T
+    d, cells = mesh.dimension, mesh.topology.exterior[:, 0]
     known = {**mapping.dg_form.coefficients_at(x), **named(SOLUTION, mapping.space, x)}
     known["typical viscosity"] = typical = walls.problem._typical_viscosity
     tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)
     forms = [Form(partial(f, walls), t) for f, t in zip((_force, _flux), tests, strict=True)]
     forces, others = moments = [np.zeros((len(cells), *test.shape(d))) for test in tests]
-    # A cell's function tests all of its facets at once, so take one local facet at a time.
-    for side in np.unique(sides):
-        chosen = sides == side
+    # A cell's function tests all of its facets at once, so take one of them at a time.
+    turns = np.arange(len(cells)) - np.searchsorted(cells, cells)
+    for turn in np.unique(turns):
+        chosen = turns == turn
         known["chosen"] = Coefficient.constant(chosen, d, on_boundary=True)
         known["wall velocity"] = _wall_velocity(walls, mapping, known, chosen)
         for form, result in zip(forms, moments, strict=True):
@@ -109,8 +111,8 @@ def _coordinates(mesh: Mesh, cells: Array) -> Array:
 def _at_shear_points(mesh: Mesh, moments: Array, degree: int) -> Array:
     """(facets, q) the function with these moments, at the points of ``shear_rule``."""
     (rule, weights), sides = shear_rule(mesh.dimension, degree), mesh.topology.exterior[:, 1]
-    densities, table = np.zeros((len(sides), len(rule))), tabulate(degree - 1, rule)
+    densities = np.zeros((len(sides), len(rule)))
     for side in np.unique(sides):
-        traces = tabulate(degree - 1, on_facet(side, rule)).T @ (weights[:, None] * table)
-        densities[sides == side] = moments[sides == side] @ np.linalg.pinv(traces).T @ table.T
+        _, extension = facet_extension(mesh.dimension, int(side), degree - 1, 2 * degree - 1)
+        densities[sides == side] = moments[sides == side] @ extension.T / weights
     return densities / np.linalg.norm(at_points(mesh, np.arange(len(sides)), rule)[2], axis=2)

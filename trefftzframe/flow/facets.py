@@ -13,6 +13,7 @@ from trefftzframe.core.algebra.polynomials import (
     tabulate_gradients,
 )
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.sampling import facet_extension
 
 #: Two facets whose normals differ by a larger angle meet at a corner, not on a curved wall.
 CORNER = 0.8
@@ -51,7 +52,7 @@ def angles(mesh: Mesh, facets: Array) -> tuple[Array, Array, Array]:
 def curvature(mesh: Mesh, facets: Array, degree: int) -> Array:
     """(d, facets, d, n) the rows of the normal's surface gradient, as traces of polynomials."""
     d, sides = mesh.dimension, mesh.topology.exterior[facets, 1]
-    rule, weights = quadrature(d - 1, 2 * max(degree, mesh.geometry.degree) + 2)
+    rule, weights = quadrature(d - 1, exactness := 2 * max(degree, mesh.geometry.degree) + 2)
     _, points, normals = at_points(mesh, facets, rule)
     # A facet's map is a polynomial, so these matrices differentiate it exactly.
     own = mesh.geometry.degree
@@ -60,11 +61,10 @@ def curvature(mesh: Mesh, facets: Array, degree: int) -> Array:
     bending = -np.einsum("bpq,fqia,fpi->fpab", along, tangents, unit(normals), optimize=True)
     dual = np.linalg.pinv(tangents)
     values = (dual.mT @ bending @ dual).transpose(2, 0, 3, 1)
-    moments = weights[:, None] * tabulate(degree, rule)
     result = np.zeros((d, len(facets), d, basis_size(d, degree)))
     for side in np.unique(sides):
-        traces = tabulate(degree, on_facet(side, rule)).T @ moments
-        result[:, sides == side] = values[:, sides == side] @ moments @ np.linalg.pinv(traces)
+        _, extension = facet_extension(d, int(side), degree, exactness)
+        result[:, sides == side] = values[:, sides == side] @ extension
     return result
 
 

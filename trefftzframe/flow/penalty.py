@@ -107,7 +107,7 @@ def _largest_eigenvalues(matrices: Array) -> Array:
     sizes = np.sqrt(np.einsum("cij,cij->c", matrices, matrices))
     power = matrices / sizes[:, None, None]
     for _ in range(SQUARINGS - 1):
-        power = power @ power
+        power = power @ power + 1e-100  # subnormal numbers are slow
     return sizes * np.einsum("cij,cij->c", power, power) ** 0.5**SQUARINGS
 
 

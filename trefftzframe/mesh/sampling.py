@@ -1,6 +1,7 @@
 """Turns data, given as constants or functions, into piecewise polynomials."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -162,13 +163,18 @@ def project_on_facets(
     """
     dimension = mesh.dimension
     exactness = degree + max(degree, degree_of(data)) + SPARE_ON_FACETS
-    points, weights = quadrature(dimension - 1, exactness)
-    moments = weights[:, None] * tabulate(degree, points)
     cells, sides = mesh.topology.exterior[facets].T
     result = np.zeros((len(facets), dimension if vector else 1, basis_size(dimension, degree)))
     for side in np.unique(sides):
-        reference = on_facet(side, points)
-        extension = moments @ np.linalg.pinv(tabulate(degree, reference).T @ moments)
+        reference, extension = facet_extension(dimension, int(side), degree, exactness)
         samples = sample_in_cells(mesh, data, reference, cells[sides == side], vector, name)
         result[sides == side] = samples.transpose(1, 0, 2) @ extension
     return result if vector else result[:, 0]
+
+
+@lru_cache(maxsize=64)
+def facet_extension(dimension: int, side: int, degree: int, exactness: int) -> tuple[Array, Array]:
+    """A rule's points (q, d) on a local facet, and (q, n) from values there to coefficients."""
+    points, weights = quadrature(dimension - 1, exactness)
+    moments, reference = weights[:, None] * tabulate(degree, points), on_facet(side, points)
+    return reference, moments @ np.linalg.pinv(tabulate(degree, reference).T @ moments)

@@ -5,7 +5,7 @@ import math
 from attrs import frozen
 
 #: In 3D, the unknowns from which multigrid is faster than MUMPS, and than SuperLU.
-MULTIGRID_FROM = {"PetscSolver": 30_000, "SuperLU": 12_000}
+MULTIGRID_FROM = {"PetscSolver": 40_000, "SuperLU": 12_000}
 
 
 @frozen

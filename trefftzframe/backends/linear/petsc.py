@@ -66,7 +66,7 @@ class PetscSolver:
         kind = {"pc_type": "cholesky" if symmetric else "lu"}
         defaults = _DIRECT | kind | (_CAREFUL if careful else _FAST)
         with translated(self.options):
-            operator = _operator(matrix, symmetric)
+            operator = _operator(matrix, symmetric, in_blocks=not self.options)
         return _Inverse(operator, defaults, self.options, matrix.partition)
 
 
@@ -130,10 +130,11 @@ class _Inverse:
             )
 
 
-def _operator(matrix: CellMatrix, symmetric: bool) -> Any:
+def _operator(matrix: CellMatrix, symmetric: bool, in_blocks: bool) -> Any:
     uniform = all(matrix.partition.collect(matrix.used.all()))
-    rows = matrix.to_blocks() if uniform and symmetric else matrix.to_scipy()
-    create = PETSc.Mat().createSBAIJ if uniform and symmetric else PETSc.Mat().createAIJ
+    rows = matrix.to_blocks() if uniform and in_blocks else matrix.to_scipy()
+    kind = ("SBAIJ" if symmetric else "BAIJ") if uniform and in_blocks else "AIJ"
+    create = getattr(PETSc.Mat(), f"create{kind}")
     layout = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType))
     matrix.partition.collect(None)  # a rank that has run out of memory would never join PETSc
     return create(

@@ -44,9 +44,9 @@ class Side:
         tables = _tables(self.mesh.dimension, facet, self.rule_degree, degree, len(axes))
         return tables[basix.index(*map(axes.count, range(self.mesh.dimension)))]
 
-    def tables(self, facet: int, degree: int, axes: tuple[tuple[int, ...], ...]) -> Array:
+    def tables(self, facet: int, degree: int, axes: tuple[Any, ...], weighted: bool) -> Array:
         """(n, derivatives * q) several such tables side by side."""
-        return _joined_tables(self.mesh.dimension, facet, self.rule_degree, degree, axes)
+        return _joined_tables(self.mesh.dimension, facet, self.rule_degree, degree, axes, weighted)
 
     def evaluate(self, values: Array, degree: int, axes: tuple[int, ...]) -> Array:
         """A reference derivative of polynomials with coefficients (cells, n)."""
@@ -173,10 +173,13 @@ def _rows(chosen: Array) -> Any:
 
 @lru_cache(maxsize=512)
 def _joined_tables(
-    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[tuple[int, ...], ...]
+    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[Any, ...], weighted: bool
 ) -> Array:
     tables = _tables(dimension, facet, rule_degree, degree, max(map(len, axes)))
-    return np.hstack([tables[basix.index(*map(own.count, range(dimension)))] for own in axes])
+    weights = rule(dimension - (facet != INSIDE), rule_degree)[1] if weighted else 1
+    return np.hstack(
+        [weights * tables[basix.index(*map(own.count, range(dimension)))] for own in axes]
+    )
 
 
 @lru_cache(maxsize=512)

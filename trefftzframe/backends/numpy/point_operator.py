@@ -30,16 +30,16 @@ class Samples:
     def __init__(self, space: ProductSpace, entries: Iterable[Entry]) -> None:
         used = {(entry.field, entry.axes) for entry in entries}
         self._space, self.size = space, 0
-        self.layout: dict[Field, tuple[slice, tuple[Any, ...]]] = {}
+        self.layout: dict[Field, tuple[slice, tuple[Any, ...], slice]] = {}
         for field in space.fields:
             if axes := tuple(sorted(axes for own, axes in used if own == field)):
                 count = len(axes) * space.dimension**field.vector
-                self.layout[field] = slice(self.size, self.size + count), axes
+                self.layout[field] = slice(self.size, self.size + count), axes, space.span(field)
                 self.size += count
 
     def row(self, entry: Entry) -> int:
         """The entry's place among the samples of both sides."""
-        rows, axes = self.layout[entry.field]
+        rows, axes, _ = self.layout[entry.field]
         within = entry.component * len(axes) + axes.index(entry.axes)
         return entry.side * self.size + rows.start + within
 
@@ -52,11 +52,11 @@ class Samples:
                 out[chosen, rows] = values.reshape(len(own), -1, out.shape[2])
 
     def test(self, side: Side, values: Array) -> Iterator[tuple[Array, Array]]:
-        """The transpose of :meth:`take`, as groups of different cells with their rows."""
+        """The weighted transpose of :meth:`take`, as groups of different cells with their rows."""
         for facet, chosen in side.groups:
             own = values[chosen]
             result = np.zeros((len(own), self._space.size))
-            for rows, span, table in self._tables(side, facet):
+            for rows, span, table in self._tables(side, facet, weighted=True):
                 tested = own[:, rows].reshape(-1, table.shape[1]) @ table.T
                 result[:, span] = tested.reshape(len(own), -1)
             yield side.cells[chosen], result
@@ -71,9 +71,11 @@ class Samples:
             np.matmul(table.T, own, out=out.reshape(cells, -1, table.shape[1], count))
         return result.reshape(cells, self.size, points, count)
 
-    def _tables(self, side: Side, facet: int) -> Iterator[tuple[slice, slice, Array]]:
-        for field, (rows, axes) in self.layout.items():
-            yield rows, self._space.span(field), side.tables(facet, field.degree, axes)
+    def _tables(
+        self, side: Side, facet: int, weighted: bool = False
+    ) -> Iterator[tuple[slice, slice, Array]]:
+        for field, (rows, axes, span) in self.layout.items():
+            yield rows, span, side.tables(facet, field.degree, axes, weighted)
 
 
 class PointOperator:
@@ -112,7 +114,6 @@ class PointOperator:
         for number, side in enumerate(sides):
             trials.take(side, vector, given[:, number])
         given = given.reshape(count, -1, len(weights))
-        given *= weights
         if self._constant is None:
             values = np.zeros((count, len(sides) * tests.size, len(weights)))
         else:
@@ -120,8 +121,8 @@ class PointOperator:
         for *places, factor in self._varying:
             row, column = places[::turn]
             values[:, row] += factor * given[:, column]
-        halves = zip(sides, np.split(values, len(sides), axis=1), strict=True)
-        return [group for side, half in halves for group in tests.test(side, half)]
+        values = values.reshape(count, len(sides), tests.size, len(weights))
+        return [group for i, side in enumerate(sides) for group in tests.test(side, values[:, i])]
 
     def batches(self, size: int) -> Iterator[tuple[tuple[int, ...], slice]]:
         """The local facets and the rows of groups whose samples of a basis stay in the cache."""

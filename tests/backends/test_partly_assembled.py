@@ -1,0 +1,40 @@
+"""The NumPy backend's operators without blocks are those with blocks."""
+
+import numpy as np
+import pytest
+from attrs import frozen
+from output.flows import warped_box
+
+import trefftzframe as tf
+from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
+from trefftzframe.flow import discretise
+from trefftzframe.variants import RelaxedTrefftz
+
+
+class InBlocks(NumpyAssembler):
+    def assemble(self, form, coefficients):
+        return super().assemble(form, coefficients)
+
+
+@frozen
+class Blocks(NumpyBackend):
+    def assembler(self, mesh):
+        return InBlocks(mesh, self.linear_solver)
+
+
+@pytest.mark.parametrize(("dimension", "geometry"), [(2, 1), (2, 3), (3, 1), (3, 2)])
+@pytest.mark.parametrize("kind", [RelaxedTrefftz, tf.AdaptiveTrefftz])
+def test_products_and_reduced_matrices_agree(dimension, geometry, kind):
+    mesh, random = warped_box(dimension, geometry), np.random.default_rng(0)
+    boundary = dict.fromkeys(mesh.boundaries, tf.NoSlip()) | {"right": tf.Pressure(1)}
+    problem = tf.NavierStokes(mesh, lambda *x: 2 + x[0], boundary)
+    lean, stored = (discretise(problem, kind(3, "auto"), backend) for backend in (None, Blocks()))
+    w = random.normal(size=lean.scales.shape)
+    basis = random.normal(size=(*w.shape, 5))
+    for name in ("dg_form", "local_operator"):
+        ours, theirs = (getattr(mapping, name).at(w).operator for mapping in (lean, stored))
+        assert (bool(ours.pieces), bool(theirs.unassembled)) == (False, False)
+        rows = random.normal(size=(len(w), ours.shape[0]))
+        uses = [lambda a: a @ w, lambda a, rows=rows: a.transposed_times(rows), lambda a: a.dense()]
+        for use in uses + [lambda a: a.restricted(basis)] * (name == "dg_form"):
+            assert np.abs(use(ours) - use(theirs)).max() < 1e-12 * np.abs(use(theirs)).max()
