@@ -30,7 +30,7 @@ mutants: $(INSTALLED)  ## Plant faults in analysis and core; a test must notice 
 	$(BIN)/python mutants/run.py
 
 bench: $(INSTALLED)  ## Time trefftzframe beside its peers; leave the machine alone meanwhile
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/equal_error.py; first=$$?; $(BIN)/python benchmarks/speed.py && exit $$first
 
 check-package:  ## Install the last commit in new environments, as a user would, and run it
 	bash .ci/check-package

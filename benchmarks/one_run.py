@@ -1,71 +1,101 @@
-"""Times one solver on one problem in this process: first cold, then warm. speed.py starts it."""
+"""Times one solver on one problem, in a process of its own: first cold, then warm."""
 
 import json
+import os
 import resource
+import subprocess
 import sys
+from functools import partial
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
+from problems import FLOWS, accuracy
+
 import trefftzframe as tf
-from trefftzframe import cases
+from trefftzframe.core.progress import listener
 
-#: Warm runs are repeated until they have taken so many seconds, and the fastest counts.
-PATIENCE, MOST_REPEATS = 8, 5
+#: Runs are repeated until they have taken so many seconds, and the fastest warm one counts.
+PATIENCE, MOST_REPEATS = 5, 5
+#: A run that takes longer is not repeated: loading the libraries is no share of it.
+LONG = 15
 
 
-def ours(method=tf.EmbeddedTrefftz, backend=None, driver=None, **options):
-    def run(case, degree):
-        chosen = tf.load_backend(backend, **options)
-        solution = tf.solve(case.problem, method(degree), chosen, driver)
-        return solution.unknowns, solution.iterations, lambda: case.errors(solution).values()
+def ours(penalty="auto", backend=None, **options):
+    def prepare(case, degree, tolerance=1e-10):
+        method, driver = tf.EmbeddedTrefftz(degree, penalty), tf.Automatic(tolerance)
+        return lambda: tf.solve(case.problem, method, tf.load_backend(backend, **options), driver)
 
-    return run
+    return prepare
 
 
 def peer(name, solver):
-    def run(case, degree):
+    def prepare(case, degree):
         import peers
 
-        result = getattr(peers, name)(case, degree, solver)
-        return result.unknowns, result.steps, result.errors
+        return partial(getattr(peers, name), peers.Flow.of(case), degree, solver)
 
-    return run
+    return prepare
 
 
+#: Each takes a case and a degree, and gives the call to time.
 SOLVERS = {
     "trefftzframe": ours(),
-    "trefftzframe, no extras": ours(linear_solver="superlu"),
-    "trefftzframe on NGSolve": ours(backend="ngsolve"),
-    "trefftzframe on DOLFINx": ours(backend="dolfinx"),
-    "trefftzframe on NGSolve, Picard": ours(backend="ngsolve", driver=tf.Picard()),
-    "trefftzframe, StandardDG": ours(tf.StandardDG),
+    "trefftzframe, MUMPS": ours(linear_solver="mumps"),
+    "trefftzframe, multigrid": ours(linear_solver="multigrid"),
+    "penalty 50": ours(50),
+    "penalty 50, no extras": ours(50, linear_solver="superlu"),
+    "penalty 50, NGSolve": ours(50, "ngsolve"),
+    "penalty 50, DOLFINx": ours(50, "dolfinx"),
     "ngstrefftz": peer("ngstrefftz_picard", "default"),
     "ngstrefftz, MUMPS": peer("ngstrefftz_picard", "mumps"),
-    "Taylor-Hood": peer("taylor_hood", "default"),
-    "Taylor-Hood, MUMPS": peer("taylor_hood", "mumps"),
+    "Taylor-Hood": peer("taylor_hood", "mumps"),
+    "hybrid DG": peer("hybrid_dg", "mumps"),
 }
 
 
-def measure(solver, flow, size, degree):
-    times = []
-    while len(times) < 2 or (sum(times[1:]) < PATIENCE and len(times) <= MOST_REPEATS):
-        errors = None  # frees the last solution
-        case = getattr(cases, flow)(size)  # a new mesh, so that nothing is kept from the last run
-        start = perf_counter()
-        unknowns, steps, errors = SOLVERS[solver](case, degree)
-        times.append(perf_counter() - start)
-        if len(times) == 1:
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    velocity, pressure = errors()
+def timed(solver, flow, size, degree, **settings):
+    """One run, on a new mesh, so that nothing of the last one's is kept."""
+    case, stages = FLOWS[flow](size), []
+    run = SOLVERS[solver](case, degree, **settings)
+    listener.set(stages.append)
+    start = perf_counter()
+    result = run()
     return {
-        "cold": times[0],
-        "warm": min(times[1:]),
-        "memory": peak,
-        "unknowns": unknowns,
-        "steps": steps,
-        "velocity_error": velocity,
-        "pressure_error": pressure,
-    }
+        "seconds": perf_counter() - start,
+        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
+        "cells": len(case.problem.mesh.cells),
+        "unknowns": result.unknowns,
+        "steps": result.iterations,
+        "iterations": sum(stage.startswith("multigrid") for stage in stages),
+    } | accuracy(case, result)
+
+
+def repeated(**job):
+    first, warm = timed(**job), []
+    while first["seconds"] < LONG and sum(warm) < PATIENCE and len(warm) < MOST_REPEATS:
+        warm.append(timed(**job)["seconds"])
+    return first | {"cold": first["seconds"], "seconds": min(warm, default=first["seconds"])}
+
+
+def in_a_process(script, **job):
+    """What a script prints last, as JSON. It gets all cores, and no compiled forms."""
+    print(*job.values(), file=sys.stderr, flush=True)
+    with TemporaryDirectory() as cache:
+        run = subprocess.run(
+            [sys.executable, script, json.dumps(job)],
+            env=os.environ | {"XDG_CACHE_HOME": cache},
+            capture_output=True,
+            text=True,
+        )
+    if run.returncode:
+        raise RuntimeError(f"{job} failed with status {run.returncode}:\n{run.stderr[-2000:]}")
+    return json.loads(run.stdout.splitlines()[-1])
+
+
+def measure(solver, flow, size, degree, **settings):
+    job = {"solver": solver, "flow": flow, "size": size, "degree": degree}
+    return job | in_a_process(__file__, **job, **settings)
 
 
 if __name__ == "__main__":
-    print("\n" + json.dumps(measure(*json.loads(sys.argv[1]))))
+    print("\n" + json.dumps(repeated(**json.loads(sys.argv[1]))))

@@ -60,7 +60,7 @@ class Result:
     field: Any
     pressure: Any
     degree: int
-    steps: int
+    iterations: int
     unknowns: int
     drag: float | None = None
 

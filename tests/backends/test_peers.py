@@ -26,7 +26,7 @@ def test_ngstrefftz_solves_our_discrete_problem(peers, flow, size, solver):
     case = flow(size)
     ours = tf.solve(case.problem, tf.EmbeddedTrefftz(3), driver=tf.Picard())
     theirs = peers.ngstrefftz_picard(peers.Flow.of(case), 3, solver)
-    assert (theirs.steps, theirs.unknowns) == (ours.iterations, ours.unknowns)
+    assert (theirs.iterations, theirs.unknowns) == (ours.iterations, ours.unknowns)
     errors = ours.velocity_error(case.velocity), ours.pressure_error(case.pressure)
     assert theirs.errors() == pytest.approx(errors, rel=1e-4)  # the two rules for the error differ
 
@@ -35,7 +35,7 @@ def test_ngstrefftz_solves_our_discrete_problem(peers, flow, size, solver):
 def test_the_others_converge_at_their_order_in_few_steps(peers, name):
     flows = (peers.Flow.of(kovasznay(level)) for level in (1, 2))
     coarse, fine = (getattr(peers, name)(flow, 4, "default") for flow in flows)
-    assert fine.steps <= 8
+    assert fine.iterations <= 8
     assert fine.velocity_error() < coarse.velocity_error() / 2**4.5
 
 

@@ -31,8 +31,8 @@ class OnBoundary:
     def _pieces(self, mesh: Mesh, name: str) -> list[Piece]:
         taken = np.zeros(len(mesh.topology.exterior), dtype=bool)
         if not isinstance(self.values, Mapping):
-            for key in mesh.boundaries:
-                warn_of_interior_facets(mesh, key)
+            for boundary in mesh.boundaries:
+                warn_of_interior_facets(mesh, boundary)
             return [(f"the coefficient {name!r}", self.values, np.flatnonzero(~taken))]
         pieces = []
         for key, data in self.values.items():

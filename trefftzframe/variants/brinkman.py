@@ -23,7 +23,7 @@ class Brinkman(EmbeddedTrefftz):
     degree: int
     penalty: Any = "auto"
     facet_size: str = "smaller"
-    reaction: Any = field(kw_only=True)
+    reaction: Any = field(default=0.0, kw_only=True)
 
     def drag(self, c: Calculus, u: Expression, v: Expression) -> Integral:
         """(α u, v), per component."""

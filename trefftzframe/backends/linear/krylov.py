@@ -18,7 +18,7 @@ def gmres_cycle(
     if communicator is None:
         matrix = LinearOperator((len(load),) * 2, operator, dtype=float)
         return gmres(matrix, load, rtol=accuracy, restart=most, maxiter=1)[0]
-    petsc, failures = start_petsc(), []
+    petsc, failures = start_petsc(), list[BaseException]()
 
     def multiply(_: Any, x: Any, image: Any) -> None:
         try:

@@ -17,7 +17,7 @@ class PairSmoother:
 
     def __init__(self, matrix: CellMatrix, coarse: Array) -> None:
         self._partition, (cells, slots, size, _) = matrix.partition, matrix.blocks.shape
-        self._rows = np.empty((cells, size, slots, size), dtype=np.float32)
+        self._rows: Array = np.empty((cells, size, slots, size), dtype=np.float32)
         self._rows[:] = matrix.blocks.swapaxes(1, 2)
         self._rows = self._rows.reshape(cells, size, -1)
         own = _own_blocks(matrix, coarse)
@@ -26,7 +26,7 @@ class PairSmoother:
     def __call__(self, load: Array) -> tuple[Array, Array]:
         """A load (owned, t) -> an approximate solution, and the matrix times that."""
         scale = np.sqrt(self._partition.sum(np.vdot(load, load))) or 1.0  # against underflow
-        load = residual = np.float32(load / scale)
+        load = residual = (load / scale).astype(np.float32)
         x = np.zeros_like(load)
         for pairs, inverses in self._colours:
             change = times(inverses, residual[pairs].reshape(inverses.shape[:2]))
@@ -62,7 +62,7 @@ def _colours(matrix: CellMatrix) -> list[tuple[Array, Array]]:
     order = np.argsort(strengths * noise)
     cells, slots = cells[order], slots[order]
     ends, left = np.array([cells, stencil[cells, slots]]), np.arange(len(cells))
-    colours, covered = [], np.zeros(owned, dtype=bool)
+    colours, covered = list[tuple[Array, Array]](), np.zeros(owned, dtype=bool)
     while True:
         chosen = _matching(ends, left, owned)
         if colours and partition.sum(2 * len(chosen)) <= SMALLEST_COLOUR * partition.sum(owned):

@@ -51,7 +51,7 @@ class PartlyAssembled:
                     groups[patch].append((form, integrand))
         jobs = [*groups.items()]
         size = len(assembler.partition.owned) * spaces[1].size
-        found = _mapped(lambda job: PointOperator(*job, spaces, known), jobs, size)
+        found = _mapped(lambda job: PointOperator(job[0], job[1], spaces, known), jobs, size)
         kept = [own for own in found if not own.empty]
         return cls(assembler, forms, spaces, known, kept, not all(own.on_facets for own in kept))
 

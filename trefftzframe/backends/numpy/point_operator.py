@@ -89,7 +89,9 @@ class PointOperator:
         known: Coefficients,
     ) -> None:
         self.patch, self._varying = patch, list[tuple[int, int, Array]]()
-        terms = [term for form, f in integrands for term in _terms(patch, form, f, known)]
+        terms: list[Any] = [
+            term for form, f in integrands for term in _terms(patch, form, f, known)
+        ]
         self._samples = tests, trials = [
             Samples(space, (term[role] for term in terms)) for role, space in enumerate(spaces)
         ]
@@ -110,12 +112,12 @@ class PointOperator:
         """Its share of the product with (cells, n), as groups of cells with their rows."""
         sides, weights, turn = self.patch.sides, self.patch.weights, -1 if transpose else 1
         (tests, trials), count = self._samples[::turn], len(sides[0].cells)
-        given = np.empty((count, len(sides), trials.size, len(weights)))
+        given: Array = np.empty((count, len(sides), trials.size, len(weights)))
         for number, side in enumerate(sides):
             trials.take(side, vector, given[:, number])
         given = given.reshape(count, -1, len(weights))
         if self._constant is None:
-            values = np.zeros((count, len(sides) * tests.size, len(weights)))
+            values: Array = np.zeros((count, len(sides) * tests.size, len(weights)))
         else:
             values = (self._constant.mT if transpose else self._constant) @ given
         for *places, factor in self._varying:

@@ -1,0 +1,41 @@
+"""The benchmarks' flows, each by its name and the size of its mesh."""
+
+import numpy as np
+from attrs import evolve
+
+import trefftzframe as tf
+from trefftzframe import cases
+from trefftzframe.mesh import cylinder_channel_mesh, cylinder_channel_mesh_3d
+
+#: The far and the near size of the cells around the cylinder, and their grading.
+CYLINDER_MESHES = [(0.14, 0.025, 0.6), (0.1, 0.02, 0.4), ()]
+
+
+def abc_in_a_large_box(boxes):
+    case = cases.abc_flow(1)
+    mesh = tf.box_mesh([boxes] * 3, upper=[np.pi] * 3)
+    return evolve(case, problem=evolve(case.problem, mesh=mesh))
+
+
+def drag_on_the_cylinder(size):
+    case = cases.schaefer_turek(cylinder_channel_mesh(*CYLINDER_MESHES[size]))
+    return evolve(case, references=case.references[:1])
+
+
+FLOWS = {
+    "Kovasznay": cases.kovasznay,
+    "ABC": abc_in_a_large_box,
+    "ABC in the unit cube": cases.abc_flow,
+    "cylinder": drag_on_the_cylinder,
+    "cavity": lambda boxes: cases.cavity(1000, boxes),
+    "3D cylinder": lambda layers: cases.schaefer_turek_3d(cylinder_channel_mesh_3d(layers=layers)),
+}
+
+
+def accuracy(case, result):
+    """The velocity's L² error, or else the largest error of the published figures."""
+    if case.velocity is not None:
+        return {"error": result.velocity_error(case.velocity)}
+    figures = {reference.name: reference.measure(result) for reference in case.references}
+    errors = [abs(figures[reference.name] - reference.value) for reference in case.references]
+    return {"error": max(errors), "figures": figures}
