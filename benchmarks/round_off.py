@@ -3,12 +3,13 @@
     python benchmarks/round_off.py [--level 4] [--degree 5] [--dg]
 
 New vertex numbers change the cells' bases and nothing else, so the errors differ by round-off
-alone.
+alone. So do those of one step of the paper's own software, ngstrefftz, with two linear solvers.
 """
 
 import argparse
 
 import numpy as np
+import peers
 from attrs import evolve
 
 import trefftzframe as tf
@@ -29,6 +30,11 @@ def errors(case, method, seed):
     }
 
 
+def errors_of_ngstrefftz(case, degree, solver):
+    u, p = peers.ngstrefftz_picard(peers.Flow.of(case), degree, solver, one_step=True).errors()
+    return {"linear solver": solver, "velocity error": u, "pressure error": p}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--level", type=int, default=4)
@@ -38,3 +44,5 @@ if __name__ == "__main__":
     kind = tf.StandardDG if given.dg else tf.EmbeddedTrefftz
     case, method = kovasznay(given.level), kind(given.degree, facet_size="first")
     print(Table(errors(case, method, seed) for seed in (1, 2, 3)))
+    if not given.dg:
+        print(Table(errors_of_ngstrefftz(case, given.degree, solver) for solver in peers.SOLVERS))

@@ -10,13 +10,16 @@ from peers.solvers import SOLVERS
 PENALTY = 50
 
 
-def ngstrefftz_picard(flow, degree, solver="default"):
-    """Embed, assemble, factorise and solve in each step, until the L² change is below 1e-10."""
+def ngstrefftz_picard(flow, degree, solver="default", one_step=False):
+    """Embed, assemble, factorise and solve in each step, until the L² change is below 1e-10.
+
+    With ``one_step``, the wind is the exact velocity, and the first step is the result.
+    """
     with ngs.TaskManager():
-        return _solve(flow, degree, SOLVERS[solver])
+        return _solve(flow, degree, SOLVERS[solver], one_step)
 
 
-def _solve(flow, k, solver):
+def _solve(flow, k, solver, one_step):
     mesh = flow.mesh
     velocities = ngs.VectorL2(mesh, order=k, dgjumps=True)
     space = velocities * ngs.L2(mesh, order=k - 1, dgjumps=True)
@@ -29,6 +32,8 @@ def _solve(flow, k, solver):
     change, inverse = ngs.GridFunction(velocities), solver(block=size)
     # One cell's constant pressure is fixed. Unlike a small mass term, that changes no velocity.
     stokes.Assemble().mat[velocities.ndof, velocities.ndof] -= 1
+    if one_step:
+        wind.Set(flow.velocity)
     for step in range(1, MOST_STEPS + 1):
         embedding = TrefftzEmbedding(
             top=operator, trhs=local_load, ndof_trefftz=size, fes=space, fes_test=tests
@@ -46,7 +51,8 @@ def _solve(flow, k, solver):
         solution.vec.data += basis * inverse.apply((transposed * right).Evaluate())
         change.vec.data = velocity.vec - wind.vec
         wind.vec.data = velocity.vec
-        if ngs.Integrate(InnerProduct(change, change), mesh, order=2 * k) ** 0.5 < TOLERANCE:
+        moved = ngs.Integrate(InnerProduct(change, change), mesh, order=2 * k) ** 0.5
+        if one_step or moved < TOLERANCE:
             return Result(flow, velocity, pressure, k, step, size * mesh.ne)
     raise RuntimeError(f"no convergence in {MOST_STEPS} steps")
 

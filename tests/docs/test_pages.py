@@ -20,8 +20,11 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 QUICK_COMMANDS = {"backends", "command-line", "install"}
 #: What a page needs beyond NumPy. ``compare`` needs some second backend.
 NEEDS = {
+    "README": pytest.mark.ngsolve,
     "backends": pytest.mark.ngsolve,
     "command-line": pytest.mark.ngsolve,
+    "conditions": pytest.mark.ngsolve,
+    "write-an-equation": pytest.mark.ngsolve,
     "mpi": pytest.mark.dolfinx,
     "verify": pytest.mark.ngsolve,
     "write-a-variant": pytest.mark.ngsolve,
