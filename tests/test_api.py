@@ -31,16 +31,15 @@ def signature(function):
 
 
 def members(kind):
-    """What a class defines, and what it inherits from classes that are not public."""
+    """What a class defines and inherits, so that moving a member to a base removes no line."""
     if kind.__name__ == "BackendContract":  # its members are for pytest
         return
-    public = [value for _, value in exported()]
-    for owner in kind.__mro__:
-        if owner is kind or (is_ours(owner) and not any(owner is value for value in public)):
-            found = dict.fromkeys(inspect.get_annotations(owner)) | vars(owner)
-            for name, member in sorted(found.items()):
-                if name in ("__call__", "__iter__", "__len__") or not name.startswith("_"):
-                    yield name, member
+    found = {}
+    for owner in filter(is_ours, kind.__mro__[::-1]):
+        found |= dict.fromkeys(inspect.get_annotations(owner)) | vars(owner)
+    for name, member in sorted(found.items()):
+        if name in ("__call__", "__iter__", "__len__") or not name.startswith("_"):
+            yield name, member
 
 
 def is_method(member):

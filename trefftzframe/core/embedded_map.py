@@ -10,14 +10,16 @@ from attrs import evolve
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.algebra.gauge import ZeroMean
+from trefftzframe.core.algebra.mass import Mass
 from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
 from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.core.language.coefficients import require_fitting
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Assembler, Coefficients, Form
 from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import ReducedOseenMap
 from trefftzframe.core.reduced_system import ReducedSystem
+from trefftzframe.core.rest import Rest
 from trefftzframe.core.slopes import slopes
 from trefftzframe.core.spaces import Field
 from trefftzframe.core.splitting import Splitting
@@ -59,7 +61,7 @@ class EmbeddedMap(ReducedOseenMap):
         self._choice = SolverChoice(assembler.linear_solver)
         self._changes = np.zeros(cells, dtype=int)
         self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
-        self._rest: dict[str, Any] = {}  # what the first step from zero can take over
+        self._kept: dict[str, Any] = {}  # see Rest
         if not self.adapt(self.start()):
             self._tune()
 
@@ -110,7 +112,7 @@ class EmbeddedMap(ReducedOseenMap):
         return ReducedSystem._of(ambient.operator, load, inverse.space, local.load)
 
     def trefftz_space(self, w: Array) -> Splitting:
-        at_rest = self.space_at_rest()
+        at_rest = Rest(self).space
         with self.partition.together():
             return at_rest.projection_to(self.local_matrices(w)).target
 
@@ -122,14 +124,8 @@ class EmbeddedMap(ReducedOseenMap):
         """The L² products of the fields that the forms lag; of the first field if there is none."""
         products = np.zeros(len(others))
         for field in dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]:
-            size, span = field.shape(self.space.dimension)[-1], self.space.span(field)
-            values = self.space.part(x, field)
-            values, (volumes, curved, mass) = (
-                values if field.vector else values[:, None],
-                self._mass,
-            )
-            weighted = values * volumes[:, None, None]
-            weighted[curved] = values[curved] @ mass[:, :size, :size]
+            values, span = self.space.part(x, field), self.space.span(field)
+            weighted = self._mass.times(values if field.vector else values[:, None])
             weighted = weighted.reshape(len(x), span.stop - span.start)
             products += [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
         return self.partition.sum(products)
@@ -145,7 +141,7 @@ class EmbeddedMap(ReducedOseenMap):
         state = LocalState(
             self.equation.local_space,
             self.local_matrices(x) * self.scales[:, None],
-            self.local_matrices_at_rest * self.scales[:, None],
+            Rest(self).local_matrices * self.scales[:, None],
             self.local_operator.coefficients_at(x),
         )
         with self.partition.together():
@@ -171,75 +167,23 @@ class EmbeddedMap(ReducedOseenMap):
             raise InputError(
                 f"there is no coefficient {min(unknown)!r} to update; there are {known}"
             )
-        changes = _with_checked_data(
-            evolve(self.equation, coefficients=coefficients), self.assembler
-        )
-        before = self.dg_form, self.local_operator
-        self._replace(changes.coefficients)
-        if any(old.operator_reads(coefficients) for old in before):
+        changes = evolve(self.equation, coefficients=coefficients)
+        self._replace(_with_checked_data(changes, self.assembler).coefficients)
+        if any(own.operator_reads(coefficients) for own in (self.dg_form, self.local_operator)):
             self._tune()
-
-    def coefficients_at_rest(self) -> Coefficients:
-        """The data and the fields of w = 0, without a wind that is given."""
-        return {**self.dg_form.coefficients_at(self.start()), **self.equation.at_rest}
-
-    def space_at_rest(self) -> Splitting:
-        """𝕋_0 with its orthogonal complement."""
-        if "space" not in self._rest:
-            self._rest["space"] = self._split(self.local_matrices_at_rest, self.start())
-        return self._rest["space"]
-
-    def blocks_at_rest(self) -> Array:
-        """T_0ᵀ A_0 T_0 as blocks (owned, slots, t, t)."""
-        if "blocks" not in self._rest:
-            self._rest["blocks"] = self.systems_at_rest()[0].operator.restricted(
-                self.space_at_rest().basis
-            )
-        return self._rest["blocks"]
-
-    def systems_at_rest(self) -> tuple[LinearSystem, LinearSystem]:
-        """A_0 with b, and K_0 with f."""
-        if self._starts_at_rest:
-            return self._systems(self.start())
-        data = {**self.equation.coefficients, **self.equation.at_rest}
-        first, second = (
-            evolve(own, coefficients=data) for own in (self.dg_form, self.local_operator)
-        )
-        return first.at(self.start()), second.at(self.start())
-
-    @property
-    def local_matrices_at_rest(self) -> Array:
-        """K_0 as blocks (owned, m, n)."""
-        if "matrices" not in self._rest:
-            data = {**self.equation.coefficients, **self.equation.at_rest}
-            local = (
-                self.local_operator
-                if self._starts_at_rest
-                else evolve(self.local_operator, coefficients=data)
-            )
-            self._rest["matrices"] = local.at(self.start()).operator.dense()[:, 0]
-        return self._rest["matrices"]
 
     @property
     def mass(self) -> Array:
         """(owned, n, n) the scalar mass matrix of the highest degree; a lower one is its corner."""
-        volumes, curved, blocks = self._mass
-        mass = volumes[:, None, None] * np.eye(blocks.shape[1])
-        mass[curved] = blocks
-        return mass
+        return self._mass.dense()
 
     @cached_property
-    def _mass(self) -> tuple[Array, Array, Array]:
-        """It is a multiple of 1 on most cells. So: that number, the other cells, their blocks."""
+    def _mass(self) -> Mass:
         field = Field("mass", max(field.degree for field in self.space.fields))
         form = Form(
             lambda c, u, v: c.cells.integral(u * v), field, field, quadrature=2 * field.degree
         )
-        mass = self.assembler.assemble(form, {})[:, 0]
-        volumes = mass[:, 0, 0].copy()
-        gaps = np.abs(mass - volumes[:, None, None] * np.eye(mass.shape[1])).max(axis=(1, 2))
-        curved = np.flatnonzero(gaps > 1e-12 * volumes)
-        return volumes, curved, mass[curved]
+        return Mass.of(self.assembler.assemble(form, {})[:, 0])
 
     @cached_property
     def gauge(self) -> ZeroMean | None:
@@ -248,42 +192,29 @@ class EmbeddedMap(ReducedOseenMap):
             return None
         field, parts = self.equation.floating
         span, moments = self.space.span(field), np.zeros_like(self.scales)
-        moments[:, span.start], curved, mass = self._mass
-        moments[curved, span] = mass[:, 0, : span.stop - span.start]
+        moments[:, span.start] = 1
+        moments[:, span] = self._mass.times(moments[:, None, span])[:, 0]
         return ZeroMean(span.start, moments, parts, self.partition)
-
-    @property
-    def _starts_at_rest(self) -> bool:
-        """Whether w = 0 is all that it takes."""
-        given = [
-            self.equation.coefficients.get(name)
-            for name in self.equation.at_rest.keys() - self.equation.lagged.keys()
-        ]
-        moving = any(not isinstance(c, Coefficient) or c.values.any() for c in given)
-        return not self.partition.sum(moving)
 
     def _tune(self) -> None:
         self._forget()
         if self.equation.tuning is not None:
-            report("computing the penalty")
+            report("computing coefficients")
             self._replace(self.equation.tuning(self))
 
     def _replace(self, coefficients: Coefficients) -> None:
         if self.local_operator.operator_reads(coefficients):
-            self._rest = {}
-        self._rest.pop("blocks", None)
-        self.dg_form, self.local_operator = (
-            own.changed(coefficients) for own in (self.dg_form, self.local_operator)
-        )
-        self.equation, self._latest = (
-            evolve(self.equation, coefficients=self.dg_form.coefficients),
-            None,
-        )
+            self._kept = {}
+        self._kept.pop("blocks", None)
+        self.dg_form = self.dg_form.changed(coefficients)
+        self.local_operator = self.local_operator.changed(coefficients)
+        self.equation = evolve(self.equation, coefficients=self.dg_form.coefficients)
+        self._latest = None
 
     def _forget(self) -> None:
         """Free what is known at rest. The choice of constraints needs K_0 in each step."""
         needed = {"matrices"} if self.equation.constraints else set()
-        self._rest = {name: value for name, value in self._rest.items() if name in needed}
+        self._kept = {name: value for name, value in self._kept.items() if name in needed}
 
     def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
         if self._latest is None or self.partition.sum(not np.array_equal(self._latest[0], w)):
@@ -306,11 +237,11 @@ class EmbeddedMap(ReducedOseenMap):
 
     def _inverse_at(self, w: Array) -> EmbeddedInverse:
         ambient, local = self._systems(w)
-        resting = not self.partition.sum(w[:, : self.space.size].any()) and self._starts_at_rest
-        space, blocks = (self._rest.get(name) if resting else None for name in ("space", "blocks"))
+        resting = not self.partition.sum(w[:, : self.space.size].any()) and Rest(self).is_start
+        space, blocks = (self._kept.get(name) if resting else None for name in ("space", "blocks"))
         self._forget()
         space = space or self._split(local.operator.dense()[:, 0], w)
-        low = self.space.lowest
+        low = self.space._lowest
         coarse = (space.basis[:, low] / self.scales[:, low, None]).mT
         return EmbeddedInverse(ambient.operator, space, self.gauge, self._choice, coarse, blocks)
 

@@ -8,7 +8,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.coefficients import Coefficient, Coefficients
-from trefftzframe.core.language.forms import Form, selected
+from trefftzframe.core.language.forms import Form, on_vectors, selected
 from trefftzframe.core.language.tree import TRIAL, Integrals, Node
 from trefftzframe.core.spaces import Field, ProductSpace
 from trefftzframe.core.weak_form import WeakForm
@@ -80,7 +80,7 @@ class Applied:
             functions = [test, c.coefficient(f"{self.turned} {form.test.name}")]
         else:
             functions = [c.coefficient(f"{SOLUTION} {form.trial.name}"), test]
-        return -form.on_vectors(c, *functions)
+        return -on_vectors(form, c, *functions)
 
 
 @frozen

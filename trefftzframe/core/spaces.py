@@ -52,7 +52,7 @@ class ProductSpace:
         return degrees
 
     @cached_property
-    def lowest(self) -> Array:
+    def _lowest(self) -> Array:
         """The functions that remain when all degrees fall alike, until the highest is 1."""
         drop, kept = max(max(f.degree for f in self.fields) - 1, 0), np.zeros(self.size, dtype=bool)
         for field in self.fields:

@@ -8,6 +8,7 @@ from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.forms import statement
 from trefftzframe.core.language.scalars import ZERO, factors
 from trefftzframe.core.language.tree import CELLS
+from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
 from trefftzframe.mesh.mesh import Mesh
 
@@ -16,7 +17,7 @@ def reaction_scales(
     mesh: Mesh, velocity: Field, pressure: Field, mapping: EmbeddedMap
 ) -> dict[Field, Array]:
     """The factors that put ν + α h² / k² in place of ν. α is what resists a uniform flow."""
-    known, reactions = mapping.coefficients_at_rest(), []
+    known, reactions = Rest(mapping).coefficients, []
     for form, _ in mapping.dg_form.active:
         stated = statement(form, mesh.dimension, known)
         if form.test == form.trial == velocity and "wind" not in stated.tree.names:

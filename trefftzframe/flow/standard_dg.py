@@ -13,9 +13,10 @@ from trefftzframe.core.language.calculus import Calculus, Expression, Facets, In
 from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
+from trefftzframe.flow.coercivity import warn_unless_coercive
 from trefftzframe.flow.data import flow_coefficients
 from trefftzframe.flow.flow_method import FlowMethod
-from trefftzframe.flow.penalty import computed_penalty, placeholders, warn_unless_coercive
+from trefftzframe.flow.penalty import computed_penalty, placeholders
 from trefftzframe.flow.problem import Flow
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Form
+from trefftzframe.core.language.forms import Form, on_vectors
 from trefftzframe.core.language.wall_terms import WallTerms, jet, or_else
 from trefftzframe.core.spaces import Field
 
@@ -40,7 +40,7 @@ class WallFlux:
         if (test, trial) not in self._terms:
             integrals: list[Callable[..., Integral]] = []
             for form in self._forms:
-                whole = partial(form.on_vectors, self._c)
+                whole = partial(on_vectors, form, self._c)
                 if (form.test, form.trial) == (test, trial):
                     integrals.append(whole)
                 if form.symmetric and (form.trial, form.test) == (test, trial):

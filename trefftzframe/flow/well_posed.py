@@ -9,6 +9,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, warn
+from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.conditions import Condition, Outflow
 from trefftzframe.flow.problem import Flow
@@ -29,7 +30,7 @@ def require_no_free_motion(problem: Flow, mapping: EmbeddedMap, velocity: Field)
         volumes, corners = mesh.geometry.volumes[inside], mesh.geometry.corners[inside]
         centre, length = volumes @ corners.mean(axis=1) / volumes.sum(), np.ptp(corners, (0, 1))
         motions = _rigid_motions(problem, mapping, velocity, centre) * inside[owned, None]
-        operator = mapping.systems_at_rest()[0].operator
+        operator = Rest(mapping).operator
         images = np.array([operator @ motion for motion in motions])
         energies = mapping.partition.sum(np.einsum("acn,bcn->ab", motions, images))
         least = np.where(np.arange(len(motions)) < d, FREE_SHIFT / (length @ length), FREE_TURN)
@@ -68,9 +69,7 @@ def require_true_gauge(problem: Flow, mapping: EmbeddedMap, pressure: Field) -> 
         return
     parts, constant = problem.mesh.topology.parts, np.zeros_like(mapping.scales)
     constant[:, mapping.space.span(pressure).start] = 1
-    push = np.abs(mapping.partition.gather(mapping.systems_at_rest()[0].operator @ constant)).max(
-        axis=1
-    )
+    push = np.abs(mapping.partition.gather(Rest(mapping).operator @ constant)).max(axis=1)
     push /= problem.mesh.geometry.volumes / problem.mesh.geometry.diameters
     felt = np.bincount(parts, push > 1e-4) > 0
     for own in theirs:

@@ -9,18 +9,18 @@ from trefftzframe.core.algebra.arrays import Array
 GAP, SEEDS, STEP = 10, 12, 2.0
 
 
-def streamlines(velocity: Array, inside: Array) -> list[Array]:
+def streamlines(vectors: Array, inside: Array) -> list[Array]:
     """Lines (n, 2) of row and column, each running with the flow.
 
     Args:
-        velocity: (2, rows, columns) the rates at which row and column change.
+        vectors: (2, rows, columns) the rates at which row and column change.
         inside: (rows, columns) whether a pixel lies in the fluid.
     """
-    velocity = np.where(inside, velocity, np.nan)
+    vectors = np.where(inside, vectors, np.nan)
     seeds = np.argwhere(inside[SEEDS // 2 :: SEEDS, SEEDS // 2 :: SEEDS]) * SEEDS + SEEDS // 2
     turns = np.zeros(len(seeds))
-    ahead = _trace(velocity, seeds, turns)
-    behind = _trace(-velocity, seeds, -turns)
+    ahead = _trace(vectors, seeds, turns)
+    behind = _trace(-vectors, seeds, -turns)
     trials = [line[np.isfinite(line[:, 0])] for line in np.hstack([behind[:, :0:-1], ahead])]
     trials = sorted(trials, key=lambda line: (_is_vortex(line), len(line)), reverse=True)
     at_wall = maximum_filter(~inside, GAP - 1, mode="constant", cval=True)
@@ -41,18 +41,18 @@ def _is_vortex(line: Array) -> bool:
     return len(line) > 10 and bool(np.linalg.norm(line[:5] - line[-1], axis=1).min() < 2 * STEP)
 
 
-def _trace(velocity: Array, seeds: Array, turns: Array) -> Array:
+def _trace(vectors: Array, seeds: Array, turns: Array) -> Array:
     """(seeds, steps, 2) midpoint steps, with NaN after a line's end.
 
     A line ends at a wall, or once its entry of ``turns``, which grows here, is a full turn.
     """
 
     def heading(points: Array) -> Array:
-        rates = [map_coordinates(v, points.T, order=1, cval=np.nan) for v in velocity]
+        rates = [map_coordinates(v, points.T, order=1, cval=np.nan) for v in vectors]
         with np.errstate(all="ignore"):
             return np.column_stack(rates) / np.hypot(*rates)[:, None]
 
-    paths = np.full((len(seeds), int(2 * sum(velocity.shape) / STEP), 2), np.nan)
+    paths = np.full((len(seeds), int(2 * sum(vectors.shape) / STEP), 2), np.nan)
     alive, points = np.arange(len(seeds)), seeds.astype(float)
     before = heading(points)
     for step in range(paths.shape[1]):

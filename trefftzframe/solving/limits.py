@@ -21,7 +21,7 @@ def memory_estimate(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) 
 
 def _size(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) -> SystemSize:
     return SystemSize(
-        mesh.dimension, len(mesh.cells), space.size - local_space.size, len(space.lowest)
+        mesh.dimension, len(mesh.cells), space.size - local_space.size, len(space._lowest)
     )
 
 

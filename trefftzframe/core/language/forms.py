@@ -72,12 +72,6 @@ class Form:
         """Whether it is bilinear and has an integral over interior facets."""
         return self.trial is not None and (self._tree(2).has_interior or self._tree(3).has_interior)
 
-    def on_vectors(self, c: Calculus, *functions: Expression) -> Integral:
-        """``integral(c, *functions)``, summed over their components if it is componentwise."""
-        if not (self.componentwise and self.test.vector):
-            return self.integral(c, *functions)
-        return sum(self.integral(c, *(f[i] for f in functions)) for i in range(c.dimension))
-
     def select(self, coefficients: Coefficients) -> Coefficients:
         """The coefficients that the form uses.
 
@@ -180,6 +174,13 @@ class Form:
         except InputError as error:
             error.args = (f"the form {self.name}: {error}",)
             raise
+
+
+def on_vectors(form: Form, c: Calculus, *functions: Expression) -> Integral:
+    """``form.integral(c, *functions)``, summed over their components if it is componentwise."""
+    if not (form.componentwise and form.test.vector):
+        return form.integral(c, *functions)
+    return sum(form.integral(c, *(f[i] for f in functions)) for i in range(c.dimension))
 
 
 def selected(form: Form, dimension: int, coefficients: Coefficients) -> Coefficients:
