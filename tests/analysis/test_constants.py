@@ -210,6 +210,13 @@ def test_in_a_closed_domain_the_pressures_multiplier_absorbs_a_uniform_source():
     assert leaky.at_rest.solution == pytest.approx(solved, abs=1e-8)
 
 
+def test_the_dg_solution_keeps_the_penalty_that_the_method_has_computed():
+    theory = Theory(PROBLEMS["closed"](), tf.EmbeddedTrefftz(3, "auto"))
+    system = theory.mapping.dg_form.at(theory.dg_solution)
+    defect = system.operator @ theory.dg_solution - system.load
+    assert np.abs(defect).max() < 1e-8 * np.abs(system.load).max()
+
+
 def test_a_stabilised_pressure_has_no_reduced_formulation():
     with pytest.raises(NotApplicable, match="no reduced formulation"):
         _ = Theory(PROBLEMS["closed"](), variants.RelaxedTrefftz(3)).at_rest.coercivity

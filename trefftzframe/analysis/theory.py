@@ -121,6 +121,7 @@ class Theory:
         """
         free = ProductSpace(self.problem.mesh.dimension, ())
         equation = evolve(self.mapping.equation, local_space=free, local_forms=(), constraints=None)
+        equation = evolve(equation, tuning=None)  # a computed penalty stays the method's own
         members, failure = picard_iterates(EmbeddedMap(equation, self.mapping.assembler))
         if failure:
             raise failure
