@@ -46,7 +46,8 @@ def test_run_prints_figures_and_writes_its_files(folder, capsys):
 
 def test_run_takes_method_driver_and_backend(report, backend):
     data = report(
-        f"run kovasznay --level 0 --method dg --degree 3 --driver picard --backend {backend}"
+        "run kovasznay --level 0 --method dg --degree 3 --penalty 50 --driver picard "
+        f"--backend {backend}"
     )
     assert (data["backend"], data["unknowns"], data["iterations"]) == (backend, 34 * 26, 11)
     assert data["velocity_error"] < 2

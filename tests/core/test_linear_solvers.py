@@ -53,6 +53,7 @@ def test_a_solve_that_stays_wrong_raises():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_a_singular_matrix_raises_and_says_what_to_try(solver):
     class NoViscousTerm(tf.StandardDG):
         def diffusion(self, c, u, v):

@@ -65,11 +65,12 @@ def poiseuille(length, boxes):
 @pytest.mark.parametrize("method", [tf.EmbeddedTrefftz, tf.StandardDG, tf.AdaptiveTrefftz])
 @pytest.mark.parametrize("length", [2, 100])
 def test_poiseuille_flow_leaves_through_the_outflow_also_on_stretched_cells(method, length):
-    solution = tf.solve(poiseuille(length, (4, 4)), method(4))
+    solution = tf.solve(poiseuille(length, (4, 4)), method(4, "auto"))
     assert solution.velocity.distance(lambda x, y: (4 * y * (1 - y), 0)) < 1e-9
     assert solution.pressure.distance(lambda x, y: 0.8 * (length - x)) < 1e-8 * length
 
 
+@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_stretched_cells_keep_the_accuracy_of_a_boundary_layer():
     lines = np.r_[0, np.geomspace(0.0025, 1, 14)]  # the first cells are 100 times as long as high
     nu = 0.01

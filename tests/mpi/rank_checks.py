@@ -87,7 +87,9 @@ def figures(solution):
         "velocity": solution.velocity(points),
         "pressure": solution.pressure(points),
         "forces": np.array([solution.force(name) for name in mesh.boundaries]),
-        "torques": np.array([solution.torque(k, [9] * mesh.dimension) for k in mesh.boundaries]),
+        "torques": np.array(
+            [solution.torque(k, [9, 3, 1][: mesh.dimension]) for k in mesh.boundaries]
+        ),
         "fluxes": np.array([solution.flux(name) for name in mesh.boundaries]),
         "cell_unknowns": solution.cell_unknowns,
         "first change": np.array(solution.history[:1]),
@@ -156,7 +158,9 @@ SOLVES = {
     "restart": lambda: solve(channel(box(1, 1)), initial=solve(channel(box(2, 2)))),
     "multigrid": lambda: with_multigrid(closed(box(4, 4)), METHOD),
     "multigrid, mixed dimensions": lambda: with_multigrid(channel(box(3, 3)), Patchy(3)),
-    "multigrid, two cells": lambda: with_multigrid(closed(box(1, 1)), METHOD, tf.Picard()),
+    "multigrid, two cells": lambda: with_multigrid(
+        closed(box(1, 1)), variants.Brinkman(3, reaction=9), tf.Picard()
+    ),
     "all conditions": with_all_conditions,
     "a third field": with_a_third_field,
     "another solver": lambda: with_options(

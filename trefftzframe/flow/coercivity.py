@@ -24,7 +24,7 @@ def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
     others = np.ones(space.size, dtype=bool)
     others[own] = others[space.span(velocity)] = False
-    if not others.any() and _is_positive(gram[:, 1:, 1:], -1e-13) and gram[:, 0, 0].max() < 1e-20:
+    if not others.any() and _is_positive(gram[:, 1:, 1:], -1e-13) and (gram[:, 0, 0] < 1e-20).all():
         constant = basis[:, own.start, None]
         return constant / np.linalg.norm(constant, axis=2, keepdims=True)
     sizes, pressures = np.linalg.eigh(gram)

@@ -52,8 +52,10 @@ class Run:
         mapping, space = self._mapping, self._mapping.space
         mapping.adapt(mapping.start())
         # Repeating the step with w held at zero removes the linear solver's error.
-        step = mapping.frozen_at(mapping.start(), strength=0)
-        image = mapping.partition.gather(step(step(mapping(mapping.start()))))
+        step, x = mapping.frozen_at(mapping.start(), strength=0), mapping.start()
+        for _ in range(8):
+            x = step(x)
+        image = mapping.partition.gather(x)
         return self._fields({f.name: space.part(image, f) for f in space.fields if f.degree >= 0})
 
     def solution(self) -> dict[str, Rows]:

@@ -19,7 +19,7 @@ class PairSmoother:
         self._partition, (cells, slots, size, _) = matrix.partition, matrix.blocks.shape
         self._rows: Array = np.empty((cells, size, slots, size), dtype=np.float32)
         self._rows[:] = matrix.blocks.swapaxes(1, 2)
-        self._rows = self._rows.reshape(cells, size, -1)
+        self._rows = self._rows.reshape(cells, size, slots * size)
         own = _own_blocks(matrix, coarse)
         self._colours = [_inverted(matrix, own, *colour) for colour in _colours(matrix)]
 

@@ -70,7 +70,8 @@ class LooseCells:
                 roots = np.sqrt(patch.measure[rows] * patch.weights)[:, None, :, None]
                 values[place] = own.stresses(basis, facet, rows) / roots
                 normals[place] = side.normal[:, rows].swapaxes(0, 1)
-        return values.reshape(cells, d, -1, size), normals.reshape(cells, d, -1, 1)
+        shape = cells, d, (d + 1) * most
+        return values.reshape(*shape, size), normals.reshape(*shape, 1)
 
 
 def _on_all_facets(known: Any, facets: int) -> Any:
