@@ -45,7 +45,7 @@ def error(dt, steps, backend=None):
 
 
 if __name__ == "__main__":
-    table = Table({"step": 0.8 / n, "error": error(0.8 / n, n)} for n in (4, 8, 16))
+    table = Table({"step": 0.8 / n, "error": error(0.8 / n, n)} for n in (2, 6, 24))
     order = np.polyfit(np.log(table.column("step")), np.log(table.column("error")), 1)[0]
     small = error(1e-5, 20)
     print(f"{table}\norder {order:.2f}; after 20 steps of 1e-5 the error is {small:.1e}")

@@ -35,7 +35,7 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
     #: The largest ρ / penalty of a relaxed cell.
     relax_up_to: ClassVar[float] = 4.0
     #: What ``"auto"`` counts as in that bound.
-    computed_counts_as: ClassVar[float] = 16.0
+    computed_counts_as: ClassVar[float] = 50.0
 
     @property
     def gradient_test(self) -> Field:

@@ -47,7 +47,7 @@ class Form:
 
     @property
     def name(self) -> str:
-        """What messages call it: its function's name, with the class of a method."""
+        """Its function's name, with the class of a method, as messages give it."""
         function = getattr(self.integral, "func", self.integral)
         if isinstance(function, Statement):
             return function.name

@@ -62,7 +62,7 @@ class Trial:
 
     @cached_property
     def refined(self) -> "Trial":
-        """The same trial with its edges halved: once, or twice for fewer than six triangles."""
+        """The same trial with its edges halved once, or twice for fewer than six triangles."""
         mesh = self.sample.mesh.refined()
         while len(mesh.cells) < REFINED_CELLS:
             mesh = mesh.refined()
