@@ -13,6 +13,9 @@ from trefftzframe.studies.sweeping import sweep
 from trefftzframe.studies.table import Table
 
 FIELDS = {"velocity": "ul2error", "pressure": "pl2error"}
+#: Differences up to these count as none. They are twice what a change of the linear solver does to
+#: the errors of the paper's own software on level 4 at k = 5: see benchmarks/round_off.py.
+FLOORS = {"velocity": 4e-11, "pressure": 2e-8}
 
 
 def reproduce(
@@ -42,7 +45,8 @@ def reproduce(
     matching = len(table.where(matches=True))
     verdict = (
         f"{matching} of {len(table)} rows match the paper: the steps exactly, and both errors "
-        "to 1e-4 on level 0 and 1e-5 above, relatively."
+        "to 1e-4 on level 0 and 1e-5 above, relatively, or to round-off: "
+        f"{FLOORS['velocity']:.0e} and {FLOORS['pressure']:.0e}, absolutely."
     )
     return Reproduction(
         table, str(Table(map(_shown, table))), verdict, matching == len(table), _draw
@@ -55,7 +59,11 @@ def _beside(row: Mapping[str, Any], paper: Mapping[str, Any]) -> dict[str, Any]:
     if not row["converged"]:
         return row | {"matches": False}
     deviation = max(abs(row[f"{name}_error"] / paper[key] - 1) for name, key in FIELDS.items())
-    close = deviation <= (1e-4 if row["level"] == 0 else 1e-5)
+    share = 1e-4 if row["level"] == 0 else 1e-5
+    close = all(
+        abs(row[f"{name}_error"] - paper[key]) <= max(share * paper[key], FLOORS[name])
+        for name, key in FIELDS.items()
+    )
     return row | {"deviation": deviation, "matches": close and row["iterations"] == paper["iters"]}
 
 
