@@ -22,7 +22,7 @@ from trefftzframe.core.progress import report
 #: One pass aims no lower, since its sweeps are in single precision. The caller repeats it.
 SINGLE = 1e-5
 #: A cycle of so many iterations that gains less has stalled.
-RESTART, LEAST_GAIN = 60, 3
+RESTART, LEAST_GAIN = 60, 1.5
 #: The iterations that a rough solve spends on more than it must reach.
 BRIEF = 20
 
