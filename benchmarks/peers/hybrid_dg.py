@@ -4,7 +4,7 @@ import ngsolve as ngs
 from ngsolve import CF, Grad, IfPos, InnerProduct, div, dx
 
 from peers.flows import Result
-from peers.newton import drag, newton
+from peers.newton import all_cores, drag, newton
 from peers.solvers import SOLVERS
 
 PENALTY = 4
@@ -12,7 +12,7 @@ PENALTY = 4
 
 def hybrid_dg(flow, degree, solver="mumps"):
     """BDM_k, divergence-free above the lowest order, so that a constant pressure suffices."""
-    with ngs.TaskManager():
+    with all_cores():
         return _solve(flow, degree, SOLVERS[solver])
 
 

@@ -1,9 +1,19 @@
 """Newton's method on a statically condensed system, with factors kept while they serve."""
 
+from contextlib import contextmanager
+
 import ngsolve as ngs
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from peers.flows import MOST_STEPS, TOLERANCE
+
+
+@contextmanager
+def all_cores():
+    """NGSolve's threads fill the cores, and BLAS's own would only get in their way."""
+    with threadpool_limits(1, user_api="blas"), ngs.TaskManager():
+        yield
 
 
 def newton(flow, viscosity, jacobian, residual, solution, wind, inverse):

@@ -4,13 +4,13 @@ import ngsolve as ngs
 from ngsolve import CF, Grad, InnerProduct, div, dx
 
 from peers.flows import Result
-from peers.newton import drag, newton
+from peers.newton import all_cores, drag, newton
 from peers.solvers import SOLVERS
 
 
 def taylor_hood(flow, degree, solver="mumps"):
     """Continuous P^k and P^(k-1)."""
-    with ngs.TaskManager():
+    with all_cores():
         return _solve(flow, degree, SOLVERS[solver])
 
 
