@@ -74,11 +74,10 @@ def test_adaptive_is_trefftz_where_all_cells_resolve_the_flow():
     np.testing.assert_allclose(adaptive.velocity.values, plain.velocity.values, atol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_adaptive_keeps_relaxes_and_releases_and_picard_settles_too():
-    case = cases.cavity(400, boxes=6)
+    case = cases.cavity(600, boxes=6)
     default, plain = (
-        tf.solve(case.problem, tf.AdaptiveTrefftz(4, penalty=16), driver=driver)
+        tf.solve(case.problem, tf.AdaptiveTrefftz(4, "auto"), driver=driver)
         for driver in (None, tf.Picard())
     )
     assert set(default.cell_unknowns) == {18, 21, 40}

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from trefftzframe.backends.numpy.loose_cells import LooseCells
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError
@@ -39,6 +38,8 @@ def computed_penalty(
     walls: Walls, sigma: Callable[..., Expression], mapping: EmbeddedMap
 ) -> Coefficients:
     """Each cell's ``"penalty"``, and ``"normal_penalty"``: how many σ the normal jump gets more."""
+    from trefftzframe.backends.numpy.loose_cells import LooseCells  # it loads Basix
+
     mesh, space, u = walls.problem.mesh, mapping.space, walls.velocity
     d, owned, rest = mesh.dimension, mapping.partition.owned, Rest(mapping).space
     known = {**Rest(mapping).coefficients, **placeholders(len(owned), d)}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from trefftzframe.backends.numpy.loose_cells import LooseCells
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.forms import statement
@@ -17,6 +16,8 @@ def reaction_scales(
     mesh: Mesh, velocity: Field, pressure: Field, mapping: EmbeddedMap
 ) -> dict[Field, Array]:
     """The factors that put ν + α h² / k² in place of ν. α is what resists a uniform flow."""
+    from trefftzframe.backends.numpy.loose_cells import LooseCells  # it loads Basix
+
     known, reactions = Rest(mapping).coefficients, []
     for form, _ in mapping.dg_form.active:
         stated = statement(form, mesh.dimension, known)
