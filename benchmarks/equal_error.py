@@ -19,7 +19,7 @@ US, TAYLOR_HOOD, HYBRID = SOLVERS = "trefftzframe", "Taylor-Hood", "hybrid DG"
 #: The errors; each mesh with the first degree to try; the target for the ratio of the times.
 WORK = {
     "Kovasznay": ((1e-6, 1e-7, 1e-8, 1e-9), [(0, 10), (1, 7), (2, 5)], 2),
-    "ABC": ((1e-3, 1e-4, 1e-5), [(1, 5), (2, 4), (3, 3)], 2),
+    "ABC": ((1e-3, 1e-4, 1e-5), [(1, 6), (2, 4), (3, 3)], 2),
     "cylinder": ((1e-5,), [(0, 5), (1, 4), (2, 4)], 1),
     "cavity": ((1e-4,), [(8, 5), (12, 4), (16, 4)], 1),
 }

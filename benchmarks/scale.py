@@ -1,4 +1,4 @@
-"""Large flows in 3D, with the multigrid solver. All of it takes about an hour, and 20 GB."""
+"""Large flows in 3D, with the multigrid solver. All of it takes 45 minutes, and 20 GB."""
 
 import sys
 from itertools import count
@@ -11,7 +11,7 @@ from trefftzframe.studies import Table
 
 MULTIGRID, CUBE, CYLINDER = "trefftzframe, multigrid", "ABC in the unit cube", "3D cylinder"
 #: The boxes along an edge of Taylor–Hood's mesh.
-PEER_BOXES = 13
+PEER_BOXES = 9
 
 
 def growth(run):

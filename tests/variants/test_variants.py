@@ -75,7 +75,7 @@ def test_adaptive_is_trefftz_where_all_cells_resolve_the_flow():
 
 
 def test_adaptive_keeps_relaxes_and_releases_and_picard_settles_too():
-    case = cases.cavity(600, boxes=6)
+    case = cases.cavity(1000, boxes=8)
     default, plain = (
         tf.solve(case.problem, tf.AdaptiveTrefftz(4, "auto"), driver=driver)
         for driver in (None, tf.Picard())

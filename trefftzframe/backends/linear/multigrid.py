@@ -29,7 +29,7 @@ BRIEF = 20
 
 @frozen
 class Multigrid:
-    """A :class:`LinearSolver` whose memory and time grow about linearly.
+    """A :class:`LinearSolver` whose cost grows almost linearly.
 
     Attributes:
         direct: Solves the coarse system, and the whole one where the iteration stalls.
