@@ -23,13 +23,16 @@ WORK = {
     "cylinder": ((1e-5,), [(0, 5), (1, 4), (2, 4)], 1),
     "cavity": ((1e-4,), [(8, 5), (12, 4), (16, 4)], 1),
 }
+#: On six tetrahedra its matrix is singular, and it converges only now and then.
+UNSTABLE = TAYLOR_HOOD, "ABC", 1
 
 
 def compete(flow):
     """All runs of the search, and each solver's best for each error."""
     (errors, first_degrees, _), runs, best, again = WORK[flow], [], [], cache(measure)
     for solver in SOLVERS:
-        job = {"solver": solver, "flow": flow, "first_degrees": first_degrees, "finest": errors[-1]}
+        meshes = [mesh for mesh in first_degrees if (solver, flow, mesh[0]) != UNSTABLE]
+        job = {"solver": solver, "flow": flow, "first_degrees": meshes, "finest": errors[-1]}
         runs += (own := in_a_process(Path(__file__).with_name("search.py"), **job))
         for goal in errors:
             run = min((r for r in own if r["error"] <= goal), key=lambda r: r["seconds"])
