@@ -7,10 +7,11 @@ import numpy as np
 from attrs import fields, frozen
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import on_facet, quadrature
+from trefftzframe.core.algebra.polynomials import quadrature
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.hooks import check_hooks
 from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Velocity
+from trefftzframe.flow.facets import at_points
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import is_vector, sample
@@ -37,11 +38,8 @@ class Assigned:
 
     def samples(self, mesh: Mesh) -> dict[str, Array]:
         """The condition's data at some points of each facet, which checks them."""
-        d, (cells, sides) = mesh.dimension, mesh.topology.exterior[self.facets].T
-        rule, data, found = quadrature(d - 1, 4)[0], self.condition._data(), {}
-        points = np.vstack(
-            [mesh.geometry.positions(on_facet(j, rule), cells[sides == j]) for j in set(sides)]
-        )
+        _, points, _ = at_points(mesh, self.facets, quadrature(mesh.dimension - 1, 4)[0])
+        data, found = self.condition._data(), {}
         for own in fields(type(self.condition)):
             if own.name in data or "vector" in own.metadata:
                 value = getattr(self.condition, own.name)

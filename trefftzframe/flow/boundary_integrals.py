@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate
+from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.forms import Coefficient, Form
 from trefftzframe.core.slopes import SOLUTION, named
 from trefftzframe.core.spaces import Field
-from trefftzframe.flow.derived import shear_rule
+from trefftzframe.flow.derived import coordinates, curl, shear_rule
 from trefftzframe.flow.facets import at_points
 from trefftzframe.flow.wall_flux import field_pairs
 from trefftzframe.flow.wall_forms import Walls
@@ -40,11 +40,10 @@ def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Arra
                 mapping.assembler.assemble(form.checked(d, known), known)
             )
             result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
-    levers = _coordinates(mesh, cells) @ forces.mT
-    spin = levers - levers.mT
+    levers = forces @ coordinates(mesh, cells, mesh.geometry.degree).mT
     return {
         "facet_forces": forces[..., 0] / constant_value(d),
-        "facet_torques": spin[:, 0, 1] if d == 2 else spin[:, np.array([1, 2, 0]), [2, 0, 1]],
+        "facet_torques": curl(levers),  # x × f has the pattern of ∇ × f
         "facet_fluxes": others[:, 0, 0] / constant_value(d),
         "facet_viscosities": typical + _at_shear_points(mesh, others[:, 1], k),
     }
@@ -99,13 +98,6 @@ def _wall_velocity(walls: Walls, mapping: EmbeddedMap, known: Any, chosen: Array
     values[mine] = 0
     values[mine, :, : given.values.shape[-1]] = given.values[rows[owned][mine]]
     return Coefficient(values, degree)
-
-
-def _coordinates(mesh: Mesh, cells: Array) -> Array:
-    """(cells, d, n) the coefficients of x, whose degree is the geometry's."""
-    degree = mesh.geometry.degree
-    points, weights = quadrature(mesh.dimension, 2 * degree)
-    return mesh.geometry.positions(points, cells).mT @ (weights[:, None] * tabulate(degree, points))
 
 
 def _at_shear_points(mesh: Mesh, moments: Array, degree: int) -> Array:

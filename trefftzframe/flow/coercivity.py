@@ -8,8 +8,8 @@ from trefftzframe.core.errors import warn
 from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
-from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.mesh import Mesh
 
 
 def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -> Array:
@@ -41,10 +41,12 @@ def _is_positive(matrices: Array, shift: Array | float) -> bool:
     return True
 
 
-def warn_unless_coercive(walls: Walls, mapping: EmbeddedMap, penalty: float) -> None:
+def warn_unless_coercive(
+    mesh: Mesh, mapping: EmbeddedMap, velocity: Field, pressure: Field, penalty: float
+) -> None:
     """Warn if a function on two neighbouring cells has negative energy. That is never in error."""
     partition, blocks = mapping.partition, Rest(mapping).blocks
-    excluded, size = excluded_functions(mapping, walls.velocity, walls.pressure), blocks.shape[2]
+    excluded, size = excluded_functions(mapping, velocity, pressure), blocks.shape[2]
     sizes = np.abs(blocks[:, 0]).max(axis=(1, 2))
     own = blocks[:, 0] + blocks[:, 0].mT + 1e6 * sizes[:, None, None] * (excluded.mT @ excluded)
     own = partition.exchange(own)
@@ -77,7 +79,7 @@ def warn_unless_coercive(walls: Walls, mapping: EmbeddedMap, penalty: float) -> 
         if value < -1e-8
     ]
     if found := [pair for share in partition.collect(found) for pair in share]:
-        centre = walls.problem.mesh.geometry.corners[min(found)[1]].mean(axis=0)
+        centre = mesh.geometry.corners[min(found)[1]].mean(axis=0)
         warn(
             f"with penalty={penalty} the form at rest is not coercive at {len(found)} facets, "
             f"worst near {show(centre)}, so the solution may be wrong or the iteration fail: "

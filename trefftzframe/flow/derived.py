@@ -3,9 +3,15 @@
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate_gradients
+from trefftzframe.core.algebra.polynomials import (
+    constant_value,
+    quadrature,
+    tabulate,
+    tabulate_gradients,
+)
 from trefftzframe.flow.facets import at_points, unit
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
 
 
@@ -21,6 +27,13 @@ def vorticity_at_nodes(velocity: MeshFunction, reference: Array) -> Array:
     gradients = np.einsum("cin,qnj->cqij", velocity.values, slopes, optimize=True)
     gradients = gradients @ np.linalg.inv(velocity.mesh.geometry.jacobians(reference))
     return curl(gradients.reshape(-1, d, d))
+
+
+def coordinates(mesh: Mesh, cells: Array, degree: int, origin: Array | float = 0) -> Array:
+    """(cells, d, n) the coefficients of x − origin, as polynomials of this degree."""
+    points, weights = quadrature(mesh.dimension, degree + mesh.geometry.degree)
+    positions = mesh.geometry.positions(points, cells) - origin
+    return positions.mT @ (weights[:, None] * tabulate(degree, points))
 
 
 def shear_rule(dimension: int, degree: int) -> tuple[Array, Array]:

@@ -177,7 +177,7 @@ class StandardDG(FlowMethod):
 
     def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
         if not self._computes_penalty:
-            warn_unless_coercive(self._walls(problem, ()), mapping, self.penalty)
+            warn_unless_coercive(problem.mesh, mapping, self.velocity, self.pressure, self.penalty)
 
     def _normal_penalty(self, c: Calculus, u: Expression, v: Expression) -> Integral:
         """What the normal jump needs beyond σ, since the pressure pushes on it."""

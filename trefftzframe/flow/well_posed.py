@@ -6,12 +6,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value, quadrature, tabulate
+from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, warn
 from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.conditions import Condition, Outflow
+from trefftzframe.flow.derived import coordinates
 from trefftzframe.flow.problem import Flow
 from trefftzframe.mesh.arguments import show
 
@@ -50,10 +51,8 @@ def require_no_free_motion(problem: Flow, mapping: EmbeddedMap, velocity: Field)
 
 def _rigid_motions(problem: Flow, mapping: EmbeddedMap, velocity: Field, centre: Array) -> Array:
     """(motions, owned, n): the shifts along the axes, then the turns about the centre."""
-    d, owned = problem.mesh.dimension, mapping.partition.owned
-    points, weights = quadrature(d, velocity.degree + problem.mesh.geometry.degree)
-    positions = problem.mesh.geometry.positions(points, owned) - centre
-    x = positions.mT @ (weights[:, None] * tabulate(velocity.degree, points))
+    d = problem.mesh.dimension
+    x = coordinates(problem.mesh, mapping.partition.owned, velocity.degree, centre)
     motions = np.zeros((d * (d + 1) // 2, *mapping.scales.shape))
     for axis in range(d):
         mapping.space.part(motions[axis], velocity)[:, axis, 0] = 1 / constant_value(d)
