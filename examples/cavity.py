@@ -1,8 +1,8 @@
 """An adaptive method in the lid-driven cavity.
 
 At Reynolds number 1000 these cells are too coarse for the Trefftz constraints in the main vortex.
-`AdaptiveTrefftz` relaxes them there, releases the fastest cells, and keeps the constraints in the
-slow corners.
+`AdaptiveTrefftz` relaxes them in most cells, which then have 21 unknowns in place of 18, and keeps
+them where the flow is slow.
 """
 
 from matplotlib import pyplot
