@@ -16,7 +16,7 @@ from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.algebra.sparse import CellMatrix, Iteration, LinearSolver, Stalled
 from trefftzframe.core.errors import SingularMatrix, warn
 from trefftzframe.core.progress import report
-from trefftzframe.core.protocols import TrefftzSpace
+from trefftzframe.core.splitting import Splitting
 
 #: No solve with factors returns with a larger relative residual.
 WORST_RESIDUAL = 1e-6
@@ -60,7 +60,7 @@ class EmbeddedInverse:
     """
 
     operator: BlockOperator
-    space: TrefftzSpace
+    space: Splitting
     gauge: ZeroMean | None
     choice: SolverChoice
     coarse: Array
@@ -74,7 +74,7 @@ class EmbeddedInverse:
         Raises:
             SingularMatrix: The residual, which aims at ``accuracy``, stays above the worst.
         """
-        particular = times(self.space.right_inverse, local_load)
+        particular = self.space.particular(local_load)
         x, multipliers = self.in_kernel(load - self.operator @ particular, accuracy)
         return particular + x, multipliers
 
@@ -83,7 +83,7 @@ class EmbeddedInverse:
         if self.gauge is not None:
             load = self.gauge.compatible(load)
         x, image = self._checked(times(self.space.basis.mT, load), accuracy)
-        return x, times(self.space.right_inverse.mT, load - image)
+        return x, self.space.multipliers(load - image)
 
     def _checked(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         try:

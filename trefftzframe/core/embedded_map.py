@@ -8,7 +8,6 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.algebra.mass import Mass
 from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
@@ -251,7 +250,7 @@ class EmbeddedMap(ReducedOseenMap):
         """Correct the iterate by its defect in the equation linearised at w."""
         ambient, local = self._systems(w)
         x = iterate[:, : self.space.size]
-        x = x + times(inverse.space.right_inverse, local.load - local.operator @ x)
+        x = x + inverse.space.particular(local.load - local.operator @ x)
         multipliers = iterate[:, self.space.size :] * self.imposed
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
         if not np.isfinite(self.partition.sum(defect.sum())):

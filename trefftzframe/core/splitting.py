@@ -1,29 +1,34 @@
 """The splitting 𝕏 = 𝕋_w ⊕ 𝕃 on all cells at once, and the projection along 𝕃."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from attrs import frozen
-from scipy.linalg import blas, lapack
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import times
+from trefftzframe.core.algebra.elimination import Elimination
 from trefftzframe.core.errors import RankLoss
-from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
+#: With more rows, the right inverse costs more to form than all steps lose by its factors.
+FEW_ROWS = 80
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Splitting:
     """A Trefftz space with a complement; it implements :class:`TrefftzSpace`.
 
     Attributes:
         basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
-        right_inverse: (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃.
+        inverse: The blocks of :attr:`right_inverse`, or their factors.
         imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
     """
 
     basis: Array
-    right_inverse: Array
+    inverse: Array | Elimination
     imposed: Array
 
     @classmethod
@@ -45,7 +50,7 @@ class Splitting:
         cells, rows, size = operator.shape
         imposed = np.ones((cells, rows), dtype=bool) if imposed is None else imposed
         if imposed.all():
-            return cls(*_split(operator, scales), imposed)
+            return cls(*_split(operator, scales, factored=rows > FEW_ROWS), imposed)
         basis = np.zeros((cells, size, size - imposed.sum(axis=1).min()))
         right_inverse = np.zeros((cells, size, rows))
         patterns, labels = np.unique(imposed, axis=0, return_inverse=True)
@@ -60,6 +65,21 @@ class Splitting:
     def dimensions(self) -> Array:
         """(cells,) the dimension of 𝕋_w on each cell."""
         return self.basis.shape[1] - self.imposed.sum(axis=1)
+
+    @cached_property
+    def right_inverse(self) -> Array:
+        """R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃."""
+        return self.inverse.dense() if isinstance(self.inverse, Elimination) else self.inverse
+
+    def particular(self, local_load: Array) -> Array:
+        """R f: the member of 𝕃 with K_w x = f."""
+        own = self.inverse
+        return own.solve(local_load) if isinstance(own, Elimination) else times(own, local_load)
+
+    def multipliers(self, load: Array) -> Array:
+        """Rᵀ b: the λ with K_wᵀ λ = b on 𝕃."""
+        own = self.inverse
+        return own.solve_transposed(load) if isinstance(own, Elimination) else times(own.mT, load)
 
     def projection_to(self, operator: Array) -> "Projection":
         """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.
@@ -89,52 +109,25 @@ class Projection:
         return functions - shift.reshape(functions.shape)
 
 
-def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
-    """The kernel (cells, n, n - m) and the right inverse (cells, n, m)."""
+def _split(operator: Array, scales: Array, factored: bool = False) -> tuple[Array, Any]:
+    """The kernel (cells, n, n - m) and the right inverse (cells, n, m), or its factors."""
     count, rows, size = operator.shape
-    kernel, inverse = np.empty((count, size, size - rows)), np.empty((count, size, rows))
-
-    def work(cells: slice) -> None:
-        _split_by_lu(operator[cells], scales[cells], kernel[cells], inverse[cells])
-
     if not rows:
-        return scales[..., None] * np.eye(size), inverse
+        return scales[..., None] * np.eye(size), np.empty((count, size, 0))
     if rows > size:
         raise _rank_loss()
-    with one_blas_thread():  # the batches fill the cores already
-        in_batches(work, count, 2 * size**2)
-    return kernel, inverse
-
-
-def _split_by_lu(operator: Array, scales: Array, kernel: Array, inverse: Array) -> None:
-    """Elimination finds the functions that K determines, at a fifth of the cost of a full QR.
-
-    A function that K never sees, such as the constant pressure, stays a basis vector by itself,
-    which sparse orderings rely on.
-    """
-    count, rows, size = operator.shape
-    scaled = operator * scales[:, None]
-    lengths = np.sqrt(np.einsum("cmn,cmn->cm", scaled, scaled))
-    scaled /= np.where(lengths > 0, lengths, 1)[..., None]
-    kernel[:], inverse[:], work = 0, 0, int(lapack.dgetri_lwork(rows)[0])
-    numbers, unswapped = np.arange(size, dtype=float)[:, None], np.arange(rows, dtype=np.int32)
-    for cell in range(count):
-        factors, swaps, _ = lapack.dgetrf(scaled[cell].T, overwrite_a=True)
-        order, square = lapack.dlaswp(numbers, swaps)[:, 0].astype(int), factors[:rows].copy("F")
-        kernel[cell, order[:rows]] = blas.dtrsm(-1, square, factors[rows:], 1, 1, 0, 1).T
-        kernel[cell, order[rows:], np.arange(size - rows)] = 1
-        inverted, singular = lapack.dgetri(square, unswapped, lwork=work, overwrite_lu=True)
-        inverse[cell, order[:rows]] = np.nan if singular else inverted.T
-    if not np.isfinite(inverse).all():
+    try:
+        factors = Elimination(operator, scales)
+    except np.linalg.LinAlgError:
+        raise _rank_loss() from None
+    # The image of one load of unit entries shows how large the inverse is.
+    probe = factors.sizes * np.sqrt(2) * np.cos(np.arange(rows) ** 2)
+    with np.errstate(all="ignore"):
+        inverse = factors if factored else factors.dense()
+        image = factors.solve(probe) if factored else times(inverse, probe)  # type: ignore[arg-type]
+    if not np.abs(image / scales).max(initial=0) < LARGEST_INVERSE:
         raise _rank_loss()
-    # Pivoting keeps these columns far from parallel, so Cholesky may orthonormalise them.
-    kernel[:] = kernel @ np.linalg.inv(np.linalg.cholesky(kernel.mT @ kernel)).mT
-    inverse -= kernel @ (kernel.mT @ inverse)
-    if not max(inverse.max(), -inverse.min()) < LARGEST_INVERSE:
-        raise _rank_loss()
-    kernel *= scales[..., None]
-    inverse *= scales[..., None]
-    inverse /= lengths[:, None]
+    return factors.kernel, inverse
 
 
 def _invert(matrices: Array) -> Array:

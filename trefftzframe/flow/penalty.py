@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.elimination import inverse_root
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
@@ -89,7 +90,7 @@ def _flux(
 def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     """(2, cells) the penalties of a wall's tangential and normal jump."""
     try:
-        whitening = np.linalg.inv(np.linalg.cholesky(energy)).mT
+        whitening = inverse_root(energy)
     except np.linalg.LinAlgError:
         raise InputError(
             'penalty="auto" needs velocity forms with a positive energy in each cell, '

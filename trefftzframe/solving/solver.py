@@ -12,6 +12,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
 from trefftzframe.core.hooks import check_hooks
+from trefftzframe.core.parallel.threads import one_blas_thread
 from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
@@ -70,7 +71,8 @@ def solve(
         Interrupted: Likewise, after Ctrl-C.
     """
     loaded = load_backend(backend)
-    with team_of(loaded).together():
+    # BLAS's threads spin after each call, on the cores that the work on cells needs.
+    with team_of(loaded).together(), one_blas_thread():
         return _solve(problem, method, loaded, Automatic() if driver is None else driver, initial)
 
 

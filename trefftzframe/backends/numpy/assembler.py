@@ -20,7 +20,7 @@ from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.algebra.sparse import LinearSolver
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
 from trefftzframe.core.language.statement import Statement
-from trefftzframe.core.language.tree import INTERIOR
+from trefftzframe.core.language.tree import CELLS, INTERIOR
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import one_blas_thread, threaded
 from trefftzframe.core.spaces import ProductSpace
@@ -63,10 +63,12 @@ class NumpyAssembler(MeshAssembler):
         return PartlyAssembled.of(self, forms, spaces, known)
 
     def patches(self, form: Form, stated: Statement, domain: str) -> list[Patch]:
-        """Straight cells do without the finer rule of a curved mesh if that changes nothing."""
-        rule, (needed, _, polynomial) = rule_degree(form, self.mesh), stated.degree
-        plain = max(form.quadrature or 0, 1)
-        straight = self._patches(domain, plain if polynomial and needed <= plain else rule, False)
+        """Straight cells do with a coarser rule where that changes nothing."""
+        rule, (needed, _, polynomial) = rule_degree(form, self.mesh), stated.degrees[domain]
+        # The forms on a facet differ by a degree or two, and gain more by sharing their points.
+        plain = max(needed if domain == CELLS else form.quadrature or 0, 1)
+        exact = polynomial and needed <= plain <= rule
+        straight = self._patches(domain, plain if exact else rule, False)
         return straight + (
             self._patches(domain, rule, True) if self.mesh.geometry.degree > 1 else []
         )

@@ -57,8 +57,8 @@ class PartlyAssembled:
 
     def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
         shares = _mapped(lambda own: own.product(vector, transpose), self.operators, vector.size)
-        for cells, rows in (group for share in shares for group in share):
-            result[cells] += rows
+        for own, rows in zip(self.operators, shares, strict=True):
+            own.patch.visits.add(result, rows)
 
     def add_facet_blocks(self, result: Array, basis: Array) -> None:
         jobs = [

@@ -8,6 +8,7 @@ from typing import Any
 import basix
 import numpy as np
 from attrs import frozen
+from scipy.sparse import csr_array
 
 from trefftzframe.backends.rules import SIMPLICES, rule
 from trefftzframe.core.algebra.arrays import Array
@@ -41,10 +42,11 @@ class Side:
 
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
         """(n, q) a reference derivative of the basis."""
-        tables = _tables(self.mesh.dimension, facet, self.rule_degree, degree, len(axes))
-        return tables[basix.index(*map(axes.count, range(self.mesh.dimension)))]
+        return _table(self.mesh.dimension, facet, self.rule_degree, degree, axes)
 
-    def tables(self, facet: int, degree: int, axes: tuple[Any, ...], weighted: bool) -> Array:
+    def tables(
+        self, facet: int, degree: int, axes: tuple[Any, ...], weighted: bool = False
+    ) -> Array:
         """(n, derivatives * q) several such tables side by side."""
         return _joined_tables(self.mesh.dimension, facet, self.rule_degree, degree, axes, weighted)
 
@@ -105,6 +107,43 @@ class Side:
         return np.array([self.evaluate(values, geometry.degree, axes) for values in components])
 
 
+@frozen(eq=False)
+class Visits:
+    """The cells of all sides of a patch, in groups with one local facet.
+
+    Attributes:
+        order: For each visit, its place among (rows, sides).
+        places: The inverse of that order.
+        touched: The cells, each once.
+        sums: (touched, visits) adds up each cell's visits; ``None`` if it has only one.
+    """
+
+    cells: Array
+    groups: list[tuple[int, slice]]
+    order: Any
+    places: Any
+    touched: Any
+    sums: csr_array | None
+
+    @classmethod
+    def of(cls, sides: tuple[Side, ...]) -> "Visits":
+        facets = np.column_stack([side.facets for side in sides]).ravel()
+        order = np.argsort(facets, kind="stable")
+        cells = np.column_stack([side.cells for side in sides]).ravel()[order]
+        groups = [(int(f), _rows(facets[order] == f)) for f in np.unique(facets)]
+        touched, rows = np.unique(cells, return_inverse=True)
+        sums = None
+        if not np.array_equal(touched, cells):
+            sums = csr_array((np.ones(len(cells)), (rows, np.arange(len(cells)))))
+        return cls(
+            cells, groups, _sliced(order), _sliced(np.argsort(order)), _sliced(touched), sums
+        )
+
+    def add(self, result: Array, rows: Array) -> None:
+        """Add a row for each visit to the rows of the whole mesh."""
+        result[self.touched] += rows if self.sums is None else self.sums @ rows
+
+
 @frozen(eq=False, slots=False)
 class Patch:
     """One side for cells and exterior facets, or two for interior facets.
@@ -116,7 +155,11 @@ class Patch:
     sides: tuple[Side, ...]
     exterior: Array | None = None
 
-    @property
+    @cached_property
+    def visits(self) -> Visits:
+        return Visits.of(self.sides)
+
+    @cached_property
     def weights(self) -> Array:
         """(q,) the reference weights."""
         side = self.sides[0]
@@ -166,20 +209,28 @@ def patches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Pat
 
 
 def _rows(chosen: Array) -> Any:
+    return _sliced(np.flatnonzero(chosen))
+
+
+def _sliced(rows: Array) -> Any:
     """A slice where that is possible, since it copies nothing."""
-    rows = np.flatnonzero(chosen)
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
 
 @lru_cache(maxsize=512)
 def _joined_tables(
     dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[Any, ...], weighted: bool
 ) -> Array:
-    tables = _tables(dimension, facet, rule_degree, degree, max(map(len, axes)))
     weights = rule(dimension - (facet != INSIDE), rule_degree)[1] if weighted else 1
-    return np.hstack(
-        [weights * tables[basix.index(*map(own.count, range(dimension)))] for own in axes]
-    )
+    return np.hstack([weights * _table(dimension, facet, rule_degree, degree, own) for own in axes])
+
+
+@lru_cache(maxsize=2048)
+def _table(
+    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[int, ...]
+) -> Array:
+    tables = _tables(dimension, facet, rule_degree, degree, len(axes))
+    return tables[basix.index(*map(axes.count, range(dimension)))]
 
 
 @lru_cache(maxsize=512)

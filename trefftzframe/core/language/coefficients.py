@@ -48,6 +48,14 @@ def kind(value: Coefficient | float) -> Hashable:
     return None
 
 
+def of_kind(description: Any) -> Coefficient | float:
+    """A coefficient of that :func:`kind`, without values."""
+    if description is None:
+        return 0.0
+    degree, vector, on_boundary = description
+    return Coefficient(np.empty((0,) * (2 + vector)), degree, on_boundary)
+
+
 def is_data(value: Any) -> bool:
     """Whether it is a function of the coordinates or a constant vector, and needs a mesh."""
     return callable(value) or (isinstance(value, tuple | list | np.ndarray) and np.ndim(value) == 1)

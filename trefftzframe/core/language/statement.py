@@ -2,14 +2,14 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 from attrs import frozen
 
 from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.language import degrees
-from trefftzframe.core.language.coefficients import Coefficients
+from trefftzframe.core.language.coefficients import Coefficients, kind, of_kind
+from trefftzframe.core.language.degrees import Degree, degree
 from trefftzframe.core.language.derivatives import TINY
 from trefftzframe.core.language.expansion import Expansion
 from trefftzframe.core.language.scalars import LAPLACIAN, Atom, Scalar, translate
@@ -50,7 +50,7 @@ class Statement:
     tree: Tree
     fields: tuple[Field, ...]
     integrands: Mapping[str, Scalar]
-    degree: degrees.Degree
+    degree: Degree
     basic: bool
     derived: bool
     links_cells: bool
@@ -64,7 +64,15 @@ class Statement:
         Raises:
             InputError: The form is wrong.
         """
-        expansion = Expansion(dimension, fields, known)
+        kinds = tuple((own, kind(value)) for own, value in known.items())
+        return cls._of_kinds(name, tree, tuple(fields), kinds, dimension)
+
+    @classmethod
+    @lru_cache(maxsize=512)  # each solve states its forms anew, and mostly the same ones
+    def _of_kinds(
+        cls, name: str, tree: Tree, fields: tuple[Field, ...], kinds: Any, dimension: int
+    ) -> "Statement":
+        expansion = Expansion(dimension, fields, {own: of_kind(what) for own, what in kinds})
         integrands = expansion.integrands(tree.integrals)
         sides = Sides(integrands[INTERIOR], dimension) if INTERIOR in integrands else None
         if sides and sides.ordered:
@@ -75,13 +83,18 @@ class Statement:
         return cls(
             name,
             tree,
-            tuple(fields),
+            fields,
             integrands,
-            degrees.degree([*integrands.values()]),
+            degree([*integrands.values()]),
             basic=expansion.basic and not tree.used_dimension,
             derived="variation" in expansion.words,
             links_cells=bool(sides and sides.linked),
         )
+
+    @cached_property
+    def degrees(self) -> Mapping[str, Degree]:
+        """The degree of each integrand."""
+        return {domain: degree([own]) for domain, own in self.integrands.items()}
 
     @property
     def __name__(self) -> str:

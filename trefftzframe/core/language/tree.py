@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from trefftzframe.core.errors import InputError
 
@@ -238,13 +238,29 @@ class _UnknownWord(InputError, AttributeError):
     pass
 
 
-@frozen(eq=False)
+@frozen(cache_hash=True)
 class Tree:
-    """A stated form: its integrals, and what its :class:`Tracer` was asked for."""
+    """A stated form: its integrals, and what its :class:`Tracer` was asked for.
 
-    integrals: Integrals
+    Two are equal if they have the same words, wherever those were written.
+    """
+
+    integrals: Integrals = field(eq=False)
     names: tuple[str, ...]
     used_dimension: bool
+    _text: tuple[Any, ...] = field(init=False, repr=False)
+
+    @_text.default
+    def _spelled(self) -> tuple[Any, ...]:
+        numbers, words = dict[int, int](), list[Any]()
+
+        def number(node: Node) -> int:
+            if id(node) not in numbers:
+                words.append((node.word, repr(node.data), *map(number, node.operands)))
+                numbers[id(node)] = len(words)
+            return numbers[id(node)]
+
+        return *[(domain, number(node)) for domain, node in self.integrals.terms], *words
 
     @classmethod
     def of(cls, integral: Callable[..., Any], arguments: int, dimension: int) -> "Tree":

@@ -8,8 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from trefftzframe.core.parallel.launch import rank_and_size
@@ -25,6 +26,11 @@ MOST_THREADS = 4
 _pools = cache(ThreadpoolController)
 _in_charge = threading.RLock()
 _worker = threading.local()
+_limits: list[Any] = []  # the one in force, while a thread is in charge
+
+# glibc hands each freed array back to the system, and the next one pays for fresh pages, until it
+# has once freed a larger one. It follows up to 32 MiB. This array is never touched.
+np.empty(31 << 20, dtype=np.uint8)
 
 
 def thread_count() -> int:
@@ -45,7 +51,21 @@ def one_blas_thread() -> Iterator[None]:
     with ExitStack() as stack:
         if _in_charge.acquire(blocking=False):
             stack.callback(_in_charge.release)
-            stack.enter_context(_pools().limit(limits=1))
+            if not _limits:
+                _limits.append(stack.enter_context(_pools().limit(limits=1)))
+                stack.callback(_limits.clear)
+        yield
+
+
+@contextmanager
+def all_blas_threads() -> Iterator[None]:
+    """Suspend :func:`one_blas_thread`, for a library that does its own work."""
+    with ExitStack() as stack:
+        if _in_charge.acquire(blocking=False):
+            stack.callback(_in_charge.release)
+            if _limits:
+                _limits[0].restore_original_limits()
+                stack.callback(_pools().limit, limits=1)
         yield
 
 
