@@ -22,18 +22,19 @@ def reusing_steps(mapping: FixedPointMap, x: Array, strength: float = 1.0) -> It
     while True:
         mapping.adapt(x)
         anchor, frozen, mixer = x, mapping.frozen_at(x, strength), Mixer(mapping, DEPTH)
-        changes: list[float] = []
+        changes, resting = list[float](), not mapping.norm(x)
         while True:
             image = frozen(x)
             changes.append(mapping.norm(image - x))
             yield Step(image, changes[-1], provisional=strength != 1)
             far = mapping.norm(x - anchor) > NEAR * mapping.norm(x)
             x = mixer.advance(x, image)
-            if (far and _slow(changes)) or len(changes) == LONGEST:
+            if (far and _slow(changes, resting)) or len(changes) == LONGEST:
                 break
         del frozen, mixer  # frees the factors before the next ones are made
 
 
-def _slow(changes: list[float]) -> bool:
-    span = min(len(changes) - 1, 2)
+def _slow(changes: list[float], resting: bool) -> bool:
+    """The change from rest is the size of the solution, which would flatter the later ones."""
+    span = min(len(changes) - 1, 1 if resting and len(changes) == 3 else 2)
     return not changes[-1] <= FAST ** (span / 2) * changes[-1 - span]

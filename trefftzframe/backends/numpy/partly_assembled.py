@@ -16,7 +16,7 @@ from trefftzframe.core.parallel.threads import one_blas_thread, threaded
 from trefftzframe.core.spaces import ProductSpace
 
 #: Below so many numbers in a vector, threads cost more than they gain.
-FEW = 20_000
+FEW = 200_000
 
 
 @frozen(eq=False)
