@@ -1,5 +1,7 @@
 """A multiplicative sweep over pairs of neighbouring cells, in single precision."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
@@ -13,28 +15,60 @@ SMALLEST_COLOUR = 0.4
 
 
 class PairSmoother:
-    """Solves on the two cells at a facet. A colour's pairs share no cell, so they are one batch."""
+    """Solves on the two cells at a facet. A colour's pairs share no cell, so they are one batch.
+
+    A sweep takes as long as reading its blocks does. So each cell's slots are sorted by colour,
+    and a colour skips the blocks within its pairs.
+    """
 
     def __init__(self, matrix: CellMatrix, coarse: Array) -> None:
-        self._partition, (cells, slots, size, _) = matrix.partition, matrix.blocks.shape
-        self._rows: Array = np.empty((cells, size, slots, size), dtype=np.float32)
-        self._rows[:] = matrix.blocks.swapaxes(1, 2)
-        self._rows = self._rows.reshape(cells, size, slots * size)
-        own = _own_blocks(matrix, coarse)
-        self._colours = [_inverted(matrix, own, *colour) for colour in _colours(matrix)]
+        self._partition, own = matrix.partition, _own_blocks(matrix, coarse)
+        colours, cells = _colours(matrix), np.arange(len(own))
+        self._colours = [_inverted(matrix, own, *colour) for colour in colours]
+        alone = np.setdiff1d(cells, np.concatenate([pairs.ravel() for pairs, _ in self._colours]))
+        self._alone = _inverted(matrix, own, alone, 0 * alone)
+        order = _slots_by_colour(matrix, colours).T
+        self._blocks = [matrix.blocks[cells, slots].astype(np.float32) for slots in order]
+        self._stencil = self._partition.stencil[cells, order]
 
     def __call__(self, load: Array) -> tuple[Array, Array]:
         """A load (owned, t) -> an approximate solution, and the matrix times that."""
         scale = np.sqrt(self._partition.sum(np.vdot(load, load))) or 1.0  # against underflow
-        load = residual = (load / scale).astype(np.float32)
+        load, slots = (load / scale).astype(np.float32), range(len(self._blocks))
         x = np.zeros_like(load)
-        for pairs, inverses in self._colours:
-            change = times(inverses, residual[pairs].reshape(inverses.shape[:2]))
-            x[pairs] += change.reshape(*pairs.shape, load.shape[1])
-            around = self._partition.exchange(x)[self._partition.stencil]
-            image = times(self._rows, around.reshape(len(x), self._rows.shape[2]))
-            residual = load - image
-        return scale * x, scale * image
+        _solve(*self._alone, load, x)
+        for colour, (pairs, inverses) in enumerate(self._colours, 1):
+            outside = [slot for slot in slots[1:] if slot != colour]
+            _solve(pairs, inverses, load - self._product(x, outside) if colour > 1 else load, x)
+        return scale * x, scale * self._product(x, slots)
+
+    def _product(self, x: Array, slots: Sequence[int]) -> Array:
+        everywhere, result = self._partition.exchange(x)[..., None], np.zeros_like(x)
+
+        def work(cells: slice) -> None:
+            for slot in slots:
+                product = self._blocks[slot][cells] @ everywhere[self._stencil[slot, cells]]
+                result[cells] += product[..., 0]
+
+        in_batches(work, len(x), x.shape[1] ** 2 // 4)
+        return result
+
+
+def _solve(groups: Array, inverses: Array, load: Array, x: Array) -> None:
+    solved = times(inverses, load[groups].reshape(inverses.shape[:2]))
+    x[groups] = solved.reshape(*groups.shape, x.shape[1])
+
+
+def _slots_by_colour(matrix: CellMatrix, colours: list[tuple[Array, Array]]) -> Array:
+    """(owned, slots) a cell's own slot, then that of its partner in each colour, or any other."""
+    partition, shape = matrix.partition, matrix.blocks.shape[:2]
+    order, taken = np.zeros(shape, dtype=np.intp), np.zeros(shape, dtype=bool)
+    for colour, (cells, slots) in enumerate(colours, 1):
+        behind = partition.stencil[cells, slots], partition.mirror[cells, slots]
+        for own, slot in ((cells, slots), behind):
+            order[own, colour], taken[own, slot] = slot, True
+    order[order == 0] = np.nonzero(~taken)[1]
+    return order
 
 
 def _own_blocks(matrix: CellMatrix, coarse: Array) -> Array:
@@ -53,7 +87,7 @@ def _own_blocks(matrix: CellMatrix, coarse: Array) -> Array:
 
 
 def _colours(matrix: CellMatrix) -> list[tuple[Array, Array]]:
-    """Each colour's first cells with the slot of the second; slot 0 for a cell left alone."""
+    """Each colour's first cells with the slot of the second."""
     partition, owned = matrix.partition, len(matrix.blocks)
     stencil = partition.stencil
     cells, slots = np.nonzero((stencil > stencil[:, :1]) & (stencil < owned) & ~partition.repeated)
@@ -62,15 +96,14 @@ def _colours(matrix: CellMatrix) -> list[tuple[Array, Array]]:
     order = np.argsort(strengths * noise)
     cells, slots = cells[order], slots[order]
     ends, left = np.array([cells, stencil[cells, slots]]), np.arange(len(cells))
-    colours, covered = list[tuple[Array, Array]](), np.zeros(owned, dtype=bool)
-    while True:
+    colours = list[tuple[Array, Array]]()
+    for _ in range(stencil.shape[1] - 1):
         chosen = _matching(ends, left, owned)
         if colours and partition.sum(2 * len(chosen)) <= SMALLEST_COLOUR * partition.sum(owned):
             break
         colours.append((cells[chosen], slots[chosen]))
-        covered[ends[:, chosen]], left = True, np.setdiff1d(left, chosen)
-    alone = np.flatnonzero(~covered)
-    return colours + [(alone, 0 * alone)] * bool(partition.sum(len(alone)))
+        left = np.setdiff1d(left, chosen)
+    return colours
 
 
 def _matching(ends: Array, edges: Array, cells: int) -> Array:

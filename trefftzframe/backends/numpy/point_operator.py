@@ -31,23 +31,22 @@ class PointOperator:
         spaces: tuple[ProductSpace, ProductSpace],
         known: Coefficients,
     ) -> None:
-        terms: list[Any] = [
-            term for form, f in integrands for term in _terms(patch, form, f, known)
-        ]
-        self.patch, self.empty, factors = patch, not terms, [term[2] for term in terms]
-        self._samples = [samples(s, tuple(t[role] for t in terms)) for role, s in enumerate(spaces)]
+        terms: dict[Any, Array] = {}
+        for form, integrand in integrands:
+            for pair, factor in _terms(patch, form, integrand, known):
+                terms[pair] = terms[pair] + factor if pair in terms else factor
+        self.patch, self.empty, factors = patch, not terms, [*terms.values()]
+        self._samples = [samples(s, tuple(p[role] for p in terms)) for role, s in enumerate(spaces)]
         shape = [len(patch.sides) * own.size for own in self._samples]
         places = np.array([own.rows for own in self._samples])
         varies = np.array([factor.shape[1] > 1 for factor in factors], dtype=bool)
-        self._places = places[:, varies]
-        self._constant = self._varying = None
+        self._places, self._constant, self._varying = places[:, varies], None, None
         if varies.any():
             self._varying = np.stack([*compress(factors, varies)], axis=1)
             self._sums = [np.eye(n)[:, own] for n, own in zip(shape, self._places, strict=True)]
         if not varies.all():
             self._constant = np.zeros((len(factors[0]), *shape))
-            for row, column, factor in compress(zip(*places, factors, strict=True), ~varies):
-                self._constant[:, row, column] += factor[:, 0]
+            self._constant[:, *places[:, ~varies]] = np.hstack([*compress(factors, ~varies)])
 
     @cached_property
     def on_facets(self) -> bool:
@@ -97,23 +96,24 @@ class PointOperator:
         return self._weighted(sampled, 0, rows)
 
     def _weighted(self, sampled: Array, side: int, rows: slice) -> Array:
-        count, own, points, size = sampled.shape
-        sampled, first = sampled * self.patch.weights[:, None], side * own
-        shape = (count, len(self.patch.sides) * self._samples[0].size, points, size)
-        if self._constant is None:
-            values = np.zeros(shape)
-        else:
-            factors = self._constant[rows, :, first : first + own]
-            values = (factors @ sampled.reshape(count, own, -1)).reshape(shape)
-        for term, (test, trial) in enumerate(self._places.T):
-            if self._varying is not None and first <= trial < first + own:
-                values[:, test] += self._varying[rows, term, :, None] * sampled[:, trial - first]
+        (count, own, points, size), weights = sampled.shape, self.patch.weights
+        columns = slice(side * own, (side + 1) * own)
+        values = np.empty((count, len(self.patch.sides) * self._samples[0].size, points, size))
+        if self._varying is None:
+            assert self._constant is not None
+            weighted = (sampled * weights[:, None]).reshape(count, own, -1)
+            return (self._constant[rows, :, columns] @ weighted).reshape(values.shape)
+        factors = np.zeros((count, points, *map(len, self._sums)))
+        factors[..., *self._places] = self._varying[rows].mT * weights[:, None]
+        if self._constant is not None:
+            factors += self._constant[rows, None] * weights[:, None, None]
+        np.matmul(factors[..., columns], sampled.swapaxes(1, 2), out=values.swapaxes(1, 2))
         return values
 
 
 def _terms(
     patch: Patch, form: Form, integrand: Scalar, known: Coefficients
-) -> Iterator[tuple[Entry, Entry, Array]]:
+) -> Iterator[tuple[tuple[Entry, Entry], Array]]:
     copies = patch.sides[0].mesh.dimension if form.componentwise and form.test.vector else 1
     fields: Any = form.test, form.trial
     for atoms, factor in factors_on(patch, integrand, known).items():
@@ -122,6 +122,6 @@ def _terms(
                 Entry(atom.side, field, atom.component or copy, atom.axes)
                 for atom, field in zip(atoms, fields, strict=True)
             )
-            yield test, trial, factor
+            yield (test, trial), factor
             if form.symmetric:
-                yield trial, test, factor
+                yield (trial, test), factor
