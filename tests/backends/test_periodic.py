@@ -8,7 +8,8 @@ from mesh.samples import bent
 from mpi.test_mpi import mpiexec
 
 import trefftzframe as tf
-from trefftzframe.backends.periodic import assembler_for
+from trefftzframe.backends.numpy import NumpyBackend
+from trefftzframe.backends.periodic import PeriodicAssembler, assembler_for
 from trefftzframe.core import Coefficient, Field, Form
 from trefftzframe.core.algebra.polynomials import on_facet, quadrature
 from trefftzframe.mesh import MeshFunction
@@ -67,6 +68,18 @@ def test_the_backends_agree(backend, boxes, geometry):
     ours, theirs = (solve(mesh, 5 - len(boxes), name) for name in ("numpy", backend))
     assert theirs.velocity.distance(ours.velocity) < 1e-8
     assert theirs.pressure.distance(ours.pressure) < 1e-7
+
+
+@pytest.mark.parametrize(("boxes", "geometry"), [((1, 1), 1), ((3, 2), 3), ((1, 1, 2), 1)], ids=str)
+def test_numpy_needs_no_copies_but_a_subclass_gets_them(boxes, geometry):
+    class Subclass(NumpyBackend):
+        pass
+
+    mesh = channel(boxes, geometry)
+    for backend, copies in (NumpyBackend(), False), (Subclass(), True):
+        assert isinstance(assembler_for(backend, mesh), PeriodicAssembler) == copies
+    ours, copied = (solve(mesh, 3, backend) for backend in (NumpyBackend(), Subclass()))
+    assert copied.velocity.distance(ours.velocity) < 1e-9
 
 
 def test_a_mesh_with_no_boundary_is_assembled(backend):

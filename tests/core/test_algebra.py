@@ -5,7 +5,7 @@ from flows import distorted, polynomial
 import trefftzframe as tf
 from trefftzframe import core
 from trefftzframe.core.errors import RankLoss
-from trefftzframe.core.splitting import Splitting
+from trefftzframe.core.splitting import FEW_ROWS, Splitting
 from trefftzframe.flow import discretise
 
 
@@ -92,9 +92,25 @@ def test_cells_may_impose_different_rows():
     assert np.abs((operator @ space.basis)[imposed]).max() < 1e-13
 
 
-@pytest.mark.parametrize("factor", [0, 2])
-def test_dependent_rows_are_a_loss_of_rank(factor):
-    operator = np.random.default_rng(0).normal(size=(3, 4, 7))
+@pytest.mark.parametrize(("rows", "size"), [(4, 7), (5, 5), (FEW_ROWS + 1, FEW_ROWS + 9)])
+def test_the_right_inverse_is_the_least_one_as_blocks_and_as_factors(rows, size):
+    random = np.random.default_rng(0)
+    operator, scales = random.normal(size=(3, rows, size)), 10 ** random.uniform(-1, 1, (3, size))
+    space = Splitting.orthogonal(operator, scales)
+    f, b = random.normal(size=(3, rows)), random.normal(size=(3, size))
+    least = scales[..., None] * np.linalg.pinv(operator * scales[:, None])
+    np.testing.assert_allclose(space.right_inverse, least, atol=1e-10)
+    np.testing.assert_allclose(space.particular(f), np.einsum("cnm,cm->cn", least, f), atol=1e-10)
+    np.testing.assert_allclose(space.multipliers(b), np.einsum("cnm,cn->cm", least, b), atol=1e-10)
+    unit = space.basis / scales[..., None]
+    assert np.allclose(unit.mT @ unit, np.eye(size - rows))
+    assert np.allclose(operator @ space.basis, 0)
+
+
+@pytest.mark.parametrize("rows", [4, FEW_ROWS + 1])
+@pytest.mark.parametrize("factor", [0, 2, 0.3])
+def test_dependent_rows_are_a_loss_of_rank(factor, rows):
+    operator = np.random.default_rng(0).normal(size=(3, rows, rows + 3))
     operator[1, 3] = factor * operator[1, 0]
     with pytest.raises(RankLoss, match="AdaptiveTrefftz"):
-        Splitting.orthogonal(operator, np.ones((3, 7)))
+        Splitting.orthogonal(operator, np.ones((3, rows + 3)))

@@ -67,6 +67,11 @@ def test_it_serves_netgens_tetrahedra():
     assert_agreement(stirred(tf.Mesh.from_ngsolve(unit_cube.GenerateMesh(maxh=0.4))), AUTO)
 
 
+def test_it_serves_gmshs_curved_tetrahedra():
+    mesh = tf.read_mesh(Path(__file__).parents[1] / "mesh" / "data" / "octant-2.msh")
+    assert_agreement(stirred(mesh), AUTO)
+
+
 def test_it_serves_a_period_a_reaction_and_a_lone_cell():
     assert_agreement(stirred(distorted(2, 4).periodic("left", "right")), Brinkman(3, reaction=1e3))
     assert_agreement(

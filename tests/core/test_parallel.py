@@ -6,6 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+import trefftzframe as tf
+from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.core import CellMatrix, Partition
 from trefftzframe.core.parallel import threads
 
@@ -37,6 +39,25 @@ def test_blas_gets_its_threads_back_when_two_threads_leave_in_the_order_they_cam
     leave.set()
     thread.join()
     assert pool.threads == 8
+
+
+def test_a_linear_solver_has_blas_threads_and_the_rest_of_a_solve_has_one():
+    def counts():
+        return {pool["num_threads"] for pool in threads._pools().select(user_api="blas").info()}
+
+    seen = {}
+
+    class Watching(SuperLU):
+        def factorise(self, matrix, careful):
+            seen["factors"], inverse = counts(), super().factorise(matrix, careful)
+            return lambda load: seen.update(step=counts()) or inverse(load)
+
+    problem = tf.Stokes(tf.box_mesh((1, 1)), 1, tf.NoSlip(), force=lambda x, y: (y, 0))
+    with threads._pools().limit(limits=2):
+        before = counts()
+        tf.solve(problem, tf.EmbeddedTrefftz(2), tf.load_backend("numpy", linear_solver=Watching()))
+        assert counts() == before != {1}
+    assert seen == {"factors": before, "step": {1}}
 
 
 def test_a_cell_may_have_one_neighbour_twice_or_be_its_own():

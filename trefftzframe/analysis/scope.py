@@ -40,7 +40,7 @@ def require_scope(
         raise InputError(
             f"the analysis of degree {method.degree} on {len(problem.mesh.cells)} cells needs "
             f"about {needed / 1e9:.3g} GB, and the limit is {memory / 1e9:.3g} GB: take a coarser "
-            "mesh or a lower degree, or raise the argument memory"
+            "mesh or a lower degree, or raise the argument memory of the Python function"
         )
 
 

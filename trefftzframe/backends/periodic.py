@@ -1,4 +1,4 @@
-"""Periodic meshes on any backend: it is shown copies of the cells behind each periodic facet."""
+"""Periodic meshes on a backend that knows none: it is shown copies of the cells behind a period."""
 
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -22,7 +22,9 @@ _opened: WeakKeyDictionary[Mesh, Mesh] = WeakKeyDictionary()
 
 def assembler_for(backend: Backend, mesh: Mesh) -> Assembler:
     """Set a backend to work on a mesh, which may be periodic."""
-    return PeriodicAssembler(backend, mesh) if is_periodic(mesh) else backend.assembler(mesh)
+    # The mark is not inherited, since a subclass may assemble in its own way.
+    needs_copies = is_periodic(mesh) and "_joins_periods" not in vars(type(backend))
+    return PeriodicAssembler(backend, mesh) if needs_copies else backend.assembler(mesh)
 
 
 @frozen(eq=False)

@@ -64,7 +64,9 @@ def add_case_options(parser: ArgumentParser) -> None:
     parser.add_argument("--region", action="append", help="of that mesh; repeat it for several")
     parser.add_argument("--method", choices=METHODS, help="default: the case's own")
     parser.add_argument("--degree", type=int, help="of the method; for a flow, from 2")
-    parser.add_argument("--penalty", type=penalty, help="a number, or auto; default: auto")
+    parser.add_argument(
+        "--penalty", type=penalty, help="a number, or auto; default: the case's own"
+    )
 
 
 def penalty(text: str) -> float | str:

@@ -15,6 +15,7 @@ from trefftzframe.core.algebra.blocks import BlockOperator, times
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.algebra.sparse import CellMatrix, Iteration, LinearSolver, Stalled
 from trefftzframe.core.errors import SingularMatrix, warn
+from trefftzframe.core.parallel.threads import all_blas_threads
 from trefftzframe.core.progress import report
 from trefftzframe.core.splitting import Splitting
 
@@ -142,7 +143,8 @@ class EmbeddedInverse:
             blocks, self.space.dimensions, self.operator.partition, coarse=self.coarse
         )
         report("factorising")
-        return self.choice.solver.factorise(matrix, self._careful)
+        with all_blas_threads():
+            return self.choice.solver.factorise(matrix, self._careful)
 
     def _norm(self, vector: Array) -> float:
         return np.sqrt(self.operator.partition.sum(np.square(vector).sum()))

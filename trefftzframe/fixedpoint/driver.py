@@ -118,8 +118,8 @@ class Driver(ABC):
 
 
 HARDER_PROBLEM = (
-    "Try AdaptiveTrefftz with the default driver, a finer mesh, a larger penalty, or a start from "
-    "an easier problem's solution"
+    'Try AdaptiveTrefftz with the default driver, a finer mesh, penalty="auto" or a larger '
+    "penalty, or a start from an easier problem's solution"
 )
 
 

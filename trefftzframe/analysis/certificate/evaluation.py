@@ -84,7 +84,10 @@ def certify(
         figures["c_gamma"] = theory.resolution.c_gamma
         figures["convection_continuity"] = theory.convection_continuity
     if figures.get("coercivity", 1) <= 0:
-        notes.append("The Oseen form is not coercive at u: raise the penalty, or refine the mesh.")
+        notes.append(
+            'The Oseen form is not coercive at u: raise the penalty, take penalty="auto", '
+            "or refine the mesh."
+        )
     figures.update(verdicts(figures))
     return Certificate(
         subject=f"{type(problem).__name__} on {len(problem.mesh.cells)} cells, {method!r}, "

@@ -144,4 +144,6 @@ def _checked_factors(system: Sparse) -> Any:
             return factors
     except RuntimeError:
         pass
-    raise SingularMatrix("the Oseen matrix is singular or nearly so: try a larger penalty")
+    raise SingularMatrix(
+        'the Oseen matrix is singular or nearly so: try penalty="auto" or a larger penalty'
+    )

@@ -19,7 +19,6 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import warn
 from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.threads import all_blas_threads
 
 PETSc = start_petsc()
 
@@ -89,9 +88,8 @@ class _Inverse:
             solver.setFromOptions()
             # Loads are defects, which shrink below any ksp_atol as the iteration converges.
             solver.setTolerances(rtol=max(solver.getTolerances()[:2]), atol=0)
-            with all_blas_threads():
-                solver.setUp()
-                solver.setUpOnBlocks()
+            solver.setUp()
+            solver.setUpOnBlocks()
         with partition.together():  # a block of a preconditioner may fail on one rank alone
             check_factors(solver.getPC())
         if not given:

@@ -20,7 +20,7 @@ class NGSolveBackend(Backend):
 
     Args:
         linear_solver: As for :func:`~trefftzframe.load_backend`.
-        embedding: What finds the Trefftz space: the core's ``"qr"`` factorisation, or the
+        embedding: What finds the Trefftz space: the core's orthonormal basis ``"qr"``, or the
             singular value decomposition of ``"ngstrefftz"``. A method that chooses its
             constraints cell by cell always uses the former.
 

@@ -25,6 +25,7 @@ from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import one_blas_thread, threaded
 from trefftzframe.core.spaces import ProductSpace
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.ghosts import is_periodic, opened
 from trefftzframe.mesh.mesh import Mesh
 
 
@@ -34,6 +35,7 @@ class NumpyBackend(Backend):
 
     linear_solver: LinearSolver = field(default=None, converter=choose_solver)
     name = "numpy"
+    _joins_periods = True
 
     @staticmethod
     def versions() -> str:
@@ -93,4 +95,5 @@ class NumpyAssembler(MeshAssembler):
         return result.reshape(cells, slots, *map(np.prod, shapes))
 
     def native(self, function: Coefficient) -> MeshFunction:
-        return MeshFunction(self.mesh, function.values, function.degree)
+        mesh = opened(self.mesh) if is_periodic(self.mesh) else self.mesh
+        return MeshFunction(mesh, function.values, function.degree)

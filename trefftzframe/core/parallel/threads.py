@@ -64,7 +64,8 @@ def all_blas_threads() -> Iterator[None]:
         if _in_charge.acquire(blocking=False):
             stack.callback(_in_charge.release)
             if _limits:
-                _limits[0].restore_original_limits()
+                (limit := _limits.pop()).restore_original_limits()
+                stack.callback(_limits.append, limit)
                 stack.callback(_pools().limit, limits=1)
         yield
 
