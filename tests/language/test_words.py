@@ -5,7 +5,8 @@ import pytest
 from backends.plugins import Basic
 
 import trefftzframe as tf
-from trefftzframe.core import Field, Form
+from trefftzframe.core import Coefficient, Field, Form
+from trefftzframe.core.language.forms import statement
 from trefftzframe.mesh import MeshFunction
 from trefftzframe.testing.contract_samples import sample_coefficients, sample_mesh
 
@@ -148,3 +149,17 @@ def test_a_basic_backend_says_which_word_it_lacks():
     form = Form(lambda c, v: c.cells.integral(c.exp(c.coefficient("a")) * v[0]), U)
     with pytest.raises(tf.BackendUnavailable, match=r"needs c\.exp"):
         Basic().assembler(mesh).assemble(form.checked(2, {"a": 1.0}), {"a": 1.0})
+
+
+def test_equal_forms_share_their_statement_and_others_do_not():
+    def stated(factor=2, index=0, known=1.0, degree=2):
+        field = Field("u", degree, vector=True)
+        form = Form(lambda c, v: c.cells.integral(factor * c.coefficient("a") * v[index]), field)
+        return statement(form, 2, {"a": known})
+
+    assert stated() is stated(known=5.0)
+    changes = {"factor": 3, "index": 1, "known": Coefficient(np.ones((1, 3)), 1), "degree": 3}
+    for name, value in changes.items():
+        assert stated(**{name: value}).integrands != stated().integrands, name
+    with pytest.raises(tf.InputError):
+        stated(index=0.0)

@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.backends.registry import Backend
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.language.coefficients import filler
 from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.mesh.ghosts import Padded, is_periodic, opened
@@ -137,7 +138,5 @@ class PeriodicAssembler(Assembler):
             return given
         if not given.on_boundary:
             return evolve(given, values=self.partition.with_copies(given.values))
-        # What a copy's outer facets get is dropped, but a form may divide by it.
-        filler = np.zeros((1, *given.values.shape[1:]))
-        filler[..., 0] = 1
-        return evolve(given, values=np.concatenate([given.values, filler])[self._padded.exterior])
+        rows = np.concatenate([given.values, [filler(given)]])  # the last serves all copies
+        return evolve(given, values=rows[self._padded.exterior])

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
+from trefftzframe.core.language.coefficients import filler
 from trefftzframe.core.language.forms import Coefficient, Form
 from trefftzframe.core.language.wall_terms import jet
 from trefftzframe.core.spaces import Field
@@ -106,7 +107,7 @@ class Walls:
             known[own.marker] = Coefficient.constant(marks, d, on_boundary=True)
             for name, data in own.condition._data().items():
                 given = boundary_coefficient(mesh, [(name, data, own.facets)], 2 * k)
-                given.values[~marks, ..., 0] = 1  # the marker drops it, but a hook may divide by it
+                given.values[~marks] = filler(given)
                 known[f"{name} {own.marker}"] = given
         if bent := [own.facets for own in self._others if self._curved(own)]:
             facets = np.concatenate(bent)

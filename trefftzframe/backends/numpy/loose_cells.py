@@ -11,6 +11,7 @@ from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
 from trefftzframe.backends.numpy.point_operator import PointOperator
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator
+from trefftzframe.core.language.coefficients import filler
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form, statement
 from trefftzframe.core.language.tree import BOUNDARY
 from trefftzframe.core.spaces import ProductSpace
@@ -78,6 +79,4 @@ def _on_all_facets(known: Any, facets: int) -> Any:
     """A boundary coefficient has no values on most of these facets, so it becomes a constant."""
     if not (isinstance(known, Coefficient) and known.on_boundary):
         return known
-    filler = np.zeros(known.values.shape[1:])
-    filler[..., 0] = 1
-    return evolve(known, values=np.broadcast_to(filler, (facets, *filler.shape)))
+    return evolve(known, values=np.broadcast_to(filler(known), (facets, *known.values.shape[1:])))

@@ -56,6 +56,13 @@ def of_kind(description: Any) -> Coefficient | float:
     return Coefficient(np.empty((0,) * (2 + vector)), degree, on_boundary)
 
 
+def filler(known: Coefficient) -> Array:
+    """A row for a facet on which it has no value. It is constant, since a form may divide by it."""
+    row = np.zeros(known.values.shape[1:])
+    row[..., 0] = 1
+    return row
+
+
 def is_data(value: Any) -> bool:
     """Whether it is a function of the coordinates or a constant vector, and needs a mesh."""
     return callable(value) or (isinstance(value, tuple | list | np.ndarray) and np.ndim(value) == 1)
