@@ -51,7 +51,7 @@ def launch(ranks, boxes, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--boxes", type=int, default=6)
+    parser.add_argument("--boxes", type=int, default=8)
     parser.add_argument("--as-rank", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.as_rank:

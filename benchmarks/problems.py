@@ -2,6 +2,7 @@
 
 import numpy as np
 from attrs import evolve
+from mirrored_cylinder import mirrored_cylinder
 
 import trefftzframe as tf
 from trefftzframe import cases
@@ -29,6 +30,7 @@ FLOWS = {
     "cylinder": drag_on_the_cylinder,
     "cavity": lambda boxes: cases.cavity(1000, boxes),
     "3D cylinder": lambda layers: cases.schaefer_turek_3d(cylinder_channel_mesh_3d(layers=layers)),
+    "3D cylinder, mirrored": lambda size: cases.schaefer_turek_3d(mirrored_cylinder(size)),
 }
 
 

@@ -10,8 +10,9 @@ from trefftzframe.cases import schaefer_turek_3d
 from trefftzframe.studies import Table
 
 MULTIGRID, CUBE, CYLINDER = "trefftzframe, multigrid", "ABC in the unit cube", "3D cylinder"
-#: The boxes along an edge of Taylor–Hood's mesh.
-PEER_BOXES = 9
+MIRRORED = "3D cylinder, mirrored"
+#: The boxes along an edge of the largest mesh on which Taylor–Hood fits into 24 GB.
+PEER_BOXES = 17
 
 
 def growth(run):
@@ -45,8 +46,8 @@ def layers(run):
 
 
 def accuracy(run):
-    for degree in (4, 5):
-        figures = run(MULTIGRID, CYLINDER, 4, degree, tolerance=1e-6)["figures"]
+    found = {k: run(MULTIGRID, MIRRORED, 0.14, k, tolerance=1e-6)["figures"] for k in (3, 4, 5, 6)}
+    for degree, figures in [*found.items()][-2:]:
         for reference, bound in zip(schaefer_turek_3d().references, (0.1, 3, 1), strict=True):
             off = 100 * abs(figures[reference.name] / reference.value - 1)
             yield f"cylinder, k = {degree}: {reference.name}, % off", off, "<=", bound

@@ -115,9 +115,7 @@ def with_variant(name):
 
 def with_multigrid(problem, method, driver=None):
     backend = tf.load_backend("dolfinx", linear_solver="multigrid")
-    return evolve(
-        solve(problem, method, backend, driver=driver or tf.Automatic(1e-12)), history=(1,)
-    )
+    return solve(problem, method, backend, driver=driver or tf.Automatic(1e-12))
 
 
 def with_all_conditions():

@@ -8,6 +8,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import in_batches
 
 #: A colour with a smaller share of the cells is not worth its product with the matrix.
@@ -22,12 +23,13 @@ class PairSmoother:
     """
 
     def __init__(self, matrix: CellMatrix, coarse: Array) -> None:
-        self._partition, own = matrix.partition, _own_blocks(matrix, coarse)
-        colours, cells = _colours(matrix), np.arange(len(own))
-        self._colours = [_inverted(matrix, own, *colour) for colour in colours]
-        alone = np.setdiff1d(cells, np.concatenate([pairs.ravel() for pairs, _ in self._colours]))
-        self._alone = _inverted(matrix, own, alone, 0 * alone)
-        order = _slots_by_colour(matrix, colours).T
+        self._partition, partners = matrix.partition, _partners(matrix)
+        own = self._partition.exchange(_own_blocks(matrix, coarse))
+        self._colours = [_pairs(matrix, own, slots) for slots in partners]
+        alone = np.flatnonzero(~partners.any(axis=0))
+        with self._partition.together():
+            self._alone = alone[:, None], _inverses(own[alone])
+        order, cells = _slots_by_colour(partners, matrix.blocks.shape[1]), np.arange(len(coarse))
         self._blocks = [matrix.blocks[cells, slots].astype(np.float32) for slots in order]
         self._stencil = self._partition.stencil[cells, order]
 
@@ -35,11 +37,13 @@ class PairSmoother:
         """A load (owned, t) -> an approximate solution, and the matrix times that."""
         scale = np.sqrt(self._partition.sum(np.vdot(load, load))) or 1.0  # against underflow
         load, slots = (load / scale).astype(np.float32), range(len(self._blocks))
-        x = np.zeros_like(load)
-        _solve(*self._alone, load, x)
+        room = np.zeros((len(self._partition.cells), load.shape[1]), np.float32)
+        x = room[: len(load)]  # both ranks solve a pair between them, and each drops its ghost
+        _solve(*self._alone, load, room)
         for colour, (pairs, inverses) in enumerate(self._colours, 1):
             outside = [slot for slot in slots[1:] if slot != colour]
-            _solve(pairs, inverses, load - self._product(x, outside) if colour > 1 else load, x)
+            rest = load - self._product(x, outside) if colour > 1 else load
+            _solve(pairs, inverses, self._partition.exchange(rest), room)
         return scale * x, scale * self._product(x, slots)
 
     def _product(self, x: Array, slots: Sequence[int]) -> Array:
@@ -59,16 +63,14 @@ def _solve(groups: Array, inverses: Array, load: Array, x: Array) -> None:
     x[groups] = solved.reshape(*groups.shape, x.shape[1])
 
 
-def _slots_by_colour(matrix: CellMatrix, colours: list[tuple[Array, Array]]) -> Array:
-    """(owned, slots) a cell's own slot, then that of its partner in each colour, or any other."""
-    partition, shape = matrix.partition, matrix.blocks.shape[:2]
-    order, taken = np.zeros(shape, dtype=np.intp), np.zeros(shape, dtype=bool)
-    for colour, (cells, slots) in enumerate(colours, 1):
-        behind = partition.stencil[cells, slots], partition.mirror[cells, slots]
-        for own, slot in ((cells, slots), behind):
-            order[own, colour], taken[own, slot] = slot, True
-    order[order == 0] = np.nonzero(~taken)[1]
-    return order
+def _slots_by_colour(partners: Array, slots: int) -> Array:
+    """(slots, owned) a cell's own slot, then that of its partner in each colour, or any other."""
+    order = np.zeros((partners.shape[1], slots), dtype=np.intp)
+    order[:, 1 : len(partners) + 1] = partners.T
+    left = ~(partners.T[..., None] == np.arange(slots)).any(axis=1)
+    left[:, 0] = True
+    order[order == 0] = np.nonzero(left)[1]
+    return order.T
 
 
 def _own_blocks(matrix: CellMatrix, coarse: Array) -> Array:
@@ -86,54 +88,55 @@ def _own_blocks(matrix: CellMatrix, coarse: Array) -> Array:
     return own
 
 
-def _colours(matrix: CellMatrix) -> list[tuple[Array, Array]]:
-    """Each colour's first cells with the slot of the second."""
-    partition, owned = matrix.partition, len(matrix.blocks)
-    stencil = partition.stencil
-    cells, slots = np.nonzero((stencil > stencil[:, :1]) & (stencil < owned) & ~partition.repeated)
-    strengths = np.einsum("csij,csij->cs", matrix.blocks, matrix.blocks)[cells, slots]
-    noise = np.random.default_rng(0).uniform(0.8, 1, len(cells))  # ties would make long chains
-    order = np.argsort(strengths * noise)
-    cells, slots = cells[order], slots[order]
-    ends, left = np.array([cells, stencil[cells, slots]]), np.arange(len(cells))
-    colours = list[tuple[Array, Array]]()
+def _partners(matrix: CellMatrix) -> Array:
+    """(colours, owned) the slot of each cell's partner, or 0. The ranks have no say in it."""
+    partition, cells = matrix.partition, np.arange(len(matrix.blocks))
+    stencil, mirror, total = partition.stencil, partition.mirror, partition.sum(len(cells))
+    sizes = np.sqrt(np.einsum("csij,csij->cs", matrix.blocks, matrix.blocks)) * ~partition.repeated
+    sizes[:, 0] = 0
+    lots = np.random.default_rng(0).random(total)[partition.cells[stencil]]
+    noise = 0.8 + (lots + lots[:, :1]) % 1 / 5  # ties would make long chains
+    strengths, colours = sizes * partition.exchange(sizes)[stencil, mirror] * noise, list[Array]()
     for _ in range(stencil.shape[1] - 1):
-        chosen = _matching(ends, left, owned)
-        if colours and partition.sum(2 * len(chosen)) <= SMALLEST_COLOUR * partition.sum(owned):
+        slots = _matching(partition, strengths)
+        if colours and partition.sum(np.count_nonzero(slots)) <= SMALLEST_COLOUR * total:
             break
-        colours.append((cells[chosen], slots[chosen]))
-        left = np.setdiff1d(left, chosen)
-    return colours
+        colours.append(slots)
+        strengths[cells, slots] = 0
+    return np.array(colours)
 
 
-def _matching(ends: Array, edges: Array, cells: int) -> Array:
-    """As many of the edges as share no cell. Of two that do, the later one is preferred."""
-    chosen, free = [edges[:0]], np.ones(cells, dtype=bool)
-    while len(edges):
-        best = np.full(cells, -1)
-        for own in ends[:, edges]:
-            np.maximum.at(best, own, edges)
-        chosen.append(edges[(best[ends[:, edges]] == edges).all(axis=0)])
-        free[ends[:, chosen[-1]]] = False
-        edges = edges[free[ends[:, edges]].all(axis=0)]
-    return np.concatenate(chosen)
+def _matching(partition: Partition, strengths: Array) -> Array:
+    """Each free cell asks its strongest free neighbour, until no two ask each other."""
+    cells, slots = np.arange(len(strengths)), np.zeros(len(strengths), dtype=np.intp)
+    while True:
+        free = partition.exchange(slots)[partition.stencil] == 0
+        asked = np.argmax(strengths * (free & free[:, :1]), axis=1)
+        answers = partition.exchange(asked)[partition.stencil[cells, asked]]
+        new = asked * (answers == partition.mirror[cells, asked])
+        if not partition.sum(new.any()):
+            return slots
+        slots += new
 
 
-def _inverted(matrix: CellMatrix, own: Array, cells: Array, slots: Array) -> tuple[Array, Array]:
-    """The groups of cells (groups, 1 or 2) of a colour, and the inverses of their blocks."""
-    blocks, partition, size = matrix.blocks, matrix.partition, own.shape[1]
-    groups = np.column_stack([cells, partition.stencil[cells, slots]])[:, : 1 + slots.any()]
-    inverses = np.empty((len(groups), *[groups.shape[1] * size] * 2), dtype=np.float32)
+def _pairs(matrix: CellMatrix, own: Array, slots: Array) -> tuple[Array, Array]:
+    """A colour's pairs of cells (pairs, 2), and the inverses of their blocks."""
+    partition, cells, size = matrix.partition, np.arange(len(slots)), own.shape[1]
+    pairs = np.column_stack([cells, partition.stencil[cells, slots]])
+    pairs, links = pairs[cells < pairs[:, 1]], partition.exchange(matrix.blocks[cells, slots])
+    inverses = np.empty((len(pairs), 2 * size, 2 * size), dtype=np.float32)
 
     def work(rows: slice) -> None:
-        first, second, slot = groups[rows, 0], groups[rows, -1], slots[rows]
-        forth, back = blocks[first, slot], blocks[second, partition.mirror[first, slot]]
-        whole = np.block([[own[first], forth], [back, own[second]]]) if slots.any() else own[first]
-        try:
-            inverses[rows] = np.linalg.inv(whole)
-        except np.linalg.LinAlgError:
-            raise SingularMatrix("the block of two neighbouring cells is singular") from None
+        a, b = pairs[rows].T
+        inverses[rows] = _inverses(np.block([[own[a], links[a]], [links[b], own[b]]]))
 
     with partition.together():
-        in_batches(work, len(groups), 4 * size**2)
-    return groups, inverses
+        in_batches(work, len(pairs), 4 * size**2)
+    return pairs, inverses
+
+
+def _inverses(blocks: Array) -> Array:
+    try:
+        return np.linalg.inv(blocks).astype(np.float32)
+    except np.linalg.LinAlgError:
+        raise SingularMatrix("the block of two neighbouring cells is singular") from None
