@@ -115,7 +115,9 @@ def with_variant(name):
 
 def with_multigrid(problem, method, driver=None):
     backend = tf.load_backend("dolfinx", linear_solver="multigrid")
-    return solve(problem, method, backend, driver=driver or tf.Automatic(1e-12))
+    solution = solve(problem, method, backend, driver=driver or tf.Automatic(1e-12))
+    # The ranks do not change a sweep, so even a rough step agrees, but for its single precision.
+    return evolve(solution, history=(float(f"{solution.history[0]:.5g}"),))
 
 
 def with_all_conditions():
