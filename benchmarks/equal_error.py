@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from one_run import in_a_process, measure
 from verdicts import judge, options, record, shown
 
@@ -74,6 +75,8 @@ def plot(runs, path):
             ax.loglog(*zip(*own, strict=True), ".", color=f"C{number}", alpha=0.35)
             ax.loglog(*zip(*front, strict=True), "o-", color=f"C{number}", label=solver)
         ax.set(title=flow, xlabel="seconds", ylabel="L² error of the velocity")
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        ax.tick_params(which="minor", labelbottom=False)
         ax.grid(alpha=0.3)
     ax.legend()
     figure.savefig(path, dpi=120)

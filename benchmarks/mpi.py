@@ -23,6 +23,9 @@ from trefftzframe.cases import abc_flow
 from trefftzframe.core.parallel.processes import collect, is_first_process
 from trefftzframe.studies import Table
 
+#: The two take turns so many times, and the fastest run of each counts.
+REPEATS = 3
+
 
 def timed_solve(boxes, path):
     """What each rank runs."""
@@ -57,7 +60,8 @@ def main():
     if given.as_rank:
         return timed_solve(given.boxes, given.as_rank)
     with TemporaryDirectory() as folder:
-        (one, alone), (two, shared) = (launch(n, given.boxes, Path(folder, "flow")) for n in (1, 2))
+        runs = [launch(n, given.boxes, Path(folder, "flow")) for n in (1, 2) * REPEATS]
+    (one, alone), (two, shared) = (min(runs[i::2], key=lambda r: r[0]["seconds"]) for i in (0, 1))
     print(Table([one, two]))
     pairs = zip(alone.fields.values(), shared.fields.values(), strict=True)
     gap = max(np.abs(a.values - b.values).max() / np.abs(a.values).max() for a, b in pairs)
