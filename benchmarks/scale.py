@@ -1,4 +1,4 @@
-"""Large flows in 3D, with the multigrid solver. All of it takes 45 minutes, and 20 GB."""
+"""Large flows in 3D, with the multigrid solver. All of it takes about 45 minutes, and 20 GB."""
 
 import sys
 from itertools import count

@@ -1,6 +1,7 @@
 """Section 4.3: the distance from the DG solution."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from attrs import frozen
@@ -69,22 +70,34 @@ def _dg_errors(theory: Theory, flow: "ExactFlow", richer: StandardDG) -> Iterato
 def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
     """Corollary 4.8: defect and distance are O(h^k), to within half an order.
 
-    The mesh shrinks within one exact solution, so that few cells show the asymptotic rate.
+    The mesh shrinks within one exact solution, so that few cells show the asymptotic rate. Two
+    Taylor terms may cancel on one size, and spoil the rate from there. Then it shrinks further.
     """
     _constrained(trial.theory)
-    sample, figures = trial.sample, []
+    sample, gain = trial.sample, 2 ** (0.5 - trial.method.degree)
     flow = ExactFlow(Waves(sample.force.seed), sample.viscosity)
-    for scale in (0.2, 0.1):
+
+    @cache
+    def figures(scale: float) -> dict[str, tuple[float, float]]:
+        """Each with its round-off, which a high degree reaches."""
         mesh = _shrunk(sample.mesh, scale)
         theory = Theory(flow.problem(mesh), trial.method, trial.backend)
         dg, root = theory.at(theory.dg_solution), scale ** (mesh.dimension / 2)
-        distance = theory.norms.velocity(iterates(theory)[-1] - dg.wind)
-        figures.append((dg.local_defect(theory.dg_solution) / root, distance / root))
-    # At a high degree, the figures of the smaller mesh are round-off.
-    noise = 1e-9 * theory.norms.velocity(dg.wind) / root
-    floors = sample.viscosity**0.5 * noise, noise
-    for name, coarse, fine, floor in zip(("defect", "distance"), *figures, floors, strict=True):
-        yield Bound(name, fine, max(coarse * 2 ** (0.5 - trial.method.degree), floor))
+        noise = 1e-9 * theory.norms.velocity(dg.wind) / root
+        return {
+            "defect": (dg.local_defect(theory.dg_solution) / root, sample.viscosity**0.5 * noise),
+            "distance": (theory.norms.velocity(iterates(theory)[-1] - dg.wind) / root, noise),
+        }
+
+    for name, (fine, floor) in figures(0.1).items():
+        limit = max(gain * figures(0.2)[name][0], floor)
+        for scale in (0.05, 0.025):
+            if fine <= limit:
+                break
+            finer, floor = figures(scale)[name]
+            if finer > floor:  # round-off shows no rate, and so acquits nothing
+                fine, limit = finer, gain * figures(2 * scale)[name][0]
+        yield Bound(name, fine, limit)
 
 
 @frozen
