@@ -12,7 +12,7 @@ from trefftzframe.core.algebra.polynomials import quadrature, tabulate
 from trefftzframe.flow import NavierStokes, StandardDG, Velocity
 from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.testing.properties.fixed_points import iterates
-from trefftzframe.testing.properties.trial import Bound, Trial
+from trefftzframe.testing.properties.trial import Bound, Trial, require_vector_tests
 from trefftzframe.testing.strategies import Waves
 
 
@@ -41,6 +41,7 @@ def local_defect_is_bounded(trial: Trial) -> Iterator[Bound]:
     # Two more degrees hold the exact flow far better than the DG solution does.
     richer = StandardDG(trial.method.degree + 2)
     norms, step = Theory(theory.problem, richer, "numpy").norms, theory.at(theory.dg_solution)
+    require_vector_tests(theory, step)
     velocity, pressure = _dg_errors(theory, flow, richer)
     star = np.hypot(root * norms.velocity_star(velocity), norms.pressure(pressure) / root)
 

@@ -79,8 +79,10 @@ def _lipschitz_as_printed(trial: Trial) -> Iterator[Bound]:
 
 def contraction_scales_with_the_data(trial: Trial) -> Iterator[Bound]:
     """Lemma 4.3: at equal w / ν, the constant is proportional to ‖f‖ / ν²."""
-    step = trial.strong_steps[0]
-    scaled = trial.scaled(force=0.3, viscosity=7).at(7 * step.wind).contraction
+    step, other = trial.strong_steps[0], trial.scaled(force=0.3, viscosity=7)
+    if (other.mapping.imposed != trial.theory.mapping.imposed).any():
+        raise NotApplicable("the method chooses other constraints for the other force")
+    scaled = other.at(7 * step.wind).contraction
     yield Bound(
         "0.3 |f| / nu^2 at 7 nu", abs(scaled / 0.3 - step.contraction), 1e-4 * step.contraction
     )

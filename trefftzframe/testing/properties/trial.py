@@ -39,6 +39,14 @@ class Bound:
         return 0.0 if self.value <= self.limit else math.inf
 
 
+def require_vector_tests(theory: Theory, step: OseenStep) -> None:
+    """The paper's constants are for the momentum's test functions in L², not for a potential."""
+    space = theory.mapping.equation.local_space
+    moving = (step.local_operator != theory.at_rest.local_operator).any(axis=(0, 2))
+    if any(moving[space.span(own)].any() for own in space.fields if not own.vector):
+        raise NotApplicable("some cell tests the momentum through a scalar field")
+
+
 class Trial:
     """A method at work on a sample. The properties share what it has computed.
 
@@ -72,6 +80,7 @@ class Trial:
         """Raise :class:`~trefftzframe.analysis.NotApplicable` unless K_w depends on w."""
         if (self.steps[0].local_operator == self.theory.at_rest.local_operator).all():
             raise NotApplicable("no local constraint of the method depends on w")
+        require_vector_tests(self.theory, self.steps[0])
 
     @cached_property
     def has_reduced_operator(self) -> bool:
