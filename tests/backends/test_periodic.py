@@ -101,6 +101,7 @@ def test_a_native_function_has_no_copies():
     native = assembler.native(Coefficient(function.values, 2))
     assert set(native.mesh.boundaries) == {"left", "right", "top", "bottom"}
     assert native.distance(lambda x, y: x * y) < 1e-12
+    assert assembler.native(Coefficient(function.values, 2)).mesh is native.mesh
 
 
 @pytest.mark.dolfinx

@@ -18,7 +18,6 @@ from trefftzframe.mesh.mesh import Mesh
 
 # A backend may keep its own mesh for each of ours, so it is shown the same ones every time.
 _padded: WeakKeyDictionary[Mesh, Padded] = WeakKeyDictionary()
-_opened: WeakKeyDictionary[Mesh, Mesh] = WeakKeyDictionary()
 
 
 def assembler_for(backend: Backend, mesh: Mesh) -> Assembler:
@@ -125,9 +124,7 @@ class PeriodicAssembler(Assembler):
 
     @cached_property
     def _plain(self) -> Assembler:
-        if self.mesh not in _opened:
-            _opened[self.mesh] = opened(self.mesh)
-        return self._backend.assembler(_opened[self.mesh])
+        return self._backend.assembler(opened(self.mesh))
 
     def _extended(self, coefficients: Coefficients) -> Coefficients:
         # Sorted, since the processes must exchange them in one order.

@@ -1,5 +1,7 @@
 """A periodic mesh as a plain one, for codes that know no periods."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from attrs import evolve, frozen
 
@@ -11,6 +13,9 @@ from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.periods import vertex_order
 from trefftzframe.mesh.topology import Topology
 
+# A backend may keep its own mesh for each of ours, so it is shown the same one every time.
+_opened: WeakKeyDictionary[Mesh, Mesh] = WeakKeyDictionary()
+
 
 def is_periodic(mesh: Mesh) -> bool:
     """Whether some neighbours meet across a period."""
@@ -19,8 +24,10 @@ def is_periodic(mesh: Mesh) -> bool:
 
 def opened(mesh: Mesh) -> Mesh:
     """The same cells and reference maps, with the sides of the periods as boundaries again."""
-    groups = {key: group for key, group in mesh._plan.groups.items() if not isinstance(key, Side)}
-    return Mesh._of(evolve(mesh._plan, groups=groups))
+    if mesh not in _opened:
+        groups = {key: own for key, own in mesh._plan.groups.items() if not isinstance(key, Side)}
+        _opened[mesh] = Mesh._of(evolve(mesh._plan, groups=groups))
+    return _opened[mesh]
 
 
 @frozen(eq=False)
