@@ -5,7 +5,7 @@ from flows import distorted, polynomial
 import trefftzframe as tf
 from trefftzframe import core
 from trefftzframe.core.errors import RankLoss
-from trefftzframe.core.splitting import FEW_ROWS, Splitting
+from trefftzframe.core.splitting import Splitting
 from trefftzframe.flow import discretise
 
 
@@ -79,6 +79,8 @@ def test_threads_and_batches_change_no_result(monkeypatch):
     whole = tf.solve(case.problem, case.method)
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     monkeypatch.setattr("trefftzframe.core.parallel.threads.BATCH", 1000)
+    monkeypatch.setattr("trefftzframe.core.parallel.threads.SHARE", 10)
+    monkeypatch.setattr("trefftzframe.backends.numpy.partly_assembled.SMALL", 3000)
     monkeypatch.setattr("trefftzframe.backends.numpy.patches.MEMBERS", 3)
     shared = tf.solve(case.problem, case.method)
     np.testing.assert_allclose(shared.velocity.values, whole.velocity.values, atol=1e-12)
@@ -92,8 +94,8 @@ def test_cells_may_impose_different_rows():
     assert np.abs((operator @ space.basis)[imposed]).max() < 1e-13
 
 
-@pytest.mark.parametrize(("rows", "size"), [(4, 7), (5, 5), (FEW_ROWS + 1, FEW_ROWS + 9)])
-def test_the_right_inverse_is_the_least_one_as_blocks_and_as_factors(rows, size):
+@pytest.mark.parametrize(("rows", "size"), [(4, 7), (5, 5), (24, 25), (81, 89)])
+def test_the_right_inverse_is_the_least_one(rows, size):
     random = np.random.default_rng(0)
     operator, scales = random.normal(size=(3, rows, size)), 10 ** random.uniform(-1, 1, (3, size))
     space = Splitting.orthogonal(operator, scales)
@@ -107,7 +109,7 @@ def test_the_right_inverse_is_the_least_one_as_blocks_and_as_factors(rows, size)
     assert np.allclose(operator @ space.basis, 0)
 
 
-@pytest.mark.parametrize("rows", [4, FEW_ROWS + 1])
+@pytest.mark.parametrize("rows", [4, 81])
 @pytest.mark.parametrize("factor", [0, 2, 0.3])
 def test_dependent_rows_are_a_loss_of_rank(factor, rows):
     operator = np.random.default_rng(0).normal(size=(3, rows, rows + 3))

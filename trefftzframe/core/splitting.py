@@ -1,34 +1,28 @@
 """The splitting 𝕏 = 𝕋_w ⊕ 𝕃 on all cells at once, and the projection along 𝕃."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import times
-from trefftzframe.core.algebra.elimination import Elimination
 from trefftzframe.core.errors import RankLoss
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
-#: With more rows, the right inverse costs more to form than all steps lose by its factors.
-FEW_ROWS = 80
 
 
-@frozen(eq=False, slots=False)
+@frozen(eq=False)
 class Splitting:
     """A Trefftz space with a complement; it implements :class:`TrefftzSpace`.
 
     Attributes:
         basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
-        inverse: The blocks of :attr:`right_inverse`, or their factors.
+        right_inverse: R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃.
         imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
     """
 
     basis: Array
-    inverse: Array | Elimination
+    right_inverse: Array
     imposed: Array
 
     @classmethod
@@ -50,7 +44,7 @@ class Splitting:
         cells, rows, size = operator.shape
         imposed = np.ones((cells, rows), dtype=bool) if imposed is None else imposed
         if imposed.all():
-            return cls(*_split(operator, scales, factored=rows > FEW_ROWS), imposed)
+            return cls(*_split(operator, scales), imposed)
         basis = np.zeros((cells, size, size - imposed.sum(axis=1).min()))
         right_inverse = np.zeros((cells, size, rows))
         patterns, labels = np.unique(imposed, axis=0, return_inverse=True)
@@ -66,20 +60,13 @@ class Splitting:
         """(cells,) the dimension of 𝕋_w on each cell."""
         return self.basis.shape[1] - self.imposed.sum(axis=1)
 
-    @cached_property
-    def right_inverse(self) -> Array:
-        """R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃."""
-        return self.inverse.dense() if isinstance(self.inverse, Elimination) else self.inverse
-
     def particular(self, local_load: Array) -> Array:
         """R f: the member of 𝕃 with K_w x = f."""
-        own = self.inverse
-        return own.solve(local_load) if isinstance(own, Elimination) else times(own, local_load)
+        return times(self.right_inverse, local_load)
 
     def multipliers(self, load: Array) -> Array:
         """Rᵀ b: the λ with K_wᵀ λ = b on 𝕃."""
-        own = self.inverse
-        return own.solve_transposed(load) if isinstance(own, Elimination) else times(own.mT, load)
+        return times(self.right_inverse.mT, load)
 
     def projection_to(self, operator: Array) -> "Projection":
         """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.
@@ -109,25 +96,19 @@ class Projection:
         return functions - shift.reshape(functions.shape)
 
 
-def _split(operator: Array, scales: Array, factored: bool = False) -> tuple[Array, Any]:
-    """The kernel (cells, n, n - m) and the right inverse (cells, n, m), or its factors."""
+def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
+    """The kernel (cells, n, n - m) and the right inverse (cells, n, m)."""
+    from trefftzframe.core.compiled.null_spaces import null_spaces  # it loads Numba
+
     count, rows, size = operator.shape
     if not rows:
         return scales[..., None] * np.eye(size), np.empty((count, size, 0))
     if rows > size:
         raise _rank_loss()
     try:
-        factors = Elimination(operator, scales)
+        return null_spaces(operator, scales, LARGEST_INVERSE)
     except np.linalg.LinAlgError:
         raise _rank_loss() from None
-    # The image of one load of unit entries shows how large the inverse is.
-    probe = factors.sizes * np.sqrt(2) * np.cos(np.arange(rows) ** 2)
-    with np.errstate(all="ignore"):
-        inverse = factors if factored else factors.dense()
-        image = factors.solve(probe) if factored else times(inverse, probe)  # type: ignore[arg-type]
-    if not np.abs(image / scales).max(initial=0) < LARGEST_INVERSE:
-        raise _rank_loss()
-    return factors.kernel, inverse
 
 
 def _invert(matrices: Array) -> Array:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.elimination import inverse_root
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
@@ -90,7 +90,7 @@ def _flux(
 def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     """(2, cells) the penalties of a wall's tangential and normal jump."""
     try:
-        whitening = inverse_root(energy)
+        whitening = _inverse_root(energy)
     except np.linalg.LinAlgError:
         raise InputError(
             'penalty="auto" needs velocity forms with a positive energy in each cell, '
@@ -103,6 +103,14 @@ def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     most = np.maximum(_largest_eigenvalues(normal), least)
     joint = _largest_eigenvalues(tangential / least[:, None, None] + normal / most[:, None, None])
     return joint / (1 - COERCIVITY) * np.array([least, most])
+
+
+def _inverse_root(grams: Array) -> Array:
+    """The upper triangular W with Wᵀ G W = 1, for each G."""
+    roots = np.linalg.cholesky(grams)
+    for root in roots.mT if roots.size else ():
+        lapack.dtrtri(root, overwrite_c=True)
+    return roots.mT
 
 
 def _largest_eigenvalues(matrices: Array) -> Array:

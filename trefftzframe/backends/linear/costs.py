@@ -4,8 +4,10 @@ import math
 
 from attrs import frozen
 
-#: In 3D, the unknowns from which multigrid is faster than MUMPS, and than SuperLU.
-MULTIGRID_FROM = {"PetscSolver": 40_000, "SuperLU": 12_000}
+#: In 3D, the unknowns from which multigrid is faster than factors.
+MULTIGRID_FROM = 40_000
+#: In each dimension, the cells from which MUMPS gains by its better order of elimination.
+MUMPS_FROM = {2: 20_000, 3: 2_000}
 
 
 @frozen
@@ -34,11 +36,14 @@ class SystemSize:
         coarse = SystemSize(self.dimension, self.cells, self.coarse, 0)
         return 8 * 2.6 * self.entries + coarse.direct_bytes
 
-    def favours_multigrid(self, direct: object) -> bool:
+    def factors_fit(self, memory: float) -> bool:
+        return self.direct_bytes < 0.8 * memory
+
+    @property
+    def favours_multigrid(self) -> bool:
         """In 3D, factors cost t³ · cells² for t unknowns a cell, and the iteration t² · cells.
 
         In 2D the factors grow too slowly to be overtaken.
         """
-        least = MULTIGRID_FROM.get(type(direct).__name__, math.inf)
         worthwhile = self.dimension == 3 and self.unknowns >= 2 * self.coarse
-        return worthwhile and self.cells * self.unknowns >= least
+        return worthwhile and self.cells * self.unknowns >= MULTIGRID_FROM

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from trefftzframe.backends.linear import superlu
 from trefftzframe.backends.linear.costs import SystemSize
 from trefftzframe.backends.linear.krylov import gmres_cycle
 from trefftzframe.backends.linear.smoother import PairSmoother
@@ -45,8 +44,8 @@ class Multigrid:
 
     def iterates(self, size: SystemSize, memory: float) -> bool:
         """Whether it takes on a system of this size itself."""
-        chosen = not self.optional or size.favours_multigrid(self.direct)
-        return chosen or not (self._factors_fit(size, memory) or size.unknowns <= size.coarse)
+        chosen = not self.optional or size.favours_multigrid
+        return chosen or not (size.factors_fit(memory) or size.unknowns <= size.coarse)
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         partition, (cells, slots, _, _) = matrix.partition, matrix.blocks.shape
@@ -57,12 +56,8 @@ class Multigrid:
         size = SystemSize(slots - 2, cells, unknowns, matrix.coarse.shape[2])
         if not self.iterates(size, memory):
             return self.direct.factorise(matrix, careful)
-        fallback = self.direct if self._factors_fit(size, memory) else None
+        fallback = self.direct if size.factors_fit(memory) else None
         return TwoLevel(matrix, self.direct, careful, fallback, quiet=self.optional)
-
-    def _factors_fit(self, size: SystemSize, memory: float) -> bool:
-        too_many = isinstance(self.direct, superlu.SuperLU) and size.entries > superlu.MOST_ENTRIES
-        return size.direct_bytes < 0.8 * memory and not too_many
 
 
 class TwoLevel:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 from attrs import frozen
-from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
+from trefftzframe.backends.linear.assembly_tree import NO_PIVOTING, minimum_degree
 from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.probe import install_command
 from trefftzframe.core.algebra.arrays import Array
@@ -16,7 +16,6 @@ from trefftzframe.core.errors import InputError, SingularMatrix
 
 #: SuperLU first asks for 30 times the matrix's entries, and counts them in 32 bits.
 MOST_ENTRIES = (2**31 - 1) // 30
-_NO_PIVOTING = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 
 
 @frozen
@@ -37,7 +36,7 @@ class SuperLU:
             if careful:
                 factors = splu(transposed)
             else:
-                factors = splu(transposed, permc_spec="NATURAL", **_NO_PIVOTING)
+                factors = splu(transposed, permc_spec="NATURAL", **NO_PIVOTING)
         except (MemoryError, RuntimeError, SystemError) as error:
             # It reports a failed allocation in any of these, depending on where it happens.
             if "singular" not in str(error):
@@ -61,15 +60,10 @@ def require_size(entries: int) -> None:
 def elimination_order(matrix: CellMatrix) -> Array:
     """The unknowns cell by cell, with the cells ordered by minimum degree.
 
-    An unknown that does not couple to its own cell, as a constant pressure, would have a zero
-    pivot there. It follows the last of its cell's neighbours.
+    An unknown that does not couple to its own cell follows the last of that cell's neighbours.
     """
     stencil = matrix.partition.stencil
-    cells, slots = stencil.shape
-    links = (np.ones(stencil.size), (np.repeat(np.arange(cells), slots), stencil.ravel()))
-    graph = csc_array(links) + slots * eye_array(cells, format="csc")
-    turn = splu(graph, permc_spec="MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c
-    own = np.abs(matrix.blocks[:, 0]).max(axis=2)
-    delayed = own < 1e-9 * own.max(axis=1, keepdims=True)
-    turns = np.where(delayed, turn[stencil].max(axis=1, keepdims=True) + 0.5, turn[:, None])
+    turn = minimum_degree(stencil)[0]
+    last = turn[stencil].max(axis=1, keepdims=True)
+    turns = np.where(matrix.uncoupled, last + 0.5, turn[:, None])
     return np.argsort(turns[matrix.used], kind="stable")

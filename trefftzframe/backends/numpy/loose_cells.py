@@ -53,6 +53,7 @@ class LooseCells:
             weights; and the normals (cells, d, points, 1).
         """
         d, (cells, _, size) = space.dimension, basis.shape
+        basis = np.require(basis, float, "CW")
         forms = [form.checked(d, self._known) for form in forms]
         stated = [statement(form, d, self._known) for form in forms]
         integrands = [
@@ -65,12 +66,12 @@ class LooseCells:
         most = max((len(patch.weights) for patch in patches), default=1)
         values, normals = np.zeros((cells, d, d + 1, most, size)), np.zeros((cells, d, d + 1, most))
         for patch in patches:
-            own, (side,) = PointOperator(patch, integrands, spaces, self._known), patch.sides
-            for (facet,), rows in own.batches(size):
-                place = side.cells[rows], slice(None), facet, slice(len(patch.weights))
-                roots = np.sqrt(patch.measure[rows] * patch.weights)[:, None, :, None]
-                values[place] = own.stresses(basis, facet, rows) / roots
-                normals[place] = side.normal[:, rows].swapaxes(0, 1)
+            own, (side,) = PointOperator.of(patch, integrands, spaces, self._known), patch.sides
+            place = side.cells, slice(None), side.facets, slice(len(patch.weights))
+            normals[place] = side.normal.swapaxes(0, 1)
+            if own:
+                found = own.stresses(basis).reshape(len(side.cells), -1, d, size).swapaxes(1, 2)
+                values[place] = found / np.sqrt(patch.measure * patch.weights)[:, None, :, None]
         shape = cells, d, (d + 1) * most
         return values.reshape(*shape, size), normals.reshape(*shape, 1)
 

@@ -1,8 +1,7 @@
 """A sum of bilinear forms that is applied and restricted without its ambient blocks."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 from attrs import frozen
@@ -12,11 +11,10 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import Piece
 from trefftzframe.core.language.forms import Coefficients, Form, statement
 from trefftzframe.core.language.tree import CELLS
-from trefftzframe.core.parallel.threads import one_blas_thread, threaded
 from trefftzframe.core.spaces import ProductSpace
 
-#: Below so many numbers in a vector, threads cost more than they gain.
-FEW = 200_000
+#: One thread takes all of a patch with less work.
+SMALL = 400_000
 
 
 @frozen(eq=False)
@@ -49,27 +47,28 @@ class PartlyAssembled:
             for domain, integrand in stated.integrands.items():
                 for patch in assembler.patches(form, stated, domain):
                     groups[patch].append((form, integrand))
-        jobs = [*groups.items()]
-        size = len(assembler.partition.owned) * spaces[1].size
-        found = _mapped(lambda job: PointOperator(job[0], job[1], spaces, known), jobs, size)
-        kept = [own for own in found if not own.empty]
-        return cls(assembler, forms, spaces, known, kept, not all(own.on_facets for own in kept))
+        found = (PointOperator.of(patch, own, spaces, known) for patch, own in groups.items())
+        kept = [own for own in found if own]
+        in_cells = not all(own.patch.rule.on_facets for own in kept)
+        return cls(assembler, forms, spaces, known, kept, in_cells)
 
-    def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
-        shares = _mapped(lambda own: own.product(vector, transpose), self.operators, vector.size)
-        for own, rows in zip(self.operators, shares, strict=True):
-            own.patch.visits.add(result, rows)
+    @property
+    def work(self) -> int:
+        return sum(own.work for own in self.operators)
 
-    def add_facet_blocks(self, result: Array, basis: Array) -> None:
-        jobs = [
-            partial(own.restricted, basis, *batch)
-            for own in self.operators
-            if own.on_facets
-            for batch in own.batches(basis.shape[2])
-        ]
-        for share in _mapped(lambda job: job(), jobs, basis.size):
-            for place, blocks in share:
-                result[place] += blocks
+    def add_product(
+        self, result: Array, vector: Array, transpose: bool, share: int, shares: int
+    ) -> None:
+        for number, own in enumerate(self.operators):
+            if own.work > SMALL:
+                own.add_product(result, vector, transpose, share, shares)
+            elif number % shares == share:
+                own.add_product(result, vector, transpose, 0, 1)
+
+    def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
+        for own in self.operators:
+            if own.patch.rule.on_facets:
+                own.add_restricted(result, basis, cells)
 
     def pieces(self, cells_only: bool = False) -> list[Piece]:
         if not self.in_cells and (cells_only or not self.operators):  # as convection at rest
@@ -82,11 +81,3 @@ class PartlyAssembled:
                 spans = tests.span(form.test), trials.span(form.trial)
                 found.append(Piece(blocks, *spans, form.symmetric))
         return found
-
-
-def _mapped(work: Callable[[Any], Any], jobs: Sequence[Any], size: int) -> Iterable[Any]:
-    if size < FEW:
-        yield from map(work, jobs)
-    else:
-        with one_blas_thread():  # the jobs fill the cores already
-            yield from threaded(work, jobs)

@@ -1,25 +1,20 @@
 """Groups of cells or facets, with their geometry and their functions at the quadrature points."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from typing import Any
 
-import basix
 import numpy as np
 from attrs import frozen
-from scipy.sparse import csr_array
 
-from trefftzframe.backends.rules import SIMPLICES, rule
+from trefftzframe.backends.numpy.tables import INSIDE, Rule
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import on_facet
 from trefftzframe.core.language.tree import BOUNDARY, CELLS
 from trefftzframe.mesh.mesh import Mesh
 
 #: The most points and the most members of a patch, so that its values stay in the cache.
 POINTS, MEMBERS = 1 << 15, 2400
-#: The local number that stands for the inside of a cell.
-INSIDE = -1
 
 
 @frozen(eq=False, slots=False)
@@ -32,7 +27,7 @@ class Side:
     mesh: Mesh
     cells: Array
     facets: Array
-    rule_degree: int
+    rule: Rule
     curved: bool
 
     @cached_property
@@ -42,24 +37,19 @@ class Side:
 
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
         """(n, q) a reference derivative of the basis."""
-        return _table(self.mesh.dimension, facet, self.rule_degree, degree, axes)
-
-    def tables(
-        self, facet: int, degree: int, axes: tuple[Any, ...], weighted: bool = False
-    ) -> Array:
-        """(n, derivatives * q) several such tables side by side."""
-        return _joined_tables(self.mesh.dimension, facet, self.rule_degree, degree, axes, weighted)
+        return self.rule.table(facet, degree, axes)
 
     def evaluate(self, values: Array, degree: int, axes: tuple[int, ...]) -> Array:
         """A reference derivative of polynomials with coefficients (cells, n)."""
         points = slice(1 if degree <= len(axes) else None)
         tables = [self.table(facet, degree, axes)[:, points] for facet, _ in self.groups]
+        # The cells run fastest in memory, so that factors without points broadcast in long loops.
         if len(tables) == 1:
-            return values @ tables[0]
-        result = np.empty((len(values), tables[0].shape[1]))
+            return (tables[0].T @ values.T).T
+        result = np.empty((tables[0].shape[1], len(values)))
         for table, (_, rows) in zip(tables, self.groups, strict=True):
-            result[rows] = values[rows] @ table
-        return result
+            result[:, rows] = table.T @ values[rows].T
+        return result.T
 
     @cached_property
     def inverse(self) -> Array:
@@ -107,43 +97,6 @@ class Side:
         return np.array([self.evaluate(values, geometry.degree, axes) for values in components])
 
 
-@frozen(eq=False)
-class Visits:
-    """The cells of all sides of a patch, in groups with one local facet.
-
-    Attributes:
-        order: For each visit, its place among (rows, sides).
-        places: The inverse of that order.
-        touched: The cells, each once.
-        sums: (touched, visits) adds up each cell's visits; ``None`` if it has only one.
-    """
-
-    cells: Array
-    groups: list[tuple[int, slice]]
-    order: Any
-    places: Any
-    touched: Any
-    sums: csr_array | None
-
-    @classmethod
-    def of(cls, sides: tuple[Side, ...]) -> "Visits":
-        facets = np.column_stack([side.facets for side in sides]).ravel()
-        order = np.argsort(facets, kind="stable")
-        cells = np.column_stack([side.cells for side in sides]).ravel()[order]
-        groups = [(int(f), _rows(facets[order] == f)) for f in np.unique(facets)]
-        touched, rows = np.unique(cells, return_inverse=True)
-        sums = None
-        if not np.array_equal(touched, cells):
-            sums = csr_array((np.ones(len(cells)), (rows, np.arange(len(cells)))))
-        return cls(
-            cells, groups, _sliced(order), _sliced(np.argsort(order)), _sliced(touched), sums
-        )
-
-    def add(self, result: Array, rows: Array) -> None:
-        """Add a row for each visit to the rows of the whole mesh."""
-        result[self.touched] += rows if self.sums is None else self.sums @ rows
-
-
 @frozen(eq=False, slots=False)
 class Patch:
     """One side for cells and exterior facets, or two for interior facets.
@@ -155,21 +108,30 @@ class Patch:
     sides: tuple[Side, ...]
     exterior: Array | None = None
 
-    @cached_property
-    def visits(self) -> Visits:
-        return Visits.of(self.sides)
+    @property
+    def rule(self) -> Rule:
+        return self.sides[0].rule
 
-    @cached_property
+    @property
     def weights(self) -> Array:
         """(q,) the reference weights."""
-        side = self.sides[0]
-        return rule(side.mesh.dimension - int(side.facets[0] != INSIDE), side.rule_degree)[1]
+        return self.rule.weights
+
+    @cached_property
+    def cells(self) -> Array:
+        """(sides, rows)."""
+        return np.array([side.cells for side in self.sides], dtype=np.intp)
+
+    @cached_property
+    def facets(self) -> Array:
+        """(sides, rows) the local numbers."""
+        return np.array([side.facets for side in self.sides], dtype=np.intp)
 
     @cached_property
     def measure(self) -> Array:
         """The ratio of physical to reference weights."""
         side = self.sides[0]
-        return side.volume if side.facets[0] == INSIDE else side.volume / side.height
+        return side.volume / side.height if side.rule.on_facets else side.volume
 
     @cached_property
     def pairs(self) -> list[tuple[tuple[int, int], Any]]:
@@ -178,16 +140,12 @@ class Patch:
         found = sorted({*zip(first.tolist(), second.tolist(), strict=True)})
         return [((a, b), _rows((first == a) & (second == b))) for a, b in found]
 
-    @cached_property
-    def runs(self) -> list[Any]:
-        """The local facet of each side, with the consecutive rows that have them."""
-        return self.pairs if len(self.sides) == 2 else [((f,), r) for f, r in self.sides[0].groups]
-
 
 def patches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Patch]:
     """Cover the cells, the interior facets or the boundary: where cells are curved, or the rest."""
     topology, curved = mesh.topology, mesh.geometry.curved
-    size = min(POINTS // len(rule(mesh.dimension - (domain != CELLS), degree)[1]) + 1, MEMBERS)
+    rule = Rule(mesh.dimension, degree, domain != CELLS)
+    size = min(POINTS // len(rule.weights) + 1, MEMBERS)
     if domain == CELLS:
         sides = [(np.arange(len(curved)), np.full(len(curved), INSIDE))]
     elif domain == BOUNDARY:
@@ -204,7 +162,7 @@ def patches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Pat
     order = np.lexsort([facets for _, facets in sides[::-1]])
     members = order[bent[order] == is_bent]
     for rows in (members[i : i + size] for i in range(0, len(members), size)):
-        own = tuple(Side(mesh, c[rows], f[rows], degree, is_bent) for c, f in sides)
+        own = tuple(Side(mesh, c[rows], f[rows], rule, is_bent) for c, f in sides)
         yield Patch(own, rows if domain == BOUNDARY else None)
 
 
@@ -215,28 +173,3 @@ def _rows(chosen: Array) -> Any:
 def _sliced(rows: Array) -> Any:
     """A slice where that is possible, since it copies nothing."""
     return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
-
-
-@lru_cache(maxsize=512)
-def _joined_tables(
-    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[Any, ...], weighted: bool
-) -> Array:
-    weights = rule(dimension - (facet != INSIDE), rule_degree)[1] if weighted else 1
-    return np.hstack([weights * _table(dimension, facet, rule_degree, degree, own) for own in axes])
-
-
-@lru_cache(maxsize=2048)
-def _table(
-    dimension: int, facet: int, rule_degree: int, degree: int, axes: tuple[int, ...]
-) -> Array:
-    tables = _tables(dimension, facet, rule_degree, degree, len(axes))
-    return tables[basix.index(*map(axes.count, range(dimension)))]
-
-
-@lru_cache(maxsize=512)
-def _tables(dimension: int, facet: int, rule_degree: int, degree: int, order: int) -> Array:
-    points = rule(dimension - (facet != INSIDE), rule_degree)[0]
-    points = points if facet == INSIDE else on_facet(facet, points)
-    return basix.polynomials.tabulate_polynomial_set(
-        SIMPLICES[dimension], basix.PolysetType.standard, degree, order, points
-    )

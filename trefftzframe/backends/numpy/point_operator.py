@@ -1,127 +1,102 @@
 """Bilinear forms that are kept as their factors at the quadrature points, and not as blocks."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from itertools import compress
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from trefftzframe.backends.numpy import point_loops as loops
 from trefftzframe.backends.numpy.integration import factors_on
-from trefftzframe.backends.numpy.patches import INSIDE, Patch
-from trefftzframe.backends.numpy.samples import Entry, samples
+from trefftzframe.backends.numpy.patches import Patch
+from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
+from trefftzframe.backends.numpy.tables import Rule
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.language.forms import Coefficients, Form
 from trefftzframe.core.language.scalars import Scalar
-from trefftzframe.core.parallel.threads import BATCH
+from trefftzframe.core.parallel.threads import portion
 from trefftzframe.core.spaces import ProductSpace
+
+#: A product takes at least so many rows at a time, and more while their samples stay in the cache.
+ROWS, CACHED = 32, 1 << 15
 
 
 class PointOperator:
     """Some forms on one patch: samples of the test function, factors, samples of the trial one.
 
-    The factors that are constant on each cell or facet make a small matrix for it. The others
-    stay a list of terms.
+    Attributes:
+        work: The multiplications of a product, but for those at the points.
     """
 
-    def __init__(
-        self,
+    def __init__(self, patch: Patch, terms: loops.Terms, tests: Tables, trials: Tables) -> None:
+        self.patch, self._terms, self._tests, self._trials = patch, terms, tests, trials
+        self._samples = len(patch.sides) * (tests.rows + trials.rows)
+        self.work = terms.cells.shape[1] * self._samples * trials.values.shape[2]
+
+    @classmethod
+    def of(
+        cls,
         patch: Patch,
         integrands: Sequence[tuple[Form, Scalar]],
         spaces: tuple[ProductSpace, ProductSpace],
         known: Coefficients,
-    ) -> None:
-        terms: dict[Any, Array] = {}
+    ) -> "PointOperator | None":
+        """``None`` if all factors are zero."""
+        found: tuple[list[Any], list[Any]] = [], []
         for form, integrand in integrands:
-            for pair, factor in _terms(patch, form, integrand, known):
-                terms[pair] = terms[pair] + factor if pair in terms else factor
-        self.patch, self.empty, factors = patch, not terms, [*terms.values()]
-        self._samples = [samples(s, tuple(p[role] for p in terms)) for role, s in enumerate(spaces)]
-        shape = [len(patch.sides) * own.size for own in self._samples]
-        places = np.array([own.rows for own in self._samples])
-        varies = np.array([factor.shape[1] > 1 for factor in factors], dtype=bool)
-        self._places, self._constant, self._varying = places[:, varies], None, None
-        if varies.any():
-            self._varying = np.stack([*compress(factors, varies)], axis=1)
-            self._sums = [np.eye(n)[:, own] for n, own in zip(shape, self._places, strict=True)]
-        if not varies.all():
-            self._constant = np.zeros((len(factors[0]), *shape))
-            self._constant[:, *places[:, ~varies]] = np.hstack([*compress(factors, ~varies)])
+            kind = form.test, form.trial, form.componentwise, form.symmetric
+            for atoms, factor in factors_on(patch, integrand, known).items():
+                found[factor.shape[1] > 1].append(((kind, atoms), factor.T))
+        if not (pattern := tuple(key for own in found for key, _ in own)):
+            return None
+        places, tests, trials = _layout(pattern, spaces, patch.rule)
+        constant, varying = (np.array([factor for _, factor in own]) for own in found)
+        rows, weights = patch.cells.shape[1], patch.weights
+        factors = constant.reshape(-1, rows), varying.reshape(-1, len(weights), rows)
+        return cls(
+            patch, loops.Terms(patch.cells, patch.facets, weights, places, *factors), tests, trials
+        )
 
-    @cached_property
-    def on_facets(self) -> bool:
-        return bool(self.patch.sides[0].facets[0] != INSIDE)
+    def add_product(
+        self, result: Array, vector: Array, transpose: bool, share: int, shares: int
+    ) -> None:
+        """Add the product with (cells, n), for one share of the patch."""
+        terms, tables = self._terms, (self._tests, self._trials)
+        if transpose:
+            turned = terms.places.take([0, 3, 4, 1, 2], axis=1)
+            terms, tables = terms._replace(places=turned), tables[::-1]
+        rows = portion(terms.cells.shape[1], share, shares)
+        most = min(max(ROWS, CACHED // self._samples), rows.stop - rows.start)
+        room = np.empty(most * (self._samples + max(result.shape[1], vector.shape[1])))
+        loops.add_product(result, vector, terms, *tables, rows.start, rows.stop, most, room)
 
-    def product(self, vector: Array, transpose: bool) -> Array:
-        """Its share of the product with (cells, n), with a row for each of the patch's visits."""
-        tests, trials = self._samples[:: -1 if transpose else 1]
-        given, values = trials.take(self.patch, vector), None
-        if self._varying is not None:
-            terms = given.take(self._places[1 - transpose], axis=1)
-            terms *= self._varying
-            values = self._sums[transpose] @ terms
-        if self._constant is not None:
-            more = (self._constant.mT if transpose else self._constant) @ given
-            values = more if values is None else values + more
-        assert values is not None, "an empty operator has no product"
-        return tests.test(self.patch, values)
+    def add_restricted(self, result: Array, basis: Array, cells: slice) -> None:
+        """Add Tᵀ A T in the rows of some cells."""
+        room, alike = np.empty(2 * self._samples * basis.shape[2]), self._tests is self._trials
+        given = self._terms, self._tests, self._trials, alike, cells.start, cells.stop
+        loops.add_restricted(result, basis, *given, room)
 
-    def batches(self, size: int) -> Iterator[tuple[tuple[int, ...], slice]]:
-        """The local facets and the rows of groups whose samples of a basis stay in the cache."""
-        numbers = self._samples[1].size * len(self.patch.weights) * size
-        step = BATCH // (2 * numbers) + 1
-        for facets, rows in self.patch.runs:
-            for start in range(rows.start, rows.stop, step):
-                yield facets, slice(start, min(start + step, rows.stop))
-
-    def restricted(self, basis: Array, facets: tuple[int, ...], rows: slice) -> list[Any]:
-        """Its share of Tᵀ A T on one batch, as blocks with their cells and their slot."""
-        sides, points, (tests, trials) = self.patch.sides, len(self.patch.weights), self._samples
-        cells, size, found = [side.cells[rows] for side in sides], basis.shape[2], []
-        count, own = len(cells[0]), list(zip(sides, facets, cells, strict=True))
-        tested = given = [trials.of_bases(side, f, basis[c], points) for side, f, c in own]
-        if tests.parts != trials.parts:
-            tested = [tests.of_bases(side, f, basis[c], points) for side, f, c in own]
-        for column, sampled in enumerate(given):
-            values = self._weighted(sampled, column, rows).reshape(count, len(sides), -1, size)
-            for row, own_tests in enumerate(tested):
-                block = own_tests.reshape(count, -1, size).mT @ values[:, row]
-                found.append(((cells[row], 0 if row == column else facets[row] + 1), block))
-        return found
-
-    def stresses(self, basis: Array, facet: int, rows: slice) -> Array:
-        """(cells, tests, q, t) what multiplies the test samples, for a basis and one side."""
-        side, points = self.patch.sides[0], len(self.patch.weights)
-        sampled = self._samples[1].of_bases(side, facet, basis[side.cells[rows]], points)
-        return self._weighted(sampled, 0, rows)
-
-    def _weighted(self, sampled: Array, side: int, rows: slice) -> Array:
-        (count, own, points, size), weights = sampled.shape, self.patch.weights
-        columns = slice(side * own, (side + 1) * own)
-        values = np.empty((count, len(self.patch.sides) * self._samples[0].size, points, size))
-        if self._varying is None:
-            assert self._constant is not None
-            weighted = (sampled * weights[:, None]).reshape(count, own, -1)
-            return (self._constant[rows, :, columns] @ weighted).reshape(values.shape)
-        factors = np.zeros((count, points, *map(len, self._sums)))
-        factors[..., *self._places] = self._varying[rows].mT * weights[:, None]
-        if self._constant is not None:
-            factors += self._constant[rows, None] * weights[:, None, None]
-        np.matmul(factors[..., columns], sampled.swapaxes(1, 2), out=values.swapaxes(1, 2))
-        return values
+    def stresses(self, basis: Array) -> Array:
+        """(rows, test samples, t) what multiplies these, for a basis and a patch with one side."""
+        result = np.empty((self.patch.cells.shape[1], self._tests.rows, basis.shape[2]))
+        room = np.empty(self._trials.rows * basis.shape[2])
+        loops.weighted_bases(result, basis, self._terms, self._trials, room)
+        return result
 
 
-def _terms(
-    patch: Patch, form: Form, integrand: Scalar, known: Coefficients
-) -> Iterator[tuple[tuple[Entry, Entry], Array]]:
-    copies = patch.sides[0].mesh.dimension if form.componentwise and form.test.vector else 1
-    fields: Any = form.test, form.trial
-    for atoms, factor in factors_on(patch, integrand, known).items():
-        for copy in range(copies):
+@lru_cache(maxsize=256)
+def _layout(
+    pattern: tuple[Any, ...], spaces: tuple[ProductSpace, ProductSpace], rule: Rule
+) -> tuple[Array, Tables, Tables]:
+    """The places of the terms, for factors that are each named by a kind of form and two atoms."""
+    terms = []
+    for factor, ((*fields, componentwise, symmetric), atoms) in enumerate(pattern):
+        for copy in range(rule.dimension if componentwise and fields[0].vector else 1):
             test, trial = (
                 Entry(atom.side, field, atom.component or copy, atom.axes)
                 for atom, field in zip(atoms, fields, strict=True)
             )
-            yield (test, trial), factor
-            if form.symmetric:
-                yield (trial, test), factor
+            terms += [(factor, test, trial), (factor, trial, test)][: 1 + symmetric]
+    factors, *entries = map(list, zip(*terms, strict=True))
+    (tests, rows), (trials, columns) = map(sampling, spaces, entries, [rule] * 2)
+    return np.column_stack([factors, rows, columns]), tests, trials

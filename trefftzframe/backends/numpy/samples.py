@@ -1,13 +1,13 @@
-"""Takes the members of a space to some of their derivatives at the points of a patch, and back."""
+"""Which derivatives of a space's members some forms need at the points, and their tables."""
 
-from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from trefftzframe.backends.numpy.patches import Patch, Side
+from trefftzframe.backends.numpy.tables import Rule
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
 from trefftzframe.core.spaces import Field, ProductSpace
 
 
@@ -20,76 +20,46 @@ class Entry(NamedTuple):
     axes: tuple[int, ...]
 
 
-class _Part(NamedTuple):
-    """A field's place among the samples and among the functions."""
-
-    rows: slice
-    span: slice
-    components: int
-    degree: int
-    axes: tuple[tuple[int, ...], ...]
-
-
-class Samples:
-    """Each component of each field that some entries name, with all the derivatives that they name.
+class Tables(NamedTuple):
+    """The samples of one side have a row for each field, derivative, point and component.
 
     Attributes:
-        size: The number of samples on one side.
-        rows: The place of each entry among the samples of both sides.
+        values: (local facets, lines, n) with a line for each field, derivative and point.
+        parts: (fields, 6) its first function, its components and their size; its first row among
+            the samples; its first line in the tables, and how many it has.
+        rows: The number of samples.
     """
 
-    def __init__(self, space: ProductSpace, entries: tuple[Entry, ...]) -> None:
-        self._functions, self.size, parts = space.size, 0, dict[Field, _Part]()
-        for field in space.fields:
-            if axes := tuple(sorted({entry.axes for entry in entries if entry.field == field})):
-                components = space.dimension**field.vector
-                rows = slice(self.size, self.size + len(axes) * components)
-                parts[field] = _Part(rows, space.span(field), components, field.degree, axes)
-                self.size = rows.stop
-        self.parts, self.rows = [*parts.values()], np.zeros(len(entries), dtype=np.intp)
-        for number, (side, field, component, derivative) in enumerate(entries):
-            part = parts[field]
-            within = component * len(part.axes) + part.axes.index(derivative)
-            self.rows[number] = side * self.size + part.rows.start + within
-
-    def take(self, patch: Patch, members: Array) -> Array:
-        """Members (cells, n) of the whole mesh -> their samples (patch's rows, sides * size, q)."""
-        visits, points = patch.visits, len(patch.weights)
-        values = np.empty((len(visits.cells), self.size, points))
-        for functions, table, own in self._products(patch, members[visits.cells], values):
-            np.matmul(functions, table, out=own)
-        return values[visits.places].reshape(len(patch.sides[0].cells), -1, points)
-
-    def test(self, patch: Patch, values: Array) -> Array:
-        """The weighted transpose of :meth:`take`, with a row for each visit of the patch."""
-        values = values.reshape(-1, self.size, len(patch.weights))[patch.visits.order]
-        result = np.zeros((len(values), self._functions))
-        for functions, table, own in self._products(patch, result, values, weighted=True):
-            np.matmul(own, table.T, out=functions)
-        return result
-
-    def of_bases(self, side: Side, facet: int, bases: Array, points: int) -> Array:
-        """Bases (cells, n, t) -> their samples (cells, size, q, t) on one local facet."""
-        cells, _, count = bases.shape
-        result = np.empty((cells, self.size * points, count))
-        for rows, span, components, degree, axes in self.parts:
-            own = bases[:, span].reshape(cells, components, -1, count)
-            out = result[:, rows.start * points : rows.stop * points]
-            table = side.tables(facet, degree, axes)
-            np.matmul(table.T, own, out=out.reshape(cells, components, -1, count))
-        return result.reshape(cells, self.size, points, count)
-
-    def _products(
-        self, patch: Patch, members: Array, values: Array, weighted: bool = False
-    ) -> Iterator[Any]:
-        """Views (components, visits, ...) of the members and the values, with the table between."""
-        for rows, span, components, degree, axes in self.parts:
-            shape = len(members), components, -1
-            functions = members[:, span].reshape(shape).swapaxes(0, 1)
-            own = values[:, rows].reshape(shape).swapaxes(0, 1)
-            for facet, chosen in patch.visits.groups:
-                table = patch.sides[0].tables(facet, degree, axes, weighted)
-                yield functions[:, chosen], table, own[:, chosen]
+    values: Array
+    parts: Array
+    rows: int
 
 
-samples = lru_cache(maxsize=512)(Samples)
+def sampling(space: ProductSpace, entries: list[Entry], rule: Rule) -> tuple[Tables, Array]:
+    """Tables for all components of the fields named, and each entry's first row and its step."""
+    derivatives = {f: sorted({e.axes for e in entries if e.field == f}) for f in space.fields}
+    wanted = tuple((field, tuple(axes)) for field, axes in derivatives.items() if axes)
+    tables, points = _tables(space, wanted, rule), len(rule.weights)
+    parts = {field: part for (field, _), part in zip(wanted, tables.parts, strict=True)}
+    places = np.empty((len(entries), 2), dtype=np.intp)
+    for place, (side, field, component, axes) in zip(places, entries, strict=True):
+        _, components, _, row, _, _ = parts[field]
+        within = derivatives[field].index(axes) * points * components + component
+        place[:] = side * tables.rows + row + within, components
+    return tables, places
+
+
+@lru_cache(maxsize=256)
+def _tables(space: ProductSpace, wanted: tuple[tuple[Field, tuple], ...], rule: Rule) -> Tables:
+    d, parts, row, line = space.dimension, [], 0, 0
+    for field, axes in wanted:
+        components, lines = d**field.vector, len(axes) * len(rule.weights)
+        size = basis_size(d, field.degree)
+        parts.append((space.span(field).start, components, size, row, line, lines))
+        row, line = row + components * lines, line + lines
+    values = np.zeros((len(rule.facets), line, max(part[2] for part in parts)))
+    for (field, axes), (_, _, size, _, line, lines) in zip(wanted, parts, strict=True):
+        for facet in rule.facets:
+            tables = [rule.table(facet, field.degree, own).T for own in axes]
+            values[facet, line : line + lines, :size] = np.vstack(tables)
+    return Tables(values, np.array(parts, dtype=np.intp), row)

@@ -1,7 +1,8 @@
 """Operators between product spaces, stored as cell blocks and applied to all cells at once."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.threads import in_batches
+from trefftzframe.core.parallel.threads import in_batches, in_shares, portion
 
 
 @frozen(eq=False)
@@ -43,11 +44,17 @@ class Piece:
 class Unassembled(Protocol):
     """Some forms' share of an operator, which a backend can use without making its blocks."""
 
-    def add_product(self, result: Array, vector: Array, transpose: bool) -> None:
-        """Add its product with a vector, or that of its transpose."""
+    @property
+    def work(self) -> int:
+        """The multiplications of a product, roughly."""
 
-    def add_facet_blocks(self, result: Array, basis: Array) -> None:
-        """Add Tᵀ A T for its integrals over facets."""
+    def add_product(
+        self, result: Array, vector: Array, transpose: bool, share: int, shares: int
+    ) -> None:
+        """Add one of some shares of its product with a vector, or of that of its transpose."""
+
+    def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
+        """Add Tᵀ A T for its integrals over facets, in the rows of some cells."""
 
     def pieces(self, cells_only: bool = False) -> list[Piece]:
         """Its blocks after all, or those of its integrals over cells."""
@@ -81,9 +88,15 @@ class BlockOperator:
         return self._apply(vector, transpose=True)
 
     def _apply(self, vector: Array, transpose: bool) -> Array:
-        result = np.zeros((len(vector), self.shape[transpose]))
-        for part in self.unassembled:
-            part.add_product(result, vector, transpose)
+        vector = np.require(vector, float, "CW")
+
+        def product(*share: int) -> Array:
+            result = np.zeros((len(vector), self.shape[transpose]))
+            for part in self.unassembled:
+                part.add_product(result, vector, transpose, *share)
+            return result
+
+        result = reduce(iadd, in_shares(product, self._work))
         with_ghosts = self.partition.exchange(vector)
         for piece in self.pieces:
             slots = piece.blocks.shape[1]
@@ -100,7 +113,7 @@ class BlockOperator:
 
     def restricted(self, basis: Array, slots: int | None = None) -> Array:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
-        stencil = self.partition.stencil[:, :slots]
+        stencil, basis = self.partition.stencil[:, :slots], np.require(basis, float, "CW")
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
         result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
 
@@ -119,8 +132,12 @@ class BlockOperator:
             if symmetric and chosen:
                 filled = result[:, : max(piece.blocks.shape[1] for piece in chosen)]
                 filled += self._transposed(filled)
-        for part in self.unassembled:
-            part.add_facet_blocks(result, basis)
+
+        def add_facets(*share: int) -> None:
+            for part in self.unassembled:
+                part.add_facet_blocks(result, basis, portion(len(basis), *share))
+
+        in_shares(add_facets, self._work * size)
         return result
 
     def dense(self, slots: int = 1) -> Array:
@@ -137,6 +154,11 @@ class BlockOperator:
                         blocks
                     )
         return result
+
+    @property
+    def _work(self) -> float:
+        """Some twenty multiplications take as long as reading a number from memory."""
+        return sum(part.work for part in self.unassembled) / 20
 
     def _pieces(self, cells_only: bool = False) -> tuple[Piece, ...]:
         return self.plus(p for part in self.unassembled for p in part.pieces(cells_only)).pieces

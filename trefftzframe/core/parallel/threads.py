@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 #: The numbers in a batch: few enough to stay in the cache, and to need no fresh memory pages.
 BATCH = 1 << 18
+#: Reading fewer numbers takes less time than waking a thread.
+SHARE = 1 << 16
 #: Beyond so many threads, memory and the interpreter are the limit.
 MOST_THREADS = 4
 
@@ -94,8 +96,44 @@ def _workers(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, initializer=setattr, initargs=(_worker, "busy", True))
 
 
+def in_shares(work: Callable[[int, int], Result], numbers: float) -> list[Result]:
+    """``work(share, shares)`` for each share at once: one for a thread, if it is worth waking.
+
+    Args:
+        numbers: How many it reads from memory, or its equivalent in other work.
+    """
+    shares = min(thread_count(), int(numbers // SHARE)) if numbers >= 2 * SHARE else 1
+    if shares < 2 or getattr(_worker, "busy", False):
+        return [work(0, 1)]
+    pool = _workers(thread_count(), os.getpid())
+    others = [pool.submit(copy_context().run, work, i, shares) for i in range(1, shares)]
+    try:
+        _worker.busy = True
+        return [work(0, shares), *(other.result() for other in others)]
+    except BaseException:
+        wait(others)
+        raise
+    finally:
+        _worker.busy = False
+
+
 def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int) -> None:
     """Call ``work`` on consecutive ranges of cells. Each call writes its own rows."""
-    size = BATCH // max(numbers_per_cell, 1) + 1
-    for _ in threaded(work, [slice(start, start + size) for start in range(0, cells, size)]):
-        pass
+    numbers = cells * numbers_per_cell
+    threads = max(thread_count(), 1) if numbers >= 2 * SHARE else 1
+    count = min(threads * (numbers // (threads * BATCH) + 1), cells)
+    waiting = iter([portion(cells, i, count) for i in range(count)])
+
+    def take_turns(*_: int) -> None:
+        try:
+            for batch in waiting:
+                work(batch)
+        finally:
+            deque(waiting, maxlen=0)  # after a failure, the others stop too
+
+    in_shares(take_turns, numbers)
+
+
+def portion(count: int, share: int, shares: int) -> slice:
+    """One of some equal parts of a range."""
+    return slice(count * share // shares, count * (share + 1) // shares)

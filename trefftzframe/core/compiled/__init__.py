@@ -1,0 +1,1 @@
+"""Loops that Numba compiles, where calls of NumPy would be too short. Import them late."""

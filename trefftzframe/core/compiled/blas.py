@@ -1,0 +1,86 @@
+"""SciPy's BLAS and LAPACK for compiled loops, on views and without copies."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.core.cgutils import alloca_once_value, voidptr_t
+from numba.extending import get_cython_function_address, intrinsic
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.compiled.jit import compiled
+
+
+def _routine(library: str, name: str, arguments: int) -> Any:
+    """By a symbol, since code that holds an address cannot be cached."""
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    add_symbol(symbol := f"trefftzframe_{name}", address)
+    return types.ExternalFunction(symbol, types.void(*[types.voidptr] * arguments))
+
+
+_dgemm, _dpotrf = _routine("blas", "dgemm", 13), _routine("lapack", "dpotrf", 5)
+_dtrtri = _routine("lapack", "dtrtri", 6)
+_PLAIN, _TURNED, _LOWER = (np.uint8(ord(letter)) for letter in "NTL")
+
+
+@intrinsic
+def _at(_: Any, value: Any) -> Any:
+    """The address of a copy, as Fortran takes its arguments."""
+
+    def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        return builder.bitcast(alloca_once_value(builder, given[0]), voidptr_t)
+
+    return types.voidptr(value), emit
+
+
+@partial(compiled, signature="void(f8, f8[:, :], f8[:, :], f8, f8[:, :])")
+def multiply(alpha: float, a: Array, b: Array, beta: float, c: Array) -> None:
+    """c ← alpha · a b + beta · c. The rows of c are contiguous; a and b may be transposes."""
+    (m, n), k = c.shape, len(b)
+    if not (m and n):
+        return
+    # Fortran sees each matrix transposed, so it computes bᵀ aᵀ.
+    a_turned, b_turned = a.strides[1] != 8, b.strides[1] != 8
+    a_step = max(a.strides[1] // 8, m) if a_turned else max(a.strides[0] // 8, k, 1)
+    b_step = max(b.strides[1] // 8, k, 1) if b_turned else max(b.strides[0] // 8, n)
+    _dgemm(
+        _at(_TURNED if b_turned else _PLAIN),
+        _at(_TURNED if a_turned else _PLAIN),
+        _at(np.int32(n)),
+        _at(np.int32(m)),
+        _at(np.int32(k)),
+        _at(alpha),
+        b.ctypes,
+        _at(np.int32(b_step)),
+        a.ctypes,
+        _at(np.int32(a_step)),
+        _at(beta),
+        c.ctypes,
+        _at(np.int32(max(c.strides[0] // 8, n))),
+    )
+
+
+@compiled
+def invert_root(gram: Array) -> None:
+    """Replace a positive definite G by the upper triangular W with Wᵀ G W = 1."""
+    size, step, status = np.int32(len(gram)), np.int32(max(len(gram), 1)), np.int32(0)
+    _dpotrf(_at(_LOWER), _at(size), gram.ctypes, _at(step), _at(status))
+    _dtrtri(_at(_LOWER), _at(_PLAIN), _at(size), gram.ctypes, _at(step), _at(status))
+    for i in range(len(gram)):
+        for j in range(i):
+            gram[i, j] = 0
+
+
+@partial(compiled, inline="always")  # without reference counts, no function may return a view
+def matrix(room: Array, start: int, rows: int, columns: int) -> Array:
+    """A part of a flat array, as a matrix."""
+    return room[start : start + rows * columns].reshape((rows, columns))
+
+
+@compiled
+def clear(values: Array) -> None:
+    """Set a flat array to zero."""
+    for i in range(len(values)):
+        values[i] = 0
