@@ -80,7 +80,7 @@ def test_threads_and_batches_change_no_result(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     monkeypatch.setattr("trefftzframe.core.parallel.threads.BATCH", 1000)
     monkeypatch.setattr("trefftzframe.core.parallel.threads.SHARE", 10)
-    monkeypatch.setattr("trefftzframe.backends.numpy.partly_assembled.SMALL", 3000)
+    monkeypatch.setattr("trefftzframe.backends.numpy.patches.SMALL", 3000)
     monkeypatch.setattr("trefftzframe.backends.numpy.patches.MEMBERS", 3)
     shared = tf.solve(case.problem, case.method)
     np.testing.assert_allclose(shared.velocity.values, whole.velocity.values, atol=1e-12)

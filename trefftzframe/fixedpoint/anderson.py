@@ -17,26 +17,32 @@ class Mixer:
     def __init__(self, mapping: FixedPointMap, depth: int) -> None:
         self._inner, self._depth = mapping.inner, depth
         self._latest: tuple[Array, Array] | None = None
-        self._image_steps: list[Array] = []
+        self._image_steps = np.zeros((0, 0))
         self._change_steps: list[Array] = []
-        self._gram = np.zeros((0, 0))
+        self._gram, self._target, self._count = np.zeros((depth, depth)), np.zeros(depth), 0
 
     def advance(self, x: Array, image: Array) -> Array:
         """The next iterate, from the present one and its image."""
         change, before = image - x, self._latest
         self._latest = image, change
         if before is None:
+            self._image_steps = np.empty((self._depth, *image.shape), np.result_type(image, 1.0))
             return image
-        self._image_steps = [*self._image_steps, image - before[0]][-self._depth :]
-        self._change_steps = steps = [*self._change_steps, change - before[1]][-self._depth :]
-        self._gram = np.pad(self._gram, (0, 1))[-self._depth :, -self._depth :]
-        self._gram[-1] = self._gram[:, -1] = self._inner(steps[-1], steps)
-        lengths = np.sqrt(np.diag(self._gram))
-        if not (np.isfinite(self._gram).all() and lengths.all()):
+        steps, new = self._change_steps, self._count % self._depth  # it replaces the oldest
+        self._count += 1
+        self._image_steps[new], steps[new : new + 1] = image - before[0], [change - before[1]]
+        target, own = self._inner(change, steps), slice(len(steps))
+        # The new step is the difference of two changes, and so are its products with the others.
+        row, self._target[own] = target - self._target[own], target
+        row[new] = self._inner(steps[new], [steps[new]])[0]
+        gram = self._gram[own, own]
+        gram[new] = gram[:, new] = row
+        lengths = np.sqrt(np.diag(gram))
+        if not (np.isfinite(gram).all() and lengths.all()):
             return image
-        cosines, target = self._gram / np.outer(lengths, lengths), self._inner(change, steps)
+        cosines = gram / np.outer(lengths, lengths)
         weights = np.linalg.lstsq(cosines, target / lengths, rcond=1e-12)[0] / lengths
-        return image - sum(w * step for w, step in zip(weights, self._image_steps, strict=True))
+        return image - np.tensordot(weights, self._image_steps[own], 1)
 
 
 @frozen

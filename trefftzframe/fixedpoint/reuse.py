@@ -27,9 +27,9 @@ def reusing_steps(mapping: FixedPointMap, x: Array, strength: float = 1.0) -> It
             image = frozen(x)
             changes.append(mapping.norm(image - x))
             yield Step(image, changes[-1], provisional=strength != 1)
-            far = mapping.norm(x - anchor) > NEAR * mapping.norm(x)
+            stale = _slow(changes, resting) and mapping.norm(x - anchor) > NEAR * mapping.norm(x)
             x = mixer.advance(x, image)
-            if (far and _slow(changes, resting)) or len(changes) == LONGEST:
+            if stale or len(changes) == LONGEST:
                 break
         del frozen, mixer  # frees the factors before the next ones are made
 

@@ -26,7 +26,7 @@ class FrontalInverse:
         stencil, symmetric = matrix.partition.stencil, matrix.symmetric
         tree = AssemblyTree.of(stencil, matrix.blocks.shape[2])
         self._fronts = fronts = Fronts.of(tree, stencil, matrix.used, matrix.uncoupled)
-        tasks = tree.tasks(threads := max(thread_count(), 1))
+        tasks = tree.tasks(threads := thread_count())
         self._top, *self._subtrees = (np.flatnonzero(tasks == own) for own in range(-1, threads))
         p, b = fronts.pivots, fronts.borders
         starts = np.append(0, np.cumsum(p * (p + (2 - symmetric) * b)))

@@ -2,29 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from trefftzframe.backends.numpy.factors import evaluate
 from trefftzframe.backends.numpy.patches import Patch
-from trefftzframe.backends.numpy.programs import program
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.language.scalars import Scalar
 from trefftzframe.core.parallel.threads import BATCH
 
 
-def factors_on(patch: Patch, integrand: Scalar, known: Any) -> dict[Any, Array]:
-    """The factor (cells, q or 1) of each test atom or pair of atoms, unless it is zero."""
-    first = patch.sides[0]
-    found = program(integrand, first.mesh.dimension, first.curved)(partial(_leaf, patch, known))
-    return {atoms: factor * patch.measure for atoms, factor in found.items() if factor.any()}
-
-
 def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
     terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
-    for atoms, factor in factors_on(patch, integrand, known).items():
+    for atoms, factor in evaluate([(patch, (integrand,))], known)[0].by_atoms().items():
         terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor
     for ((side, component), *trial), factors in terms.items():
         own = patch.sides[side]
@@ -44,23 +36,6 @@ def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
                 for atoms, f in factors.items()
             ]
             yield (*place, slice(None), column), _contracted(parts, patch.weights)
-
-
-def _leaf(patch: Patch, known: Any, kind: str, data: Any) -> Any:
-    match kind:
-        case "constant":
-            return np.float64(known[data])
-        case "normal":
-            return patch.sides[0].normal[data]
-        case "height":
-            return patch.sides[data].height
-        case "inverse":
-            side = patch.sides[data[0]]
-            return (side.inverse if len(data) == 3 else side.bending)[data[1:]]
-    function, side = known[data.source], patch.sides[data.side]
-    values = function.values if data.component is None else function.values[:, data.component]
-    rows = patch.exterior if function.on_boundary else side.cells
-    return side.evaluate(values[rows], data.degree, data.axes)
 
 
 def _tested(factor: Array, table: Array, weights: Array) -> Array:

@@ -8,7 +8,7 @@ from attrs import evolve
 
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
-from trefftzframe.backends.numpy.point_operator import PointOperator
+from trefftzframe.backends.numpy.point_operator import point_operators
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator
 from trefftzframe.core.language.coefficients import filler
@@ -65,13 +65,12 @@ class LooseCells:
         )
         most = max((len(patch.weights) for patch in patches), default=1)
         values, normals = np.zeros((cells, d, d + 1, most, size)), np.zeros((cells, d, d + 1, most))
-        for patch in patches:
-            own, (side,) = PointOperator.of(patch, integrands, spaces, self._known), patch.sides
-            place = side.cells, slice(None), side.facets, slice(len(patch.weights))
+        for own in point_operators(dict.fromkeys(patches, integrands), spaces, self._known):
+            (side,), weights = own.patch.sides, own.patch.measure * own.patch.weights
+            place = side.cells, slice(None), side.facets, slice(weights.shape[1])
+            found = own.stresses(basis).reshape(len(side.cells), -1, d, size).swapaxes(1, 2)
+            values[place] = found / np.sqrt(weights)[:, None, :, None]
             normals[place] = side.normal.swapaxes(0, 1)
-            if own:
-                found = own.stresses(basis).reshape(len(side.cells), -1, d, size).swapaxes(1, 2)
-                values[place] = found / np.sqrt(patch.measure * patch.weights)[:, None, :, None]
         shape = cells, d, (d + 1) * most
         return values.reshape(*shape, size), normals.reshape(*shape, 1)
 

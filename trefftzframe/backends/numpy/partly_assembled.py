@@ -6,15 +6,12 @@ from typing import Any
 
 from attrs import frozen
 
-from trefftzframe.backends.numpy.point_operator import PointOperator
+from trefftzframe.backends.numpy.point_operator import PointOperator, point_operators
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import Piece
 from trefftzframe.core.language.forms import Coefficients, Form, statement
 from trefftzframe.core.language.tree import CELLS
 from trefftzframe.core.spaces import ProductSpace
-
-#: One thread takes all of a patch with less work.
-SMALL = 400_000
 
 
 @frozen(eq=False)
@@ -47,8 +44,7 @@ class PartlyAssembled:
             for domain, integrand in stated.integrands.items():
                 for patch in assembler.patches(form, stated, domain):
                     groups[patch].append((form, integrand))
-        found = (PointOperator.of(patch, own, spaces, known) for patch, own in groups.items())
-        kept = [own for own in found if own]
+        kept = point_operators(groups, spaces, known)
         in_cells = not all(own.patch.rule.on_facets for own in kept)
         return cls(assembler, forms, spaces, known, kept, in_cells)
 
@@ -59,11 +55,8 @@ class PartlyAssembled:
     def add_product(
         self, result: Array, vector: Array, transpose: bool, share: int, shares: int
     ) -> None:
-        for number, own in enumerate(self.operators):
-            if own.work > SMALL:
-                own.add_product(result, vector, transpose, share, shares)
-            elif number % shares == share:
-                own.add_product(result, vector, transpose, 0, 1)
+        for turn, own in enumerate(self.operators):
+            own.add_product(result, vector, transpose, share, shares, turn)
 
     def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
         for own in self.operators:

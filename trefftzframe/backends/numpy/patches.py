@@ -11,10 +11,15 @@ from attrs import frozen
 from trefftzframe.backends.numpy.tables import INSIDE, Rule
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.language.tree import BOUNDARY, CELLS
+from trefftzframe.core.parallel.threads import portion
 from trefftzframe.mesh.mesh import Mesh
 
-#: The most points and the most members of a patch, so that its values stay in the cache.
+#: The most points and the most members of a patch, which bound the memory of its blocks.
 POINTS, MEMBERS = 1 << 15, 2400
+#: A loop takes the rows whose numbers fill the cache, or more to make its products efficient.
+CACHED, WIDE = 1 << 15, 32
+#: With fewer multiplications, a patch is not worth sharing.
+SMALL = 400_000
 
 
 @frozen(eq=False, slots=False)
@@ -38,18 +43,6 @@ class Side:
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
         """(n, q) a reference derivative of the basis."""
         return self.rule.table(facet, degree, axes)
-
-    def evaluate(self, values: Array, degree: int, axes: tuple[int, ...]) -> Array:
-        """A reference derivative of polynomials with coefficients (cells, n)."""
-        points = slice(1 if degree <= len(axes) else None)
-        tables = [self.table(facet, degree, axes)[:, points] for facet, _ in self.groups]
-        # The cells run fastest in memory, so that factors without points broadcast in long loops.
-        if len(tables) == 1:
-            return (tables[0].T @ values.T).T
-        result = np.empty((tables[0].shape[1], len(values)))
-        for table, (_, rows) in zip(tables, self.groups, strict=True):
-            result[:, rows] = table.T @ values[rows].T
-        return result.T
 
     @cached_property
     def inverse(self) -> Array:
@@ -93,8 +86,11 @@ class Side:
 
     def _displacement(self, *axes: int) -> Array:
         geometry = self.mesh.geometry
-        components = geometry.displacement[self.cells].transpose(1, 0, 2)
-        return np.array([self.evaluate(values, geometry.degree, axes) for values in components])
+        result = np.empty((len(self.cells), self.mesh.dimension, len(self.rule.weights)))
+        for facet, rows in self.groups:
+            table = self.table(facet, geometry.degree, axes)
+            result[rows] = geometry.displacement[self.cells[rows]] @ table
+        return result.swapaxes(0, 1)
 
 
 @frozen(eq=False, slots=False)
@@ -126,6 +122,22 @@ class Patch:
     def facets(self) -> Array:
         """(sides, rows) the local numbers."""
         return np.array([side.facets for side in self.sides], dtype=np.intp)
+
+    def rows(self, work: float, lines: int, share: int, shares: int, turn: int) -> Any:
+        """A thread's first and last row, and how many it takes at a time; or ``None``.
+
+        Args:
+            work: The multiplications for all rows. Threads take turns at patches with few.
+            lines: The numbers that each row keeps in the cache.
+        """
+        if work < SMALL and turn % shares != share:
+            return None
+        count = self.cells.shape[1]
+        rows = slice(0, count) if work < SMALL else portion(count, share, shares)
+        most = min(
+            max(CACHED // lines, min(WIDE, 16 * CACHED // lines + 1)), rows.stop - rows.start
+        )
+        return rows.start, rows.stop, most
 
     @cached_property
     def measure(self) -> Array:

@@ -1,15 +1,18 @@
-"""An integrand in reference derivatives, as a list of operations on arrays."""
+"""Some integrands in reference derivatives, as instructions for a compiled loop."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from functools import lru_cache, partial
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from trefftzframe.backends.numpy.program_loops import KINDS, Code
+from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
+from trefftzframe.backends.numpy.tables import Rule
 from trefftzframe.core.language.scalars import (
     LAPLACIAN,
-    NUMPY,
+    Atom,
     Scalar,
     factors,
     leaf,
@@ -17,30 +20,87 @@ from trefftzframe.core.language.scalars import (
     replaced,
     total,
 )
+from trefftzframe.core.spaces import Field, ProductSpace
+
+
+class Result(NamedTuple):
+    """The lines that hold the factor of a test atom, or of a test and a trial atom."""
+
+    integrand: int
+    atoms: tuple[Atom, ...]
+    lines: slice
 
 
 class Program:
-    """Computes the known factor of each test atom, or of each pair of a test and a trial atom."""
+    """Computes the known factors of the integrands, times the measure.
 
-    def __init__(self, integrand: Scalar, dimension: int, curved: bool) -> None:
-        self._factors = factors(replaced(integrand, partial(_pulled_back, dimension, curved)))
-        steps = ordered(self._factors.values())
+    Attributes:
+        space: The known functions, by their names.
+        leaves: The other leaves, each with its lines among the ``loads`` that are given.
+        results: They have so many ``lines`` in all.
+        work: For one row, in multiplications within a matrix product.
+    """
+
+    def __init__(self, integrands: tuple[Scalar, ...], rule: Rule, curved: bool) -> None:
+        wanted = defaultdict(list)
+        for number, integrand in enumerate(integrands):
+            pulled = replaced(integrand, partial(_pulled_back, rule.dimension, curved))
+            for atoms, factor in factors(pulled).items():
+                wanted[factor * leaf("measure", None)].append((number, atoms))
+        steps, self._points = ordered(wanted), len(rule.weights)
+        self.leaves, self.results = list[tuple[Scalar, slice]](), list[Result]()
+        self.loads = self.lines = 0
+        self._instructions, self._free = list[list[int]](), defaultdict[int, list[int]](list)
+        tables, self._places = self._sampled([s for s in steps if s.kind == "function"], rule)
+        self._top = 2 * tables.rows
         last_use = {operand: step for step in steps for operand in step.operands}
-        for result in self._factors.values():
-            last_use.pop(result, None)
-        self._steps = [(s, {x for x in s.operands if last_use.get(x) is s}) for s in steps]
+        for step in steps:
+            if step.kind != "function":
+                self._compute(step, curved)
+            if step in wanted:
+                self._store(step, wanted[step])
+            for spent in dict.fromkeys([*step.operands, step]):  # few registers stay in the cache
+                if last_use.get(spent, step) is step and spent.kind != "function":
+                    self._free[self._count(spent)].append(self._places[spent][0])
+        instructions = np.array(self._instructions, dtype=np.intp).reshape(-1, 7)
+        self.code = Code(instructions, self._top, tables)
+        self.work = tables.rows * tables.values.shape[2] + 8 * int(instructions[:, 2].sum())
 
-    def __call__(self, leaves: Callable[[str, Any], Any]) -> dict[Any, Any]:
-        values: dict[Scalar, Any] = {}
-        for step, spent in self._steps:
-            if step.operands:
-                values[step] = NUMPY[step.kind](*[values[x] for x in step.operands])
-            else:
-                is_number = step.kind == "number"
-                values[step] = np.float64(step.data) if is_number else leaves(step.kind, step.data)
-            for operand in spent:  # so that the arrays in use stay in the cache
-                del values[operand]
-        return {atoms: values[factor] for atoms, factor in self._factors.items()}
+    def _sampled(self, nodes: list[Scalar], rule: Rule) -> tuple[Tables, dict[Scalar, list[int]]]:
+        atoms = [node.data for node in nodes]
+        fields = {a.source: Field(a.source, a.degree, a.component is not None) for a in atoms}
+        self.space = ProductSpace(rule.dimension, tuple(fields.values()))
+        entries = [Entry(a.side, fields[a.source], a.component or 0, a.axes) for a in atoms]
+        tables, places = sampling(self.space, entries, rule)
+        places[:, 1] *= [atom.degree > len(atom.axes) for atom in atoms] or 1
+        return tables, dict(zip(nodes, places.tolist(), strict=True))
+
+    def _compute(self, step: Scalar, curved: bool) -> None:
+        kind, operands = step.kind, [self._places[operand] for operand in step.operands]
+        if not operands:
+            kind, operands = (
+                "load",
+                [[self.loads, int(curved and kind not in ("number", "constant"))]],
+            )
+        varies = any(stride for _, stride in operands)
+        count = self._points if varies else 1
+        if kind == "load":
+            self.leaves.append((step, slice(self.loads, self.loads + count)))
+            self.loads += count
+        if not self._free[count]:
+            self._free[count].append(self._top)
+            self._top += count
+        self._places[step] = [first := self._free[count].pop(), int(varies)]
+        self._instructions.append([KINDS.index(kind), first, count, *operands[0], *operands[-1]])
+
+    def _store(self, step: Scalar, names: list[tuple[int, tuple[Atom, ...]]]) -> None:
+        first, count = self.lines, self._count(step)
+        self._instructions.append([KINDS.index("store"), first, count, *2 * self._places[step]])
+        self.results += [Result(*name, slice(first, first + count)) for name in names]
+        self.lines += count
+
+    def _count(self, step: Scalar) -> int:
+        return self._points if self._places[step][1] else 1
 
 
 program = lru_cache(maxsize=512)(Program)

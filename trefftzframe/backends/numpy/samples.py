@@ -1,7 +1,7 @@
 """Which derivatives of a space's members some forms need at the points, and their tables."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,16 +50,16 @@ def sampling(space: ProductSpace, entries: list[Entry], rule: Rule) -> tuple[Tab
 
 
 @lru_cache(maxsize=256)
-def _tables(space: ProductSpace, wanted: tuple[tuple[Field, tuple], ...], rule: Rule) -> Tables:
+def _tables(space: ProductSpace, wanted: tuple[Any, ...], rule: Rule) -> Tables:
     d, parts, row, line = space.dimension, [], 0, 0
     for field, axes in wanted:
         components, lines = d**field.vector, len(axes) * len(rule.weights)
         size = basis_size(d, field.degree)
         parts.append((space.span(field).start, components, size, row, line, lines))
         row, line = row + components * lines, line + lines
-    values = np.zeros((len(rule.facets), line, max(part[2] for part in parts)))
+    values = np.zeros((len(rule.facets), line, max((part[2] for part in parts), default=0)))
     for (field, axes), (_, _, size, _, line, lines) in zip(wanted, parts, strict=True):
         for facet in rule.facets:
             tables = [rule.table(facet, field.degree, own).T for own in axes]
             values[facet, line : line + lines, :size] = np.vstack(tables)
-    return Tables(values, np.array(parts, dtype=np.intp), row)
+    return Tables(values, np.array(parts, dtype=np.intp).reshape(-1, 6), row)

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.threads import in_batches, in_shares, portion
+from trefftzframe.core.parallel.threads import PRODUCTS, in_batches, in_shares, portion
 
 
 @frozen(eq=False)
@@ -157,8 +157,7 @@ class BlockOperator:
 
     @property
     def _work(self) -> float:
-        """Some twenty multiplications take as long as reading a number from memory."""
-        return sum(part.work for part in self.unassembled) / 20
+        return sum(part.work for part in self.unassembled) / PRODUCTS
 
     def _pieces(self, cells_only: bool = False) -> tuple[Piece, ...]:
         return self.plus(p for part in self.unassembled for p in part.pieces(cells_only)).pieces

@@ -2,25 +2,36 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 
-# Loops allocate nothing, so views need no reference counts, over which threads would fight.
-# They may reorder sums, but they keep NaN and infinity.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ROUNDING = {"contract", "reassoc", "nsz"}
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_jit = partial(
+    numba.njit,
+    nogil=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
+    fastmath={"contract", "reassoc", "nsz"},  # sums may be reordered, but NaN and infinity stay
+    _nrt=False,  # loops allocate nothing, and threads would fight over the reference counts
+)
 
 
 def compiled(function: Callable[..., Any], signature: str | None = None, **more: str) -> Any:
-    """Compile it once for each installation. It may call loops of its module and this package.
+    """Compile it once for each installation. It may call loops of its own folder and of this one.
 
     Without a signature, each new layout of an array compiles again, so give contiguous ones.
     """
-    function.__qualname__ += f"_{_SOURCES:x}"  # Numba's cache watches only the function's own file
+    # Numba's cache watches the function's own file, but not those of the loops that it calls.
+    folders = {Path(file).parent for file in (__file__, function.__code__.co_filename)}
+    function.__qualname__ += f"_{sum(map(_checksum, folders)):x}"
     try:
-        return numba.njit(signature, cache=True, fastmath=_ROUNDING, **_OPTIONS, **more)(function)
-    except RuntimeError:  # no directory can hold the cache
-        return numba.njit(signature, fastmath=_ROUNDING, **_OPTIONS, **more)(function)
+        return _jit(signature, cache=True, **more)(function)
+    except RuntimeError:  # no folder can hold the cache
+        return _jit(signature, **more)(function)
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    return sum(zlib.crc32(file.read_bytes()) for file in folder.glob("*.py"))

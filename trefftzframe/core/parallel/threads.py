@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -22,12 +22,15 @@ Result = TypeVar("Result")
 BATCH = 1 << 18
 #: Reading fewer numbers takes less time than waking a thread.
 SHARE = 1 << 16
+#: So many multiplications within a matrix product take as long as reading one number.
+PRODUCTS = 10
 #: Beyond so many threads, memory and the interpreter are the limit.
 MOST_THREADS = 4
 
 _pools = cache(ThreadpoolController)
 _in_charge = threading.RLock()
 _worker = threading.local()
+_count = ContextVar("threads", default=0)  # a solve asks the environment only once
 _limits: list[Any] = []  # the one in force, while a thread is in charge
 
 # glibc hands each freed array back to the system, and the next one pays for fresh pages, until it
@@ -37,10 +40,14 @@ np.empty(31 << 20, dtype=np.uint8)
 
 def thread_count() -> int:
     """``OMP_NUM_THREADS`` if it is set; else the cores, or one on each of several MPI ranks."""
+    return _count.get() or _wanted_count()
+
+
+def _wanted_count() -> int:
     wish = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()  # "4,2" nests teams
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     default = (cores or 1) if rank_and_size()[1] == 1 else 1
-    return min(int(wish) if wish.isdecimal() else default, MOST_THREADS)
+    return max(min(int(wish) if wish.isdecimal() else default, MOST_THREADS), 1)
 
 
 @contextmanager
@@ -51,6 +58,7 @@ def one_blas_thread() -> Iterator[None]:
     one thread at a time is in charge, and the others neither wait nor change anything.
     """
     with ExitStack() as stack:
+        stack.callback(_count.reset, _count.set(thread_count()))
         if _in_charge.acquire(blocking=False):
             stack.callback(_in_charge.release)
             if not _limits:
@@ -120,7 +128,7 @@ def in_shares(work: Callable[[int, int], Result], numbers: float) -> list[Result
 def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int) -> None:
     """Call ``work`` on consecutive ranges of cells. Each call writes its own rows."""
     numbers = cells * numbers_per_cell
-    threads = max(thread_count(), 1) if numbers >= 2 * SHARE else 1
+    threads = thread_count() if numbers >= 2 * SHARE else 1
     count = min(threads * (numbers // (threads * BATCH) + 1), cells)
     waiting = iter([portion(cells, i, count) for i in range(count)])
 

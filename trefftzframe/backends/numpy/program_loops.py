@@ -1,0 +1,122 @@
+"""Runs the instructions of a program at the points of a patch, a few rows at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trefftzframe.backends.numpy.sample_loops import run_length, sample
+from trefftzframe.backends.numpy.samples import Tables
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.compiled.blas import matrix
+from trefftzframe.core.compiled.jit import compiled
+
+KINDS = (
+    "load",
+    "store",
+    "add",
+    "multiply",
+    "reciprocal",
+    "power",
+    "abs",
+    "sign",
+    "max",
+    "exp",
+    "log",
+)
+_LOAD, _STORE, _ADD, _MULTIPLY, _RECIPROCAL, _POWER, _ABS, _SIGN, _MAX, _EXP, _LOG = range(11)
+
+
+class Code(NamedTuple):
+    """A value has one line of the registers for each point, or one for all.
+
+    Attributes:
+        instructions: (count, 7) the kind; the result's first line and its number of lines; for both
+            operands, the first line and the step from point to point.
+        lines: Of all registers. The samples of both sides come first.
+        tables: Of the known functions.
+    """
+
+    instructions: Array
+    lines: int
+    tables: Tables
+
+
+class Data(NamedTuple):
+    """What a program reads on a patch.
+
+    Attributes:
+        functions: (sides · rows, n) the known functions.
+        cells: (sides, rows) positions in those.
+        facets: (sides, rows) the local numbers.
+        given: (lines, rows) the other leaves, which it loads.
+    """
+
+    functions: Array
+    cells: Array
+    facets: Array
+    given: Array
+
+
+@compiled
+def run(
+    factors: Array, nonzero: Array, code: Code, data: Data, rows: tuple[int, int, int], room: Array
+) -> None:
+    """Store (lines, rows), and mark the first line of each factor that is not zero."""
+    start, stop, most = rows
+    while start < stop:
+        width = run_length(data.facets, start, min(start + most, stop))
+        registers = matrix(room, 0, code.lines, width)
+        for side in range(len(data.cells)):
+            cells, facet = data.cells[side, start : start + width], data.facets[side, start]
+            own = registers[side * code.tables.rows :]
+            sample(own, data.functions, cells, code.tables, facet, room[registers.size :])
+        for number in range(len(code.instructions)):
+            kind, first, count, left, left_step, right, right_step = code.instructions[number]
+            for point in range(count):
+                line, x = first + point, left + point * left_step
+                if kind == _STORE:
+                    if _copy(factors[line, start : start + width], registers[x]):
+                        nonzero[first] = True
+                elif kind == _LOAD:
+                    _copy(registers[line], data.given[x, start:])
+                else:
+                    y = registers[right + point * right_step]
+                    _operate(kind, registers[line], registers[x], y)
+        start += width
+
+
+@compiled
+def _copy(out: Array, x: Array) -> int:
+    nonzero = 0
+    for j in range(len(out)):
+        out[j] = x[j]
+        nonzero += x[j] != 0
+    return nonzero
+
+
+@compiled
+def _operate(kind: int, out: Array, x: Array, y: Array) -> None:
+    if kind == _ADD:
+        for j in range(len(out)):
+            out[j] = x[j] + y[j]
+    elif kind == _MULTIPLY:
+        for j in range(len(out)):
+            out[j] = x[j] * y[j]
+    else:
+        for j in range(len(out)):
+            out[j] = _rare(kind, x[j], y[j])
+
+
+@compiled
+def _rare(kind: int, x: float, y: float) -> float:
+    if kind == _RECIPROCAL:
+        return 1 / x
+    if kind == _POWER:
+        return x * x if y == 2 else x**y
+    if kind == _ABS:
+        return abs(x)
+    if kind == _SIGN:
+        return np.sign(x)
+    if kind == _MAX:
+        return np.maximum(x, y)
+    return np.exp(x) if kind == _EXP else np.log(x)

@@ -1,0 +1,62 @@
+"""Takes functions to the points of a cell or of one local facet, and back."""
+
+from trefftzframe.backends.numpy.samples import Tables
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.compiled.blas import matrix, multiply
+from trefftzframe.core.compiled.jit import compiled
+
+
+@compiled
+def run_length(facets: Array, start: int, stop: int) -> int:
+    """How many rows of a range have the local facets (sides, rows) of the first."""
+    for row in range(start, stop):
+        if facets[0, row] != facets[0, start] or facets[-1, row] != facets[-1, start]:
+            return row - start
+    return stop - start
+
+
+@compiled
+def sample(
+    out: Array, vector: Array, cells: Array, tables: Tables, facet: int, room: Array
+) -> None:
+    """The samples (rows, cells) of some rows of a vector."""
+    for part in range(len(tables.parts)):
+        first, components, size, row, line, lines = tables.parts[part]
+        members = matrix(room, 0, components * len(cells), size)
+        for i in range(len(members)):
+            component, cell = divmod(i, len(cells))
+            own, given = members[i], vector[cells[cell], first + component * size :]
+            for j in range(size):
+                own[j] = given[j]
+        values = out[row : row + lines * components].reshape((lines, len(members)))
+        multiply(1.0, tables.values[facet, line : line + lines, :size], members.T, 0.0, values)
+
+
+@compiled
+def add_tested(
+    result: Array, values: Array, cells: Array, tables: Tables, facet: int, room: Array
+) -> None:
+    """Add the transpose of :func:`sample`."""
+    for part in range(len(tables.parts)):
+        first, components, size, row, line, lines = tables.parts[part]
+        members = matrix(room, 0, components * len(cells), size)
+        given = values[row : row + lines * components].reshape((lines, len(members)))
+        multiply(1.0, given.T, tables.values[facet, line : line + lines, :size], 0.0, members)
+        for i in range(len(members)):
+            component, cell = divmod(i, len(cells))
+            own, total = members[i], result[cells[cell], first + component * size :]
+            for j in range(size):
+                total[j] += own[j]
+
+
+@compiled
+def sample_basis(out: Array, basis: Array, tables: Tables, facet: int) -> None:
+    """The samples (rows, t) of one cell's basis (n, t)."""
+    count = basis.shape[1]
+    for part in range(len(tables.parts)):
+        first, components, size, row, line, lines = tables.parts[part]
+        values = out[row : row + lines * components].reshape((lines, components * count))
+        table = tables.values[facet, line : line + lines, :size]
+        for i in range(components):
+            own = basis[first + i * size : first + (i + 1) * size]
+            multiply(1.0, table, own, 0.0, values[:, i * count : (i + 1) * count])
