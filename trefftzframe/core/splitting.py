@@ -1,5 +1,8 @@
 """The splitting 𝕏 = 𝕋_w ⊕ 𝕃 on all cells at once, and the projection along 𝕃."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from attrs import frozen
 
@@ -11,18 +14,18 @@ from trefftzframe.core.errors import RankLoss
 LARGEST_INVERSE = 1e11
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Splitting:
     """A Trefftz space with a complement; it implements :class:`TrefftzSpace`.
 
     Attributes:
         basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
-        right_inverse: R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃.
+        inverse: The blocks of :attr:`right_inverse`, or their factors.
         imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
     """
 
     basis: Array
-    right_inverse: Array
+    inverse: Any
     imposed: Array
 
     @classmethod
@@ -41,32 +44,38 @@ class Splitting:
         Raises:
             RankLoss: If the imposed rows of some cell are linearly dependent.
         """
-        cells, rows, size = operator.shape
-        imposed = np.ones((cells, rows), dtype=bool) if imposed is None else imposed
-        if imposed.all():
-            return cls(*_split(operator, scales), imposed)
-        basis = np.zeros((cells, size, size - imposed.sum(axis=1).min()))
-        right_inverse = np.zeros((cells, size, rows))
-        patterns, labels = np.unique(imposed, axis=0, return_inverse=True)
-        for label, pattern in enumerate(patterns):
-            group = np.flatnonzero(labels.ravel() == label)
-            kernel, inverse = _split(operator[group][:, pattern], scales[group])
-            basis[group, :, : kernel.shape[2]] = kernel
-            right_inverse[np.ix_(group, np.arange(size), pattern)] = inverse
-        return cls(basis, right_inverse, imposed)
+        from trefftzframe.core.compiled.elimination import Elimination  # it loads Numba
+
+        imposed = np.ones(operator.shape[:2], dtype=bool) if imposed is None else imposed
+        try:
+            factors = Elimination.of(operator, scales, imposed)
+        except np.linalg.LinAlgError:
+            raise _rank_loss() from None
+        # The image of one load of unit entries shows how large the inverse is.
+        probe = factors.lengths * np.sqrt(2) * np.cos(np.arange(operator.shape[1]) ** 2)
+        if not (np.abs(factors.solve(probe)) < LARGEST_INVERSE * scales).all():
+            raise _rank_loss()
+        return cls(factors.kernel, factors, imposed)
 
     @property
     def dimensions(self) -> Array:
         """(cells,) the dimension of 𝕋_w on each cell."""
         return self.basis.shape[1] - self.imposed.sum(axis=1)
 
+    @cached_property
+    def right_inverse(self) -> Array:
+        """R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃."""
+        return self.inverse if isinstance(self.inverse, np.ndarray) else self.inverse.dense()
+
     def particular(self, local_load: Array) -> Array:
         """R f: the member of 𝕃 with K_w x = f."""
-        return times(self.right_inverse, local_load)
+        own = self.inverse
+        return times(own, local_load) if isinstance(own, np.ndarray) else own.solve(local_load)
 
     def multipliers(self, load: Array) -> Array:
         """Rᵀ b: the λ with K_wᵀ λ = b on 𝕃."""
-        return times(self.right_inverse.mT, load)
+        own = self.inverse
+        return times(own.mT, load) if isinstance(own, np.ndarray) else own.solve(load, True)
 
     def projection_to(self, operator: Array) -> "Projection":
         """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.
@@ -94,21 +103,6 @@ class Projection:
         columns = np.atleast_3d(functions)
         shift = self.target.right_inverse @ (self.operator @ columns)
         return functions - shift.reshape(functions.shape)
-
-
-def _split(operator: Array, scales: Array) -> tuple[Array, Array]:
-    """The kernel (cells, n, n - m) and the right inverse (cells, n, m)."""
-    from trefftzframe.core.compiled.null_spaces import null_spaces  # it loads Numba
-
-    count, rows, size = operator.shape
-    if not rows:
-        return scales[..., None] * np.eye(size), np.empty((count, size, 0))
-    if rows > size:
-        raise _rank_loss()
-    try:
-        return null_spaces(operator, scales, LARGEST_INVERSE)
-    except np.linalg.LinAlgError:
-        raise _rank_loss() from None
 
 
 def _invert(matrices: Array) -> Array:

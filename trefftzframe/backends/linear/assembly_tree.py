@@ -82,7 +82,7 @@ def _merged(parents: list[int], widths: list[int], size: int) -> list[int]:
     @cache
     def cost(pivots: int, border: int) -> float:
         """Rough nanoseconds for each entry of a block: to eliminate, to pass on, and to solve."""
-        products = 2 * pivots * (pivots**2 + pivots * border + border**2)
+        products = 2 * pivots * (pivots**2 / 3 + pivots * border + border**2)
         return products * size / 25 + 2 * border**2 + 6 * pivots * (pivots + 2 * border)
 
     sizes, tops = [1] * len(parents), [*range(len(parents))]

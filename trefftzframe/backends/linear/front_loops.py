@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.compiled.blas import clear, matrix, multiply
-from trefftzframe.core.compiled.exchange import exchange
+from trefftzframe.core.compiled import lu
+from trefftzframe.core.compiled.blas import add_image, clear, matrix, multiply
 from trefftzframe.core.compiled.jit import compiled
 
 
 class Factors(NamedTuple):
-    """For each front [A⁻¹, A⁻¹B]; and then C, unless the matrix is symmetric.
+    """For each front A's factors beside A⁻¹B; and then C, unless the matrix is symmetric.
 
     Attributes:
         starts: (fronts + 1,) where these stand in ``values``.
@@ -62,7 +62,7 @@ def eliminate(
             rows = places[firsts[cell] : firsts[cell + 1]]
             columns = places[firsts[other] : firsts[other + 1]]
             _add(blocks[cell, slot], rows, columns, upper, left, rest, integers[n:])
-        if not exchange(upper, p, integers, integers[n:], room[2 * b * p :]):
+        if not lu.factorise(upper, p, integers, integers[n:], room[b * p :]):
             return False
         lower = (
             matrix(room, b * p, b, p)
@@ -116,18 +116,16 @@ def forward(
         )
         for i in range(p):
             given[i] = load[members[i]]
+        lu.solve(upper, given, found)
         for i in range(p):
-            x[solved[i]] = found[i] = _dot(upper[i], given)
+            x[solved[i]] = found[i]
+        clear(sent)
         if factors.symmetric:  # C A⁻¹ is the transpose of A⁻¹B
-            clear(sent)
             for i in range(p):
-                row, factor = upper[i, p:], load[solved[i]]
-                for j in range(len(sent)):
-                    sent[j] += factor * row[j]
+                given[i] = load[solved[i]]
+            add_image(1.0, upper[:, p:].T, given, sent)
         else:
-            lower = matrix(factors.values, start + p * n, n - p, p)
-            for i in range(len(sent)):
-                sent[i] = _dot(lower[i], found)
+            add_image(1.0, matrix(factors.values, start + p * n, n - p, p), found, sent)
         for i in range(len(sent)):
             load[members[p + i]] -= sent[i]
 
@@ -139,16 +137,9 @@ def backward(chosen: Array, fronts: Fronts, factors: Factors, x: Array, room: Ar
     for front in chosen[::-1]:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
         upper = matrix(factors.values, factors.starts[front], p, len(members))
-        known = room[: len(members) - p]
-        for i in range(len(known)):
-            known[i] = x[members[p + i]]
+        clear(room[:p])
+        for i in range(p, len(members)):
+            room[i] = x[members[i]]
+        add_image(1.0, upper[:, p:], room[p:], room)
         for i in range(p):
-            x[factors.solved[starts[front] + i]] -= _dot(upper[i, p:], known)
-
-
-@compiled
-def _dot(row: Array, vector: Array) -> float:
-    total = 0.0
-    for j in range(len(vector)):
-        total += row[j] * vector[j]
-    return total
+            x[factors.solved[starts[front] + i]] -= room[i]

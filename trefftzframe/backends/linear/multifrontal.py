@@ -10,7 +10,7 @@ from trefftzframe.backends.linear.assembly_tree import AssemblyTree
 from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
-from trefftzframe.core.compiled.exchange import PANEL
+from trefftzframe.core.compiled import lu
 from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.parallel.threads import in_shares, one_blas_thread, thread_count
 
@@ -37,7 +37,7 @@ class FrontalInverse:
 
         def eliminate(chosen: Array) -> None:
             integers = (np.empty(n, np.intp) for n in (fronts.firsts[-1], 2 * self._widest + 1))
-            room = np.empty((p * (2 * b + PANEL))[chosen].max(initial=0))
+            room = np.empty((2 * p * b)[chosen].max(initial=0) + lu.ROOM)
             if not loops.eliminate(chosen, *given, stack_starts, *integers, room):
                 raise SingularMatrix("a front has no pivot")
 

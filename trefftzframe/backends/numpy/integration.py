@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from trefftzframe.backends.numpy.factors import evaluate
 from trefftzframe.backends.numpy.patches import Patch
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.language.scalars import Scalar
-from trefftzframe.core.parallel.threads import BATCH
+from trefftzframe.core.parallel.threads import in_batches
 
 
 def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
@@ -52,13 +53,17 @@ def _contracted(terms: list[Any], weights: Array) -> Array:
     for term in terms:
         if term[0].shape[1] > 1:
             varying[term[3]].append(term)
-    size = BATCH // trial.size + 1
     for group in varying.values():
         # Terms with one test table meet at the points, so that one product with it serves all.
         factors, trials = np.array([t[0] for t in group]).T, np.array([t[2] for t in group])
         trials, tests = trials.transpose(2, 0, 1).copy(), group[0][1] * weights
-        for rows in (slice(i, i + size) for i in range(0, len(result), size)):
-            part = np.ascontiguousarray(factors[:, rows])
-            at_points = part @ trials if len(group) > 1 else part * trials
-            result[rows] += np.tensordot(tests, at_points, 1).swapaxes(0, 1)
+        in_batches(
+            partial(_add_varying, result, tests, factors, trials), len(result), 2 * trial.size
+        )
     return result
+
+
+def _add_varying(result: Array, tests: Array, factors: Array, trials: Array, rows: slice) -> None:
+    part = np.ascontiguousarray(factors[:, rows])
+    at_points = part @ trials if trials.shape[1] > 1 else part * trials
+    result[rows] += tests @ at_points.swapaxes(0, 1)

@@ -20,8 +20,8 @@ def _routine(library: str, name: str, arguments: int) -> Any:
     return types.ExternalFunction(symbol, types.void(*[types.voidptr] * arguments))
 
 
-_dgemm, _dpotrf = _routine("blas", "dgemm", 13), _routine("lapack", "dpotrf", 5)
-_dtrtri = _routine("lapack", "dtrtri", 6)
+_dgemm, _dgemv = _routine("blas", "dgemm", 13), _routine("blas", "dgemv", 11)
+_dpotrf, _dtrtri = _routine("lapack", "dpotrf", 5), _routine("lapack", "dtrtri", 6)
 _PLAIN, _TURNED, _LOWER = (np.uint8(ord(letter)) for letter in "NTL")
 
 
@@ -62,6 +62,29 @@ def multiply(alpha: float, a: Array, b: Array, beta: float, c: Array) -> None:
     )
 
 
+@partial(compiled, signature="void(f8, f8[:, :], f8[::1], f8[::1])")
+def add_image(alpha: float, a: Array, x: Array, y: Array) -> None:
+    """y ← y + alpha · a x, where a may be a transpose."""
+    turned = a.strides[1] != 8
+    rows, columns = (a.T if turned else a).shape
+    if not (rows and columns):
+        return
+    step = max(a.strides[int(turned)] // 8, columns)
+    _dgemv(
+        _at(_PLAIN if turned else _TURNED),
+        _at(np.int32(columns)),
+        _at(np.int32(rows)),
+        _at(alpha),
+        a.ctypes,
+        _at(np.int32(step)),
+        x.ctypes,
+        _at(np.int32(1)),
+        _at(1.0),
+        y.ctypes,
+        _at(np.int32(1)),
+    )
+
+
 @compiled
 def invert_root(gram: Array) -> None:
     """Replace a positive definite G by the upper triangular W with Wᵀ G W = 1."""
@@ -84,3 +107,10 @@ def clear(values: Array) -> None:
     """Set a flat array to zero."""
     for i in range(len(values)):
         values[i] = 0
+
+
+@compiled
+def add_multiple(factor: float, x: Array, y: Array) -> None:
+    """y ← y + factor · x, for the length of y."""
+    for j in range(len(y)):
+        y[j] += factor * x[j]

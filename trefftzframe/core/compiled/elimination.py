@@ -1,0 +1,159 @@
+"""The kernel and the least right inverse of each cell's wide matrix K."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.compiled import lu
+from trefftzframe.core.compiled.blas import (
+    add_image,
+    add_multiple,
+    clear,
+    invert_root,
+    matrix,
+    multiply,
+)
+from trefftzframe.core.compiled.jit import compiled
+from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
+
+
+class Elimination(NamedTuple):
+    """Pivoting finds the functions that K determines, at a fifth of the cost of a full QR.
+
+    A function that K never sees, such as the constant pressure, stays a basis vector by itself,
+    which sparse orderings rely on. The right inverse R is the one orthogonal to the kernel.
+
+    Attributes:
+        kernel: (cells, n, t), orthonormal in the scales, and padded with zeros.
+        factors: (cells, m, m) of the imposed rows, for the functions that they determine.
+        order: (cells, n) the functions, with those first.
+        imposed: (cells, m) the rows that count.
+        scales: (cells, n) factors that give the functions length one.
+        lengths: (cells, m) of the rows.
+    """
+
+    kernel: Array
+    factors: Array
+    order: Array
+    imposed: Array
+    scales: Array
+    lengths: Array
+
+    @classmethod
+    def of(cls, operator: Array, scales: Array, imposed: Array) -> "Elimination":
+        """For K (cells, m, n).
+
+        Raises:
+            LinAlgError: The imposed rows of some cell are linearly dependent.
+        """
+        (count, m, n), rows = operator.shape, imposed.sum(axis=1)
+        if (rows > n).any():
+            raise np.linalg.LinAlgError
+        new = cls(
+            np.empty((count, n, n - rows.min(initial=m))),
+            np.empty((count, m, m)),
+            np.empty((count, n), dtype=np.intp),
+            np.array(imposed, dtype=bool, order="C"),
+            np.array(scales, dtype=float, order="C"),
+            np.zeros((count, m)),
+        )
+        operator = np.require(operator, float, "CW")
+
+        def work(cells: slice) -> None:
+            rooms = np.empty(2 * n * n + lu.ROOM), np.empty(m, dtype=np.intp)
+            if not _eliminate(new, operator, cells.start, cells.stop, *rooms):
+                raise np.linalg.LinAlgError
+
+        with one_blas_thread():  # the batches fill the cores already
+            in_batches(work, count, n * n)
+        return new
+
+    def solve(self, load: Array, transpose: bool = False) -> Array:
+        """R f, from (cells, m) to (cells, n); or Rᵀ b."""
+        (count, n, t), m = self.kernel.shape, self.imposed.shape[1]
+        load, result = np.require(load, float, "CW"), np.zeros((count, m if transpose else n))
+        loop = _solve_transposed if transpose else _solve
+
+        def work(cells: slice) -> None:
+            loop(self, load, result, cells.start, cells.stop, np.empty((3, n)))
+
+        in_batches(work, count, (m * m + n * t) // 4)
+        return result
+
+    def dense(self) -> Array:
+        """R as blocks (cells, n, m)."""
+        result = np.empty((*self.order.shape, self.imposed.shape[1]))
+        for row, unit in enumerate(np.eye(result.shape[2])):
+            result[..., row] = self.solve(np.tile(unit, (len(result), 1)))
+        return result
+
+
+@compiled
+def _eliminate(
+    own: Elimination, operator: Array, start: int, stop: int, room: Array, swaps: Array
+) -> bool:
+    n = operator.shape[2]
+    for cell in range(start, stop):
+        rows, scales, m = matrix(room, 0, n, n), own.scales[cell], 0
+        for i in range(operator.shape[1]):
+            if own.imposed[cell, i]:
+                square = 0.0
+                for j in range(n):
+                    rows[m, j] = entry = operator[cell, i, j] * scales[j]
+                    square += entry * entry
+                own.lengths[cell, i], m = np.sqrt(square), m + 1
+        if not lu.factorise(rows[:m], n, own.order[cell], swaps, room[n * n :]):
+            return False
+        for i in range(m):
+            for j in range(m):
+                own.factors[cell, i, j] = rows[i, j]
+        # The kernel is [-A⁻¹B; 1]. Pivoting keeps these far from parallel, so Cholesky suffices.
+        slopes, basis = rows[:m, m:], matrix(room, n * n, n, n - m)
+        multiply(1.0, slopes.T, slopes, 0.0, basis[m:])
+        for i in range(n - m):
+            basis[m + i, i] += 1
+        invert_root(basis[m:])
+        multiply(-1.0, slopes, basis[m:], 0.0, basis[:m])
+        for i, place in enumerate(own.order[cell]):
+            clear(own.kernel[cell, place])
+            add_multiple(scales[place], basis[i], own.kernel[cell, place, : n - m])
+    return True
+
+
+@compiled
+def _solve(own: Elimination, load: Array, x: Array, start: int, stop: int, room: Array) -> None:
+    for cell in range(start, stop):
+        kernel, scales, m = own.kernel[cell], own.scales[cell], 0
+        for i in range(load.shape[1]):
+            if own.imposed[cell, i]:
+                room[0, m], m = load[cell, i], m + 1
+        lu.solve(own.factors[cell], room[0, :m], room[1])
+        weighted, shares = room[0], room[2]
+        clear(weighted)
+        clear(shares)
+        for i, place in enumerate(own.order[cell, :m]):
+            x[cell, place], weighted[place] = room[1, i] * scales[place], room[1, i] / scales[place]
+        add_image(1.0, kernel.T, weighted, shares)
+        add_image(-1.0, kernel, shares, x[cell])
+
+
+@compiled
+def _solve_transposed(
+    own: Elimination, load: Array, x: Array, start: int, stop: int, room: Array
+) -> None:
+    for cell in range(start, stop):
+        kernel, scales, m = own.kernel[cell], own.scales[cell], 0
+        in_kernel, shares = room[1], room[2]
+        clear(in_kernel)
+        clear(shares)
+        add_image(1.0, kernel.T, load[cell], shares)
+        add_image(1.0, kernel, shares, in_kernel)
+        for imposed in own.imposed[cell]:
+            if imposed:
+                i = own.order[cell, m]
+                room[0, m], m = load[cell, i] * scales[i] - in_kernel[i] / scales[i], m + 1
+        lu.solve_transposed(own.factors[cell], room[0, :m], room[1])
+        for i in range(x.shape[1] - 1, -1, -1):
+            if own.imposed[cell, i]:
+                x[cell, i], m = room[1, m - 1], m - 1
