@@ -1,6 +1,7 @@
 """A direct solver for one process, whose fronts are made of whole cell blocks."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.compiled import lu
 from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.parallel.threads import in_shares, one_blas_thread, thread_count
+
+#: BLAS's threads spin for long after a call, so the last fronts get them only for so much work.
+LARGE = 5e9
 
 
 class FrontalInverse:
@@ -43,6 +47,8 @@ class FrontalInverse:
 
         with one_blas_thread():
             self._on_subtrees(eliminate, 10)
+        large = (p * (p + b) ** 2)[self._top].sum() > LARGE
+        with nullcontext() if large else one_blas_thread():
             eliminate(self._top)
 
     def __call__(self, load: Array) -> Array:

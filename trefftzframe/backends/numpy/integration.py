@@ -27,11 +27,11 @@ def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
                     _tested(f[rows], own.table(facet, a.degree, a.axes), patch.weights)
                     for (a,), f in factors.items()
                 ]
-                yield (own.cells[rows], 0, component), sum(tested[1:], tested[0])
+                yield (own.places(rows), 0, component), sum(tested[1:], tested[0])
             continue
         (other, column), *_ = trial
         for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else patch.pairs:
-            place = own.cells[rows], 0 if other == side else facets[side] + 1, component
+            place = own.places(rows), 0 if other == side else facets[side] + 1, component
             parts = [
                 (f[rows], *(own.table(facets[a.side], a.degree, a.axes) for a in atoms), atoms[0])
                 for atoms, f in factors.items()
@@ -46,10 +46,12 @@ def _tested(factor: Array, table: Array, weights: Array) -> Array:
 def _contracted(terms: list[Any], weights: Array) -> Array:
     """(cells, n, m) the sum over terms and points of factor · test table · trial table."""
     factor, test, trial, _ = terms[0]
-    result, varying = np.zeros((len(factor), len(test), len(trial))), defaultdict(list)
+    shape, varying = (len(factor), len(test), len(trial)), defaultdict(list)
     if constant := [term for term in terms if term[0].shape[1] == 1]:
         tensors = [((test * weights) @ trial.T).ravel() for _, test, trial, _ in constant]
-        np.matmul(np.hstack([t[0] for t in constant]), tensors, out=result.reshape(len(result), -1))
+        result = (np.hstack([t[0] for t in constant]) @ tensors).reshape(shape)
+    else:
+        result = np.zeros(shape)
     for term in terms:
         if term[0].shape[1] > 1:
             varying[term[3]].append(term)

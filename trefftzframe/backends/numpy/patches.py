@@ -40,6 +40,10 @@ class Side:
         """Each local facet with its rows. They share their tables, and hold no cell twice."""
         return [(int(f), _rows(self.facets == f)) for f in np.unique(self.facets)]
 
+    def places(self, rows: Any) -> Any:
+        """The cells of some rows of one group, as an index."""
+        return _sliced(self.cells[rows])
+
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
         """(n, q) a reference derivative of the basis."""
         return self.rule.table(facet, degree, axes)

@@ -143,16 +143,22 @@ class BlockOperator:
     def dense(self, slots: int = 1) -> Array:
         """The first slots as one array (owned, slots, rows, columns)."""
         result = np.zeros((len(self.partition.stencil), slots, *self.shape))
+        shares = []
         for piece in self._pieces():
             blocks = piece.blocks[:, :slots]
             _, count, r, c = blocks.shape
+            mirrored = self._transposed(blocks) if piece.symmetric else blocks
             for copy in range(piece.copies):
                 row, column = piece.rows.start + copy * r, piece.columns.start + copy * c
-                result[:, :count, row : row + r, column : column + c] += blocks
+                shares.append((result[:, :count, row : row + r, column : column + c], blocks))
                 if piece.symmetric:
-                    result[:, :count, column : column + c, row : row + r] += self._transposed(
-                        blocks
-                    )
+                    shares.append((result[:, :count, column : column + c, row : row + r], mirrored))
+
+        def add(cells: slice) -> None:
+            for place, blocks in shares:
+                place[cells] += blocks[cells]
+
+        in_batches(add, len(result), result[:1].size // 2)
         return result
 
     @property
