@@ -102,8 +102,9 @@ def test_the_right_inverse_is_the_least_one(rows, size):
     f, b = random.normal(size=(3, rows)), random.normal(size=(3, size))
     least = scales[..., None] * np.linalg.pinv(operator * scales[:, None])
     np.testing.assert_allclose(space.right_inverse, least, atol=1e-10)
-    np.testing.assert_allclose(space.particular(f), np.einsum("cnm,cm->cn", least, f), atol=1e-10)
-    np.testing.assert_allclose(space.multipliers(b), np.einsum("cnm,cn->cm", least, b), atol=1e-10)
+    x, multipliers = space.inverse.solve(f), space.inverse.solve(b, transpose=True)
+    np.testing.assert_allclose(np.einsum("cmn,cn->cm", operator, x), f, atol=1e-10)
+    np.testing.assert_allclose(np.vecdot(multipliers, f), np.vecdot(b, x), rtol=1e-10)
     unit = space.basis / scales[..., None]
     assert np.allclose(unit.mT @ unit, np.eye(size - rows))
     assert np.allclose(operator @ space.basis, 0)

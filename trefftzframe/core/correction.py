@@ -56,6 +56,7 @@ class EmbeddedInverse:
     factors are kept. A failure is tried once more, with careful factors.
 
     Attributes:
+        space: As :meth:`Splitting.orthogonal` gives it.
         coarse: See :class:`CellMatrix`.
         blocks: Tᵀ A T, if it is known already. The first solve uses it up.
     """
@@ -75,16 +76,20 @@ class EmbeddedInverse:
         Raises:
             SingularMatrix: The residual, which aims at ``accuracy``, stays above the worst.
         """
-        particular = self.space.particular(local_load)
+        particular = self.particular(local_load)
         x, multipliers = self.in_kernel(load - self.operator @ particular, accuracy)
         return particular + x, multipliers
+
+    def particular(self, local_load: Array) -> Array:
+        """Some x with K x = f. The choice of the complement has no effect on a solution."""
+        return self.space.inverse.solve(local_load)
 
     def in_kernel(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         """The same for f = 0."""
         if self.gauge is not None:
             load = self.gauge.compatible(load)
         x, image = self._checked(times(self.space.basis.mT, load), accuracy)
-        return x, self.space.multipliers(load - image)
+        return x, self.space.inverse.solve(load - image, transpose=True)
 
     def _checked(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         try:

@@ -250,7 +250,7 @@ class EmbeddedMap(ReducedOseenMap):
         """Correct the iterate by its defect in the equation linearised at w."""
         ambient, local = self._systems(w)
         x = iterate[:, : self.space.size]
-        x = x + inverse.space.particular(local.load - local.operator @ x)
+        x = x + inverse.particular(local.load - local.operator @ x)
         multipliers = iterate[:, self.space.size :] * self.imposed
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
         if not np.isfinite(self.partition.sum(defect.sum())):

@@ -7,7 +7,6 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.errors import RankLoss
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
@@ -20,7 +19,7 @@ class Splitting:
 
     Attributes:
         basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
-        inverse: The blocks of :attr:`right_inverse`, or their factors.
+        inverse: The blocks of :attr:`right_inverse`, or the ``Elimination`` that gives them.
         imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
     """
 
@@ -65,17 +64,9 @@ class Splitting:
     @cached_property
     def right_inverse(self) -> Array:
         """R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃."""
-        return self.inverse if isinstance(self.inverse, np.ndarray) else self.inverse.dense()
-
-    def particular(self, local_load: Array) -> Array:
-        """R f: the member of 𝕃 with K_w x = f."""
-        own = self.inverse
-        return times(own, local_load) if isinstance(own, np.ndarray) else own.solve(local_load)
-
-    def multipliers(self, load: Array) -> Array:
-        """Rᵀ b: the λ with K_wᵀ λ = b on 𝕃."""
-        own = self.inverse
-        return times(own.mT, load) if isinstance(own, np.ndarray) else own.solve(load, True)
+        return (
+            self.inverse if isinstance(self.inverse, np.ndarray) else self.inverse.least_inverse()
+        )
 
     def projection_to(self, operator: Array) -> "Projection":
         """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.

@@ -1,4 +1,4 @@
-"""The kernel and the least right inverse of each cell's wide matrix K."""
+"""The kernel and a right inverse of each cell's wide matrix K."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,7 @@ import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.compiled import lu
-from trefftzframe.core.compiled.blas import (
-    add_image,
-    add_multiple,
-    clear,
-    invert_root,
-    matrix,
-    multiply,
-)
+from trefftzframe.core.compiled.blas import add_multiple, clear, invert_root, matrix, multiply
 from trefftzframe.core.compiled.jit import compiled
 from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 
@@ -22,7 +15,7 @@ class Elimination(NamedTuple):
     """Pivoting finds the functions that K determines, at a fifth of the cost of a full QR.
 
     A function that K never sees, such as the constant pressure, stays a basis vector by itself,
-    which sparse orderings rely on. The right inverse R is the one orthogonal to the kernel.
+    which sparse orderings rely on.
 
     Attributes:
         kernel: (cells, n, t), orthonormal in the scales, and padded with zeros.
@@ -70,23 +63,23 @@ class Elimination(NamedTuple):
         return new
 
     def solve(self, load: Array, transpose: bool = False) -> Array:
-        """R f, from (cells, m) to (cells, n); or Rᵀ b."""
-        (count, n, t), m = self.kernel.shape, self.imposed.shape[1]
+        """R f (cells, n) or Rᵀ b (cells, m), for the R that uses the determined functions alone."""
+        (count, n), m = self.order.shape, self.imposed.shape[1]
         load, result = np.require(load, float, "CW"), np.zeros((count, m if transpose else n))
         loop = _solve_transposed if transpose else _solve
 
         def work(cells: slice) -> None:
-            loop(self, load, result, cells.start, cells.stop, np.empty((3, n)))
+            loop(self, load, result, cells.start, cells.stop, np.empty((2, n)))
 
-        in_batches(work, count, (m * m + n * t) // 4)
+        in_batches(work, count, m * m // 2)
         return result
 
-    def dense(self) -> Array:
-        """R as blocks (cells, n, m)."""
+    def least_inverse(self) -> Array:
+        """The right inverse (cells, n, m) that is orthogonal to the kernel."""
         result = np.empty((*self.order.shape, self.imposed.shape[1]))
         for row, unit in enumerate(np.eye(result.shape[2])):
             result[..., row] = self.solve(np.tile(unit, (len(result), 1)))
-        return result
+        return result - self.kernel @ ((self.kernel / self.scales[..., None] ** 2).mT @ result)
 
 
 @compiled
@@ -124,18 +117,13 @@ def _eliminate(
 @compiled
 def _solve(own: Elimination, load: Array, x: Array, start: int, stop: int, room: Array) -> None:
     for cell in range(start, stop):
-        kernel, scales, m = own.kernel[cell], own.scales[cell], 0
+        m = 0
         for i in range(load.shape[1]):
             if own.imposed[cell, i]:
                 room[0, m], m = load[cell, i], m + 1
         lu.solve(own.factors[cell], room[0, :m], room[1])
-        weighted, shares = room[0], room[2]
-        clear(weighted)
-        clear(shares)
         for i, place in enumerate(own.order[cell, :m]):
-            x[cell, place], weighted[place] = room[1, i] * scales[place], room[1, i] / scales[place]
-        add_image(1.0, kernel.T, weighted, shares)
-        add_image(-1.0, kernel, shares, x[cell])
+            x[cell, place] = room[1, i] * own.scales[cell, place]
 
 
 @compiled
@@ -143,16 +131,11 @@ def _solve_transposed(
     own: Elimination, load: Array, x: Array, start: int, stop: int, room: Array
 ) -> None:
     for cell in range(start, stop):
-        kernel, scales, m = own.kernel[cell], own.scales[cell], 0
-        in_kernel, shares = room[1], room[2]
-        clear(in_kernel)
-        clear(shares)
-        add_image(1.0, kernel.T, load[cell], shares)
-        add_image(1.0, kernel, shares, in_kernel)
+        m = 0
         for imposed in own.imposed[cell]:
             if imposed:
-                i = own.order[cell, m]
-                room[0, m], m = load[cell, i] * scales[i] - in_kernel[i] / scales[i], m + 1
+                place = own.order[cell, m]
+                room[0, m], m = load[cell, place] * own.scales[cell, place], m + 1
         lu.solve_transposed(own.factors[cell], room[0, :m], room[1])
         for i in range(x.shape[1] - 1, -1, -1):
             if own.imposed[cell, i]:
