@@ -38,7 +38,7 @@ class Accuracy(NamedTuple):
 
 
 #: For a step that must be right, and for one whose error the next step corrects anyway.
-EXACT, ROUGH = Accuracy(1e-14, 1e-11, 1e-11), Accuracy(1e-6, 3e-3, 0.2)
+EXACT, ROUGH = Accuracy(1e-11, 1e-11, 1e-11), Accuracy(1e-6, 3e-3, 0.2)
 
 
 @define

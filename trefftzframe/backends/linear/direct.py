@@ -16,7 +16,7 @@ from trefftzframe.core.algebra.sparse import CellMatrix
 class Direct:
     """A :class:`LinearSolver`: fronts of cell blocks, unless a library does better.
 
-    That is under MPI, on many cells, and where pivoting within the fronts has failed.
+    That is under MPI, on many cells, and where pivots must be chosen.
     """
 
     @staticmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from trefftzframe.backends.linear.assembly_tree import AssemblyTree
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.compiled.jit import compiled
 
 
@@ -15,6 +16,7 @@ class Fronts(NamedTuple):
     Attributes:
         firsts: (cells + 1,) each cell's first unknown.
         stencil: (cells, slots) the cell of each block's columns.
+        ends: The front that eliminates each unknown.
         members: The unknowns of each front, with its pivots first.
         pivots: (fronts,) their number.
         blocks: The blocks of the matrix that enter each front, as cell · slots + slot.
@@ -23,6 +25,7 @@ class Fronts(NamedTuple):
 
     firsts: Array
     stencil: Array
+    ends: Array
     members: Array
     member_starts: Array
     pivots: Array
@@ -32,8 +35,11 @@ class Fronts(NamedTuple):
     child_starts: Array
 
     @classmethod
-    def of(cls, tree: AssemblyTree, stencil: Array, used: Array, delayed: Array) -> "Fronts":
-        """For unknowns (cells, t), of which the delayed ones wait for their cell's neighbours."""
+    def of(cls, tree: AssemblyTree, matrix: CellMatrix) -> "Fronts":
+        """Unknowns without a diagonal entry come last, and uncoupled ones in a later front."""
+        stencil, used, delayed = matrix.partition.stencil, matrix.used, matrix.uncoupled
+        diagonal = np.abs(np.einsum("cii->ci", matrix.blocks[:, 0]))
+        late = (delayed | (diagonal <= 1e-15 * diagonal.max(axis=1, keepdims=True)))[used]
         homes, around, count = tree.homes[:, None], tree.homes[stencil], len(tree.parents)
         ends = np.where(delayed, around.max(axis=1, keepdims=True), homes)[used]
         # A delayed unknown passes through the fronts on its way.
@@ -44,13 +50,15 @@ class Fronts(NamedTuple):
         fronts = cls(
             np.append(0, np.cumsum(used.sum(axis=1))),
             np.array(stencil, dtype=np.intp, order="C"),
+            ends,
             np.empty(room, dtype=np.intp),
             np.zeros(count + 1, dtype=np.intp),
             np.bincount(ends, minlength=count),
             *_lists(np.minimum(homes, around).ravel(), count),  # the earlier cell takes a block
             *_lists(tree.parents, count),
         )
-        _list_members(fronts, ends, np.full(len(ends), -1))
+        early = np.bincount(ends[~late], minlength=count)
+        _list_members(fronts, late, early, np.full(len(ends), -1), np.empty(3, dtype=np.intp))
         return fronts
 
     @property
@@ -75,30 +83,26 @@ def _lists(labels: Array, count: int) -> tuple[Array, Array]:
 
 
 @compiled
-def _list_members(fronts: Fronts, ends: Array, seen: Array) -> None:
+def _list_members(fronts: Fronts, late: Array, early: Array, seen: Array, free: Array) -> None:
+    """``free`` holds the next place for an early pivot, for a late one, and on the border."""
     members, starts, slots = fronts.members, fronts.member_starts, fronts.stencil.shape[1]
+
+    def enter(unknown: int, front: int) -> None:
+        if seen[unknown] != front:
+            seen[unknown], kind = front, int(late[unknown]) if fronts.ends[unknown] == front else 2
+            members[free[kind]] = unknown
+            free[kind] += 1
+
     for front in range(len(fronts.pivots)):
-        pivot, border = starts[front], starts[front] + fronts.pivots[front]
+        free[0] = start = starts[front]
+        free[1], free[2] = start + early[front], start + fronts.pivots[front]
         for child in fronts.children[fronts.child_starts[front] : fronts.child_starts[front + 1]]:
             for unknown in members[starts[child] + fronts.pivots[child] : starts[child + 1]]:
-                pivot, border = _enter(unknown, front, ends, seen, members, pivot, border)
+                enter(unknown, front)
         for block in fronts.blocks[fronts.block_starts[front] : fronts.block_starts[front + 1]]:
-            cell = block // slots
-            for unknown in range(fronts.firsts[cell], fronts.firsts[cell + 1]):
-                pivot, border = _enter(unknown, front, ends, seen, members, pivot, border)
-        starts[front + 1] = border
-
-
-@compiled
-def _enter(
-    unknown: int, front: int, ends: Array, seen: Array, members: Array, pivot: int, border: int
-) -> tuple[int, int]:
-    """Put a new unknown among the pivots or on the border, and give their next free places."""
-    if seen[unknown] == front:
-        return pivot, border
-    seen[unknown], eliminated = front, ends[unknown] == front
-    members[pivot if eliminated else border] = unknown
-    return pivot + eliminated, border + 1 - eliminated
+            for unknown in range(fronts.firsts[block // slots], fronts.firsts[block // slots + 1]):
+                enter(unknown, front)
+        starts[front + 1] = free[2]
 
 
 @compiled

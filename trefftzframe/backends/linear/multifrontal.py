@@ -11,7 +11,6 @@ from trefftzframe.backends.linear.assembly_tree import AssemblyTree
 from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
-from trefftzframe.core.compiled import lu
 from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.parallel.threads import in_shares, one_blas_thread, thread_count
 
@@ -20,57 +19,54 @@ LARGE = 5e9
 
 
 class FrontalInverse:
-    """Threads eliminate whole subtrees, and one does the fronts above. It pivots within a front.
+    """Threads eliminate whole subtrees, and one does the fronts above.
 
     Raises:
-        SingularMatrix: A front has no pivot.
+        SingularMatrix: A pivot is zero.
     """
 
     def __init__(self, matrix: CellMatrix) -> None:
-        stencil, symmetric = matrix.partition.stencil, matrix.symmetric
-        tree = AssemblyTree.of(stencil, matrix.blocks.shape[2])
-        self._fronts = fronts = Fronts.of(tree, stencil, matrix.used, matrix.uncoupled)
+        tree = AssemblyTree.of(matrix.partition.stencil, matrix.blocks.shape[2])
+        self._fronts = fronts = Fronts.of(tree, matrix)
         tasks = tree.tasks(threads := thread_count())
         self._top, *self._subtrees = (np.flatnonzero(tasks == own) for own in range(-1, threads))
+        self._owned = tasks[fronts.ends] == np.array([*range(threads), -1])[:, None]
         p, b = fronts.pivots, fronts.borders
-        starts = np.append(0, np.cumsum(p * (p + (2 - symmetric) * b)))
-        solved, self._widest = np.empty_like(fronts.members), int((p + b).max())
-        self._factors = loops.Factors(np.empty(starts[-1]), starts, solved, symmetric)
+        starts = np.append(0, np.cumsum(p * (p + 2 * b)))
+        self._widest = int((p + b).max())
+        self._factors = loops.Factors(np.empty(starts[-1]), starts)
         stack_starts, height = fronts.stack(tree.parents, tasks)
         given = fronts, np.require(matrix.blocks, float, "CW"), self._factors, np.empty(height)
 
         def eliminate(chosen: Array) -> None:
-            integers = (np.empty(n, np.intp) for n in (fronts.firsts[-1], 2 * self._widest + 1))
-            room = np.empty((2 * p * b)[chosen].max(initial=0) + lu.ROOM)
-            if not loops.eliminate(chosen, *given, stack_starts, *integers, room):
-                raise SingularMatrix("a front has no pivot")
+            rooms = (np.empty(n, np.intp) for n in (fronts.firsts[-1], 2 * self._widest + 1))
+            if not loops.eliminate(chosen, *given, stack_starts, *rooms):
+                raise SingularMatrix("a pivot is zero")
 
         with one_blas_thread():
-            self._on_subtrees(eliminate, 10)
+            self._on_subtrees(lambda _, chosen: eliminate(chosen), 10)
         large = (p * (p + b) ** 2)[self._top].sum() > LARGE
         with nullcontext() if large else one_blas_thread():
             eliminate(self._top)
 
     def __call__(self, load: Array) -> Array:
-        x, given = np.empty(len(load)), (self._fronts, self._factors)
+        def sweep(loop: Callable[..., None], x: Array, chosen: Array) -> Array:
+            loop(chosen, self._fronts, self._factors, x, np.empty(self._widest))
+            return x
 
-        def forward(chosen: Array, load: Array = load) -> Array:
-            rest = np.array(load, dtype=float)
-            loops.forward(chosen, *given, rest, x, np.empty(2 * self._widest))
-            return rest
-
-        def backward(chosen: Array) -> None:
-            loops.backward(chosen, *given, x, np.empty(self._widest))
-
-        first, *others = self._on_subtrees(forward, 1 / 2)
-        forward(self._top, sum((rest - load for rest in others), first))
-        backward(self._top)
-        self._on_subtrees(backward, 1 / 2)
+        # The subtrees' borders overlap, so each sends its share to zeros of its own.
+        shares = self._on_subtrees(
+            lambda i, own: sweep(loops.forward, load * self._owned[i], own), 1 / 2
+        )
+        x = sweep(loops.forward, sum(shares, load * self._owned[-1]), self._top)
+        sweep(loops.backward, x, self._top)
+        self._on_subtrees(lambda _, own: sweep(loops.backward, x, own), 1 / 2)
         return x
 
-    def _on_subtrees(self, work: Callable[[Array], Any], passes: float) -> list[Any]:
+    def _on_subtrees(self, work: Callable[[int, Array], Any], passes: float) -> list[Any]:
+        jobs = [*enumerate(self._subtrees)]
         shares = in_shares(
-            lambda share, shares: [*map(work, self._subtrees[share::shares])],
+            lambda share, shares: [work(*job) for job in jobs[share::shares]],
             passes * self._factors.values.size,
         )
         return [result for share in shares for result in share]

@@ -13,20 +13,20 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.compiled.jit import compiled
 
 
-def _routine(library: str, name: str, arguments: int) -> Any:
+def routine(library: str, name: str, arguments: int) -> Any:
     """By a symbol, since code that holds an address cannot be cached."""
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
     add_symbol(symbol := f"trefftzframe_{name}", address)
     return types.ExternalFunction(symbol, types.void(*[types.voidptr] * arguments))
 
 
-_dgemm, _dgemv = _routine("blas", "dgemm", 13), _routine("blas", "dgemv", 11)
-_dpotrf, _dtrtri = _routine("lapack", "dpotrf", 5), _routine("lapack", "dtrtri", 6)
-_PLAIN, _TURNED, _LOWER = (np.uint8(ord(letter)) for letter in "NTL")
+_dgemm, _dgemv = routine("blas", "dgemm", 13), routine("blas", "dgemv", 11)
+_dpotrf, _dtrtri = routine("lapack", "dpotrf", 5), routine("lapack", "dtrtri", 6)
+PLAIN, TURNED, LOWER, UPPER = (np.uint8(ord(letter)) for letter in "NTLU")
 
 
 @intrinsic
-def _at(_: Any, value: Any) -> Any:
+def at(_: Any, value: Any) -> Any:
     """The address of a copy, as Fortran takes its arguments."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
@@ -46,19 +46,19 @@ def multiply(alpha: float, a: Array, b: Array, beta: float, c: Array) -> None:
     a_step = max(a.strides[1] // 8, m) if a_turned else max(a.strides[0] // 8, k, 1)
     b_step = max(b.strides[1] // 8, k, 1) if b_turned else max(b.strides[0] // 8, n)
     _dgemm(
-        _at(_TURNED if b_turned else _PLAIN),
-        _at(_TURNED if a_turned else _PLAIN),
-        _at(np.int32(n)),
-        _at(np.int32(m)),
-        _at(np.int32(k)),
-        _at(alpha),
+        at(TURNED if b_turned else PLAIN),
+        at(TURNED if a_turned else PLAIN),
+        at(np.int32(n)),
+        at(np.int32(m)),
+        at(np.int32(k)),
+        at(alpha),
         b.ctypes,
-        _at(np.int32(b_step)),
+        at(np.int32(b_step)),
         a.ctypes,
-        _at(np.int32(a_step)),
-        _at(beta),
+        at(np.int32(a_step)),
+        at(beta),
         c.ctypes,
-        _at(np.int32(max(c.strides[0] // 8, n))),
+        at(np.int32(max(c.strides[0] // 8, n))),
     )
 
 
@@ -71,17 +71,17 @@ def add_image(alpha: float, a: Array, x: Array, y: Array) -> None:
         return
     step = max(a.strides[int(turned)] // 8, columns)
     _dgemv(
-        _at(_PLAIN if turned else _TURNED),
-        _at(np.int32(columns)),
-        _at(np.int32(rows)),
-        _at(alpha),
+        at(PLAIN if turned else TURNED),
+        at(np.int32(columns)),
+        at(np.int32(rows)),
+        at(alpha),
         a.ctypes,
-        _at(np.int32(step)),
+        at(np.int32(step)),
         x.ctypes,
-        _at(np.int32(1)),
-        _at(1.0),
+        at(np.int32(1)),
+        at(1.0),
         y.ctypes,
-        _at(np.int32(1)),
+        at(np.int32(1)),
     )
 
 
@@ -89,8 +89,8 @@ def add_image(alpha: float, a: Array, x: Array, y: Array) -> None:
 def invert_root(gram: Array) -> None:
     """Replace a positive definite G by the upper triangular W with Wᵀ G W = 1."""
     size, step, status = np.int32(len(gram)), np.int32(max(len(gram), 1)), np.int32(0)
-    _dpotrf(_at(_LOWER), _at(size), gram.ctypes, _at(step), _at(status))
-    _dtrtri(_at(_LOWER), _at(_PLAIN), _at(size), gram.ctypes, _at(step), _at(status))
+    _dpotrf(at(LOWER), at(size), gram.ctypes, at(step), at(status))
+    _dtrtri(at(LOWER), at(PLAIN), at(size), gram.ctypes, at(step), at(status))
     for i in range(len(gram)):
         for j in range(i):
             gram[i, j] = 0
