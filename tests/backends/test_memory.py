@@ -1,5 +1,6 @@
 """Solves that do not fit: refused beforehand where that can be known, and else named as such."""
 
+import re
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -82,7 +83,10 @@ CRAMPED = """
 import resource, sys
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
+from trefftzframe.backends.linear import direct
 from trefftzframe.studies import sweep
+
+direct.MUMPS_FROM = 1e9
 
 class Cramped:
     def factorise(self, matrix, careful):
@@ -104,8 +108,10 @@ except MemoryError as error:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space as Linux does")
-@pytest.mark.parametrize("name", [pytest.param("MUMPS", marks=pytest.mark.dolfinx), "SuperLU"])
+@pytest.mark.parametrize(
+    "name", ["direct", pytest.param("MUMPS", marks=pytest.mark.dolfinx), "SuperLU"]
+)
 def test_factors_that_do_not_fit_end_a_sweep_with_a_memory_error(name):
     command = [sys.executable, "-c", CRAMPED, name.lower()]
     output = subprocess.check_output(command, text=True, timeout=120)
-    assert f"{name} ran out of memory" in output
+    assert re.search(f"{name}( solver)? ran out of memory", output)

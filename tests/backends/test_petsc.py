@@ -90,7 +90,8 @@ def test_dolfinx_stays_real_where_its_default_is_complex(monkeypatch):
 
 LATE_START = """
 import sys, trefftzframe as tf
-tf.solve(tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()), tf.EmbeddedTrefftz(2))
+backend = tf.load_backend(linear_solver=sys.argv.pop() or None)
+tf.solve(tf.Stokes(tf.box_mesh((1, 1)), 1.0, tf.NoSlip()), tf.EmbeddedTrefftz(2), backend)
 import petsc4py
 petsc4py.init(sys.argv)
 from petsc4py import PETSc
@@ -100,8 +101,9 @@ print(solver.getType(), PETSc.Options()["title"], flush=True)
 """
 
 
-def test_a_script_may_start_petsc_after_a_solve():
-    arguments = ["-ksp_type", "cg", "-title", "two words", "-log_view"]
+@pytest.mark.parametrize("solver", ["", "mumps"])
+def test_a_script_may_start_petsc_after_a_solve(solver):
+    arguments = ["-ksp_type", "cg", "-title", "two words", "-log_view", solver]
     output = subprocess.check_output([sys.executable, "-c", LATE_START, *arguments], text=True)
     assert output.startswith("cg two words\n")
     assert "Performance Summary" in output

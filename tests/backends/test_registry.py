@@ -28,7 +28,7 @@ def test_importing_the_package_loads_no_finite_element_package():
         "print(*{name.split('.')[0] for name in sys.modules})"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    packages = "basix dolfinx ffcx mpi4py netgen ngsolve ngstrefftz petsc4py ufl"
+    packages = "basix dolfinx ffcx mpi4py netgen ngsolve ngstrefftz numba petsc4py ufl"
     assert "trefftzframe" in loaded
     assert not loaded & set(packages.split())
 

@@ -5,7 +5,7 @@ from flows import distorted, inner_points, polynomial
 import trefftzframe as tf
 from trefftzframe.backends.linear.superlu import SuperLU
 
-SOLVERS = ["superlu", pytest.param("mumps", marks=pytest.mark.dolfinx)]
+SOLVERS = ["direct", "superlu", pytest.param("mumps", marks=pytest.mark.dolfinx)]
 
 
 def solve_with(solver, method=None, dimension=2):

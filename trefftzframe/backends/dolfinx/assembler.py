@@ -129,7 +129,7 @@ def _solver(
             raise InputError(f"petsc_options do not apply to {choice!r}: leave out linear_solver")
     if options:
         return SOLVERS["mumps"].load()(dict(options))
-    if shared and choice in (None, "multigrid"):
+    if shared and choice in (None, "direct", "multigrid"):
         choose_solver("mumps")  # says what is missing, where the default would take SuperLU
     solver = choose_solver(choice)
     if shared and isinstance(solver, SuperLU):

@@ -76,6 +76,15 @@ def minimum_degree(stencil: Array) -> tuple[Array, csc_array]:
     return factors.perm_c, factors.L.sorted_indices()
 
 
+def uncoupled(blocks: Array) -> Array:
+    """(cells, t) the unknowns that do not meet their own cell, as a constant pressure.
+
+    They have no pivot until their cell's neighbours are eliminated.
+    """
+    own = np.abs(blocks[:, 0]).max(axis=2, initial=0)
+    return own < 1e-9 * own.max(axis=1, keepdims=True, initial=0)
+
+
 def _merged(parents: list[int], widths: list[int], size: int) -> list[int]:
     """For each cell, in the order of elimination, the last one of its front."""
 

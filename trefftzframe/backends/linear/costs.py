@@ -6,8 +6,8 @@ from attrs import frozen
 
 #: In 3D, the unknowns from which multigrid is faster than factors.
 MULTIGRID_FROM = 40_000
-#: In each dimension, the cells from which MUMPS gains by its better order of elimination.
-MUMPS_FROM = {2: 20_000, 3: 2_000}
+#: In 3D, the cells from which MUMPS gains by its better order of elimination.
+MUMPS_FROM = 2_000
 
 
 @frozen

@@ -1,6 +1,7 @@
 """The default among the direct solvers."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 
 from attrs import frozen
@@ -8,6 +9,7 @@ from attrs import frozen
 from trefftzframe.backends.linear.costs import MUMPS_FROM
 from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.linear.libraries import MUMPS, best_library
+from trefftzframe.backends.probe import prepare_wheel
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
 
@@ -16,8 +18,12 @@ from trefftzframe.core.algebra.sparse import CellMatrix
 class Direct:
     """A :class:`LinearSolver`: fronts of cell blocks, unless a library does better.
 
-    That is under MPI, on many cells, and where pivots must be chosen.
+    That is under MPI, on many tetrahedra, and where pivots must be chosen.
     """
+
+    def __attrs_post_init__(self) -> None:
+        with suppress(Exception):  # a script may import the wheel's petsc4py after a solve
+            prepare_wheel()
 
     @staticmethod
     def versions() -> str:
@@ -26,9 +32,9 @@ class Direct:
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         from trefftzframe.backends.linear.multifrontal import FrontalInverse  # it loads Numba
 
-        cells, slots = matrix.partition.stencil.shape
-        shared = matrix.partition.communicator is not None
-        if careful or shared or (cells >= MUMPS_FROM[slots - 2] and MUMPS.status().state == "ok"):
+        partition = matrix.partition
+        large = partition.stencil.shape[1] == 5 and len(partition.stencil) >= MUMPS_FROM
+        if careful or partition.communicator or (large and MUMPS.status().state == "ok"):
             return best_library().factorise(matrix, careful)
         try:
             return FrontalInverse(matrix)

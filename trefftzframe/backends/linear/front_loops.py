@@ -8,6 +8,9 @@ from trefftzframe.core.compiled.blas import add_image, add_multiple, clear, matr
 from trefftzframe.core.compiled.jit import compiled
 from trefftzframe.core.compiled.triangles import factorise, solve, solve_rows
 
+#: A symmetric product is taken for so many rows at a time, from the diagonal on.
+STRIPE = 96
+
 
 class Factors(NamedTuple):
     """For each front A = L U; then L⁻¹B; then the transpose of C U⁻¹.
@@ -17,10 +20,12 @@ class Factors(NamedTuple):
 
     Attributes:
         starts: (fronts + 1,) where these stand in ``values``.
+        symmetric: Then the third is the second times the pivots, and is not kept.
     """
 
     values: Array
     starts: Array
+    symmetric: bool
 
 
 @compiled
@@ -32,45 +37,47 @@ def eliminate(
     stack: Array,
     stack_starts: Array,
     places: Array,
+    integers: Array,
     room: Array,
 ) -> bool:
     """Pass D − C A⁻¹B of the chosen fronts on to the stack, and say whether each A is regular."""
     starts, slots, firsts = fronts.member_starts, blocks.shape[1], fronts.firsts
     for front in chosen:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
-        n, b, start = len(members), len(members) - p, factors.starts[front]
-        square, right = (
-            matrix(factors.values, start, p, p),
-            matrix(factors.values, start + p * p, p, b),
-        )
-        below, rest = (
-            matrix(factors.values, start + p * n, p, b),
+        n, b, kept = len(members), len(members) - p, factors.values[factors.starts[front] :]
+        spare = room if factors.symmetric else kept[p * n :]
+        clear(kept[: p * n])
+        clear(spare[: p * b])
+        clear(stack[stack_starts[front] : stack_starts[front] + b * b])
+        parts = square, right, below, rest = (
+            matrix(kept, 0, p, p),
+            matrix(kept, p * p, p, b),
+            matrix(spare, 0, p, b),
             matrix(stack, stack_starts[front], b, b),
         )
-        clear(factors.values[start : factors.starts[front + 1]])
-        clear(stack[stack_starts[front] : stack_starts[front] + b * b])
         for i in range(n):
             places[members[i]] = i
         for child in fronts.children[fronts.child_starts[front] : fronts.child_starts[front + 1]]:
             passed = fronts.members[starts[child] + fronts.pivots[child] : starts[child + 1]]
+            where = integers[: len(passed)]
             for i in range(len(passed)):
-                room[i] = places[passed[i]]
-            own, where = (
-                matrix(stack, stack_starts[child], len(passed), len(passed)),
-                room[: len(passed)],
-            )
-            _add(own, where, where, (square, right, below, rest), room[n:])
+                where[i] = places[passed[i]]
+            own = matrix(stack, stack_starts[child], len(passed), len(passed))
+            _add(own, where, where, parts, integers[n:])
         for block in fronts.blocks[fronts.block_starts[front] : fronts.block_starts[front + 1]]:
             cell, slot = divmod(block, slots)
             other = fronts.stencil[cell, slot]
             rows = places[firsts[cell] : firsts[cell + 1]]
             columns = places[firsts[other] : firsts[other + 1]]
-            _add(blocks[cell, slot], rows, columns, (square, right, below, rest), room[n:])
-        if not factorise(square):
+            _add(blocks[cell, slot], rows, columns, parts, integers[n:])
+        if not factorise(square, factors.symmetric):
             return False
         solve_rows(square, False, right)
-        solve_rows(square.T, True, below)
-        multiply(-1.0, below.T, right, 1.0, rest)
+        if factors.symmetric:
+            _update_symmetric(square, right, below, rest)
+        else:
+            solve_rows(square.T, True, below)
+            multiply(-1.0, below.T, right, 1.0, rest)
     return True
 
 
@@ -96,17 +103,35 @@ def _add(block: Array, rows: Array, columns: Array, front: tuple[Array, ...], ru
 
 
 @compiled
+def _update_symmetric(square: Array, right: Array, below: Array, rest: Array) -> None:
+    for i in range(len(square)):
+        clear(below[i])
+        add_multiple(square[i, i], right[i], below[i])
+    for start in range(0, len(rest), STRIPE):
+        stop = min(start + STRIPE, len(rest))
+        multiply(-1.0, below[:, start:stop].T, right[:, start:], 1.0, rest[start:stop, start:])
+        for i in range(stop, len(rest)):
+            for j in range(start, stop):
+                rest[i, j] = rest[j, i]
+
+
+@compiled
 def forward(chosen: Array, fronts: Fronts, factors: Factors, load: Array, room: Array) -> None:
     """Apply L⁻¹ to the pivots' load, and take C U⁻¹ times that from the border's."""
     starts = fronts.member_starts
     for front in chosen:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
-        n, start = len(members), factors.starts[front]
+        n, kept = len(members), factors.values[factors.starts[front] :]
         for i in range(n):
             room[i] = load[members[i]]
-        solve(matrix(factors.values, start, p, p), False, room)
-        add_image(-1.0, matrix(factors.values, start + p * n, p, n - p).T, room, room[p:])
-        for i in range(n):
+        solve(matrix(kept, 0, p, p), False, room)
+        for i in range(p):
+            load[members[i]] = room[i]
+            room[i] *= kept[i * (p + 1)] if factors.symmetric else 1
+        add_image(
+            -1.0, matrix(kept, p * (p if factors.symmetric else n), p, n - p).T, room, room[p:]
+        )
+        for i in range(p, n):
             load[members[i]] = room[i]
 
 
@@ -116,10 +141,10 @@ def backward(chosen: Array, fronts: Fronts, factors: Factors, x: Array, room: Ar
     starts = fronts.member_starts
     for front in chosen[::-1]:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
-        n, start = len(members), factors.starts[front]
+        n, kept = len(members), factors.values[factors.starts[front] :]
         for i in range(n):
             room[i] = x[members[i]]
-        add_image(-1.0, matrix(factors.values, start + p * p, p, n - p), room[p:], room)
-        solve(matrix(factors.values, start, p, p), True, room)
+        add_image(-1.0, matrix(kept, p * p, p, n - p), room[p:], room)
+        solve(matrix(kept, 0, p, p), True, room)
         for i in range(p):
             x[members[i]] = room[i]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trefftzframe.backends.linear.assembly_tree import AssemblyTree
+from trefftzframe.backends.linear.assembly_tree import AssemblyTree, uncoupled
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.compiled.jit import compiled
@@ -37,9 +37,11 @@ class Fronts(NamedTuple):
     @classmethod
     def of(cls, tree: AssemblyTree, matrix: CellMatrix) -> "Fronts":
         """Unknowns without a diagonal entry come last, and uncoupled ones in a later front."""
-        stencil, used, delayed = matrix.partition.stencil, matrix.used, matrix.uncoupled
+        stencil, used, delayed = matrix.partition.stencil, matrix.used, uncoupled(matrix.blocks)
         diagonal = np.abs(np.einsum("cii->ci", matrix.blocks[:, 0]))
-        late = (delayed | (diagonal <= 1e-15 * diagonal.max(axis=1, keepdims=True)))[used]
+        late = (delayed | (diagonal <= 1e-15 * diagonal.max(axis=1, keepdims=True, initial=0)))[
+            used
+        ]
         homes, around, count = tree.homes[:, None], tree.homes[stencil], len(tree.parents)
         ends = np.where(delayed, around.max(axis=1, keepdims=True), homes)[used]
         # A delayed unknown passes through the fronts on its way.

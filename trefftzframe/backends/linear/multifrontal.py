@@ -9,7 +9,7 @@ import numpy as np
 from trefftzframe.backends.linear import front_loops as loops
 from trefftzframe.backends.linear.assembly_tree import AssemblyTree
 from trefftzframe.backends.linear.fronts import Fronts
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.arrays import Array, packed
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.parallel.threads import in_shares, one_blas_thread, thread_count
@@ -31,16 +31,17 @@ class FrontalInverse:
         tasks = tree.tasks(threads := thread_count())
         self._top, *self._subtrees = (np.flatnonzero(tasks == own) for own in range(-1, threads))
         self._owned = tasks[fronts.ends] == np.array([*range(threads), -1])[:, None]
-        p, b = fronts.pivots, fronts.borders
-        starts = np.append(0, np.cumsum(p * (p + 2 * b)))
+        p, b, symmetric = fronts.pivots, fronts.borders, matrix.symmetric
+        starts = np.append(0, np.cumsum(p * (p + (2 - symmetric) * b)))
         self._widest = int((p + b).max())
-        self._factors = loops.Factors(np.empty(starts[-1]), starts)
+        self._factors = loops.Factors(np.empty(starts[-1]), starts, symmetric)
         stack_starts, height = fronts.stack(tree.parents, tasks)
-        given = fronts, np.require(matrix.blocks, float, "CW"), self._factors, np.empty(height)
+        given = fronts, packed(matrix.blocks), self._factors, np.empty(height)
 
         def eliminate(chosen: Array) -> None:
             rooms = (np.empty(n, np.intp) for n in (fronts.firsts[-1], 2 * self._widest + 1))
-            if not loops.eliminate(chosen, *given, stack_starts, *rooms):
+            spare = np.empty(symmetric * (p * b)[chosen].max(initial=0))
+            if not loops.eliminate(chosen, *given, stack_starts, *rooms, spare):
                 raise SingularMatrix("a pivot is zero")
 
         with one_blas_thread():

@@ -7,7 +7,7 @@ import scipy
 from attrs import frozen
 from scipy.sparse.linalg import splu
 
-from trefftzframe.backends.linear.assembly_tree import NO_PIVOTING, minimum_degree
+from trefftzframe.backends.linear.assembly_tree import NO_PIVOTING, minimum_degree, uncoupled
 from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.probe import install_command
 from trefftzframe.core.algebra.arrays import Array
@@ -65,5 +65,5 @@ def elimination_order(matrix: CellMatrix) -> Array:
     stencil = matrix.partition.stencil
     turn = minimum_degree(stencil)[0]
     last = turn[stencil].max(axis=1, keepdims=True)
-    turns = np.where(matrix.uncoupled, last + 0.5, turn[:, None])
+    turns = np.where(uncoupled(matrix.blocks), last + 0.5, turn[:, None])
     return np.argsort(turns[matrix.used], kind="stable")

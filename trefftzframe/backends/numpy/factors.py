@@ -52,10 +52,12 @@ class Factors:
 def evaluate(jobs: Sequence[tuple[Patch, tuple[Scalar, ...]]], known: Any) -> list[Factors]:
     """The factors of each patch's integrands."""
     found = [Factors(patch, integrands, known) for patch, integrands in jobs]
-    in_shares(
-        lambda *share: [own.compute(*share, turn) for turn, own in enumerate(found)],
-        sum(own.work for own in found) / PRODUCTS,
-    )
+
+    def work(share: int, shares: int) -> None:
+        for turn, own in enumerate(found):
+            own.compute(share, shares, turn)
+
+    in_shares(work, sum(own.work for own in found) / PRODUCTS)
     return found
 
 

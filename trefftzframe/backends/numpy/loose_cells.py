@@ -9,7 +9,7 @@ from attrs import evolve
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
 from trefftzframe.backends.numpy.point_operator import point_operators
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.arrays import Array, packed
 from trefftzframe.core.algebra.blocks import BlockOperator
 from trefftzframe.core.language.coefficients import filler
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form, statement
@@ -53,7 +53,7 @@ class LooseCells:
             weights; and the normals (cells, d, points, 1).
         """
         d, (cells, _, size) = space.dimension, basis.shape
-        basis = np.require(basis, float, "CW")
+        basis = packed(basis)
         forms = [form.checked(d, self._known) for form in forms]
         stated = [statement(form, d, self._known) for form in forms]
         integrands = [

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.arrays import Array, packed
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.parallel.threads import PRODUCTS, in_batches, in_shares, portion
 
@@ -88,7 +88,7 @@ class BlockOperator:
         return self._apply(vector, transpose=True)
 
     def _apply(self, vector: Array, transpose: bool) -> Array:
-        vector = np.require(vector, float, "CW")
+        vector = packed(vector)
 
         def product(*share: int) -> Array:
             result = np.zeros((len(vector), self.shape[transpose]))
@@ -113,7 +113,7 @@ class BlockOperator:
 
     def restricted(self, basis: Array, slots: int | None = None) -> Array:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
-        stencil, basis = self.partition.stencil[:, :slots], np.require(basis, float, "CW")
+        stencil, basis = self.partition.stencil[:, :slots], packed(basis)
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
         result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
 

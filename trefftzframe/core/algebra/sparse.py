@@ -34,15 +34,6 @@ class CellMatrix:
         """(owned, t) which entries of a vector are unknowns, and not padding."""
         return np.arange(self.blocks.shape[2]) < self.dimensions[:, None]
 
-    @property
-    def uncoupled(self) -> Array:
-        """(owned, t) the unknowns that do not meet their own cell, as a constant pressure.
-
-        They have no pivot until their cell's neighbours are eliminated.
-        """
-        own = np.abs(self.blocks[:, 0]).max(axis=2)
-        return own < 1e-9 * own.max(axis=1, keepdims=True)
-
     def __matmul__(self, vector: Array) -> Array:
         around = self.partition.exchange(vector)[self.partition.stencil]
         return (self.blocks @ around[..., None]).sum(axis=1)[..., 0]

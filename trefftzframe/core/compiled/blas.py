@@ -25,14 +25,16 @@ _dpotrf, _dtrtri = routine("lapack", "dpotrf", 5), routine("lapack", "dtrtri", 6
 PLAIN, TURNED, LOWER, UPPER = (np.uint8(ord(letter)) for letter in "NTLU")
 
 
-@intrinsic
-def at(_: Any, value: Any) -> Any:
+def _address(_: Any, value: Any) -> Any:
     """The address of a copy, as Fortran takes its arguments."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
         return builder.bitcast(alloca_once_value(builder, given[0]), voidptr_t)
 
     return types.voidptr(value), emit
+
+
+at: Any = intrinsic(_address)
 
 
 @partial(compiled, signature="void(f8, f8[:, :], f8[:, :], f8, f8[:, :])")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.arrays import Array, packed
 from trefftzframe.core.compiled import lu
 from trefftzframe.core.compiled.blas import add_multiple, clear, invert_root, matrix, multiply
 from trefftzframe.core.compiled.jit import compiled
@@ -51,7 +51,7 @@ class Elimination(NamedTuple):
             np.array(scales, dtype=float, order="C"),
             np.zeros((count, m)),
         )
-        operator = np.require(operator, float, "CW")
+        operator = packed(operator)
 
         def work(cells: slice) -> None:
             rooms = np.empty(2 * n * n + lu.ROOM), np.empty(m, dtype=np.intp)
@@ -65,7 +65,7 @@ class Elimination(NamedTuple):
     def solve(self, load: Array, transpose: bool = False) -> Array:
         """R f (cells, n) or Rᵀ b (cells, m), for the R that uses the determined functions alone."""
         (count, n), m = self.order.shape, self.imposed.shape[1]
-        load, result = np.require(load, float, "CW"), np.zeros((count, m if transpose else n))
+        load, result = packed(load), np.zeros((count, m if transpose else n))
         loop = _solve_transposed if transpose else _solve
 
         def work(cells: slice) -> None:

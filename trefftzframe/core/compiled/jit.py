@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+from trefftzframe.core.progress import report
 
 _jit = partial(
     numba.njit,
@@ -16,6 +19,19 @@ _jit = partial(
     fastmath={"contract", "reassoc", "nsz"},  # sums may be reordered, but NaN and infinity stay
     _nrt=False,  # loops allocate nothing, and threads would fight over the reference counts
 )
+
+
+class _Notice(event.Listener):
+    """Explains the wait in the first solve."""
+
+    def on_start(self, _: Any) -> None:
+        report("compiling, once for this installation")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any], signature: str | None = None, **more: str) -> Any:

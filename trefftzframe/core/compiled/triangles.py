@@ -29,30 +29,33 @@ def _due(stop: int) -> tuple[int, int]:
 
 
 @compiled
-def factorise(square: Array) -> bool:
-    """Replace A by its factors, and say whether no pivot is zero."""
+def factorise(square: Array, symmetric: bool) -> bool:
+    """Replace A by its factors, and say whether no pivot is zero. Symmetric ones are exactly so."""
     for start in range(0, len(square), FEW):
         stop = min(start + FEW, len(square))
         for i in range(start, stop):
             if not abs(square[i, i]) > 0:
                 return False
             own, scale = square[i, i + 1 :], 1 / square[i, i]
+            for j in range(len(own) if symmetric else 0):
+                square[i + 1 + j, i] = own[j]
             for j in range(len(own)):
                 own[j] *= scale
             for r in range(i + 1, stop):
                 add_multiple(-square[r, i], own, square[r, i + 1 :])
-        for r in range(stop, len(square)):
-            for i in range(start, stop):
-                for j in range(i + 1, stop):
-                    square[r, j] -= square[r, i] * square[i, j]
         first, last = _due(stop)
         lower, upper = square[:, first:stop], square[first:stop]
+        if not symmetric:
+            for r in range(stop, len(square)):
+                for i in range(start, stop):
+                    for j in range(i + 1, stop):
+                        square[r, j] -= square[r, i] * square[i, j]
+            multiply(-1.0, lower[last:], upper[:, stop:last], 1.0, square[last:, stop:last])
         multiply(-1.0, lower[stop:last], upper[:, stop:], 1.0, square[stop:last, stop:])
-        multiply(-1.0, lower[last:], upper[:, stop:last], 1.0, square[last:, stop:last])
     return True
 
 
-@compiled
+@partial(compiled, signature="void(f8[:, ::1], b1, f8[::1])")
 def solve(square: Array, upper: bool, x: Array) -> None:
     """Replace x by L⁻¹x or by U⁻¹x."""
     size, step = np.int32(len(square)), np.int32(max(len(square), 1))
