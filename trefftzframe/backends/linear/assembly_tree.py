@@ -51,7 +51,7 @@ class AssemblyTree:
             below[parent] += below[front]
             firsts[parent] = min(firsts[parent], firsts[front])
             children[parent].append(front)
-        roots, serial, plans = children[-1], 0.0, []
+        roots, serial, plans = children[-1], 0.0, list[tuple[float, int, dict[int, int]]]()
         while roots and len(plans) < 16 * threads:
             roots, loads, owners = sorted(roots, key=below.__getitem__), [0.0] * threads, {}
             for root in reversed(roots):

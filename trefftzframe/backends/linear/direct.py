@@ -9,6 +9,7 @@ from attrs import frozen
 from trefftzframe.backends.linear.costs import MUMPS_FROM
 from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.linear.libraries import MUMPS, best_library
+from trefftzframe.backends.linear.multifrontal import FrontalInverse
 from trefftzframe.backends.probe import prepare_wheel
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
@@ -30,8 +31,6 @@ class Direct:
         return f"Numba {version('numba')}"
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
-        from trefftzframe.backends.linear.multifrontal import FrontalInverse  # it loads Numba
-
         partition = matrix.partition
         large = partition.stencil.shape[1] == 5 and len(partition.stencil) >= MUMPS_FROM
         if careful or partition.communicator or (large and MUMPS.status().state == "ok"):
