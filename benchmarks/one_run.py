@@ -43,7 +43,6 @@ SOLVERS = {
     "trefftzframe, MUMPS": ours(linear_solver="mumps"),
     "trefftzframe, multigrid": ours(linear_solver="multigrid"),
     "penalty 50": ours(50),
-    "penalty 50, no extras": ours(50, linear_solver="superlu"),
     "penalty 50, NGSolve": ours(50, "ngsolve"),
     "penalty 50, DOLFINx": ours(50, "dolfinx"),
     "ngstrefftz": peer("ngstrefftz_picard", "default"),
@@ -78,7 +77,7 @@ def repeated(**job):
 
 
 def in_a_process(script, **job):
-    """What a script prints last, as JSON. It gets all cores, and no compiled forms."""
+    """What a script prints last, as JSON. It gets all cores, and DOLFINx an empty cache."""
     print(*job.values(), file=sys.stderr, flush=True)
     with TemporaryDirectory() as cache:
         run = subprocess.run(

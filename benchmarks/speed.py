@@ -7,9 +7,9 @@ from verdicts import judge, options, record, shown
 
 from trefftzframe.studies import Table
 
+#: The first needs no extras.
 US, *OTHER_INSTALLS = INSTALLS = [
     "penalty 50",
-    "penalty 50, no extras",
     "penalty 50, NGSolve",
     "penalty 50, DOLFINx",
 ]

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-#: The tests run on NumPy alone, which compiles nothing.
+#: The tests run on NumPy alone, which compiles no forms.
 PYTEST = ["pytest", "-x", "-q", "--tb=no", "-m", "not (slow or ngsolve or dolfinx)"]
 
 

@@ -22,6 +22,20 @@ class Blocks(NumpyBackend):
         return InBlocks(mesh, self.linear_solver)
 
 
+def test_arrays_of_another_shape_are_refused_before_a_loop_reads_them():
+    mapping = discretise(tf.Stokes(tf.box_mesh((2, 2)), 1, tf.NoSlip()), tf.EmbeddedTrefftz(2))
+    w = np.zeros(mapping.scales.shape)
+    ambient, local = (own.at(w).operator for own in (mapping.dg_form, mapping.local_operator))
+    for use in (
+        lambda: ambient @ w[1:],
+        lambda: ambient @ w[:, 1:],
+        lambda: local.transposed_times(w),
+        lambda: ambient.restricted(w[1:, :, None]),
+    ):
+        with pytest.raises(tf.InputError, match="an array of shape"):
+            use()
+
+
 @pytest.mark.parametrize(("dimension", "geometry"), [(2, 1), (2, 3), (3, 1), (3, 2)])
 @pytest.mark.parametrize("kind", [RelaxedTrefftz, tf.AdaptiveTrefftz])
 def test_products_and_reduced_matrices_agree(dimension, geometry, kind):

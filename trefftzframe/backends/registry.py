@@ -61,8 +61,9 @@ def load_backend(backend: str | Backend | None = None, **options: Any) -> Backen
     Args:
         backend: ``"numpy"``, ``"ngsolve"``, ``"dolfinx"``, or a name that another package has
             registered. The default is ``"numpy"``, and ``"dolfinx"`` on several MPI ranks.
-        options: All three take ``linear_solver``: ``"mumps"``, ``"superlu"``, ``"multigrid"`` or
-            a :class:`~trefftzframe.core.LinearSolver`; the default chooses by estimated cost.
+        options: All three take ``linear_solver``: ``"direct"``, ``"mumps"``, ``"superlu"``,
+            ``"multigrid"`` or a :class:`~trefftzframe.core.LinearSolver`; the default chooses by
+            estimated cost.
             ``"ngsolve"`` takes ``embedding="ngstrefftz"``, and ``"dolfinx"`` takes
             ``petsc_options``, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``, and
             ``communicator``: the MPI ranks that share a solve, such as ``MPI.COMM_SELF``.

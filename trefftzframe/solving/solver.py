@@ -34,6 +34,9 @@ def discretise(
         BackendUnavailable: The backend cannot run here.
     """
     loaded = load_backend(backend)
+    # glibc hands each freed array back to the system, and the next one pays for fresh pages, until
+    # it has once freed a larger one. It follows up to 32 MiB. This array is never touched.
+    np.empty(31 << 20, dtype=np.uint8)
     with team_of(loaded).together():
         require_pair(problem, method)
         require_room(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)

@@ -39,9 +39,8 @@ class Fronts(NamedTuple):
         """Unknowns without a diagonal entry come last, and uncoupled ones in a later front."""
         stencil, used, delayed = matrix.partition.stencil, matrix.used, uncoupled(matrix.blocks)
         diagonal = np.abs(np.einsum("cii->ci", matrix.blocks[:, 0]))
-        late = (delayed | (diagonal <= 1e-15 * diagonal.max(axis=1, keepdims=True, initial=0)))[
-            used
-        ]
+        missing = diagonal <= 1e-15 * diagonal.max(axis=1, keepdims=True, initial=0)
+        late = (delayed | missing)[used]
         homes, around, count = tree.homes[:, None], tree.homes[stencil], len(tree.parents)
         ends = np.where(delayed, around.max(axis=1, keepdims=True), homes)[used]
         # A delayed unknown passes through the fronts on its way.

@@ -36,7 +36,12 @@ class FrontalInverse:
         self._widest = int((p + b).max())
         self._factors = loops.Factors(np.empty(starts[-1]), starts, symmetric)
         stack_starts, height = fronts.stack(tree.parents, tasks)
-        given = fronts, packed(matrix.blocks), self._factors, np.empty(height)
+        given = (
+            fronts,
+            packed(matrix.blocks, *matrix.partition.stencil.shape),
+            self._factors,
+            np.empty(height),
+        )
 
         def eliminate(chosen: Array) -> None:
             rooms = (np.empty(n, np.intp) for n in (fronts.firsts[-1], 2 * self._widest + 1))
@@ -51,6 +56,8 @@ class FrontalInverse:
             eliminate(self._top)
 
     def __call__(self, load: Array) -> Array:
+        load = packed(load, self._owned.shape[1])
+
         def sweep(loop: Callable[..., None], x: Array, chosen: Array) -> Array:
             loop(chosen, self._fronts, self._factors, x, np.empty(self._widest))
             return x
@@ -65,6 +72,7 @@ class FrontalInverse:
         return x
 
     def _on_subtrees(self, work: Callable[[int, Array], Any], passes: float) -> list[Any]:
+        """``work(task, its fronts)`` for all tasks, which is like so many reads of the factors."""
         jobs = [*enumerate(self._subtrees)]
         shares = in_shares(
             lambda share, shares: [work(*job) for job in jobs[share::shares]],

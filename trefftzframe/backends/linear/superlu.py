@@ -51,7 +51,7 @@ def require_size(entries: int) -> None:
     if entries > MOST_ENTRIES:
         raise InputError(
             f"the global matrix has {entries / 1e6:.1f} million entries, and SciPy's SuperLU takes "
-            f'at most {MOST_ENTRIES / 1e6:.1f} million: take linear_solver="multigrid", or '
+            f"at most {MOST_ENTRIES / 1e6:.1f} million: leave out linear_solver, or take "
             f'linear_solver="mumps", which comes with {install_command("dolfinx")}, or with '
             "conda's petsc4py"
         )

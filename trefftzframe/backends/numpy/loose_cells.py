@@ -41,7 +41,7 @@ class LooseCells:
         """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
         part = PartlyAssembled(self._assembler, forms, (space, space), self._known, [], True)
         operator = BlockOperator((), (space.size,) * 2, self._assembler.partition, (part,))
-        return operator.restricted(basis, slots=1)[:, 0]
+        return operator.restricted(basis)[:, 0]
 
     def on_facets(
         self, forms: list[Form], space: ProductSpace, basis: Array
@@ -53,7 +53,7 @@ class LooseCells:
             weights; and the normals (cells, d, points, 1).
         """
         d, (cells, _, size) = space.dimension, basis.shape
-        basis = packed(basis)
+        basis = packed(basis, cells, space.size)
         forms = [form.checked(d, self._known) for form in forms]
         stated = [statement(form, d, self._known) for form in forms]
         integrands = [

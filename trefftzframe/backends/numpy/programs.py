@@ -78,10 +78,8 @@ class Program:
     def _compute(self, step: Scalar, curved: bool) -> None:
         kind, operands = step.kind, [self._places[operand] for operand in step.operands]
         if not operands:
-            kind, operands = (
-                "load",
-                [[self.loads, int(curved and kind not in ("number", "constant"))]],
-            )
+            bent = curved and kind not in ("number", "constant")
+            kind, operands = "load", [[self.loads, int(bent)]]
         varies = any(stride for _, stride in operands)
         count = self._points if varies else 1
         if kind == "load":

@@ -88,7 +88,7 @@ class BlockOperator:
         return self._apply(vector, transpose=True)
 
     def _apply(self, vector: Array, transpose: bool) -> Array:
-        vector = packed(vector)
+        vector = packed(vector, len(self.partition.stencil), self.shape[not transpose])
 
         def product(*share: int) -> Array:
             result = np.zeros((len(vector), self.shape[transpose]))
@@ -111,9 +111,10 @@ class BlockOperator:
                 piece.components(result, piece.columns)[:] += np.einsum("csir->cir", received)
         return result
 
-    def restricted(self, basis: Array, slots: int | None = None) -> Array:
+    def restricted(self, basis: Array) -> Array:
         """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
-        stencil, basis = self.partition.stencil[:, :slots], packed(basis)
+        stencil = self.partition.stencil
+        basis = packed(basis, len(stencil), max(self.shape))
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
         result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
 

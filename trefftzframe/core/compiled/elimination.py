@@ -47,8 +47,8 @@ class Elimination(NamedTuple):
             np.empty((count, n, n - rows.min(initial=m))),
             np.empty((count, m, m)),
             np.empty((count, n), dtype=np.intp),
-            np.array(imposed, dtype=bool, order="C"),
-            np.array(scales, dtype=float, order="C"),
+            np.array(np.broadcast_to(imposed, (count, m)), dtype=bool, order="C"),
+            packed(scales, count, n).copy(),
             np.zeros((count, m)),
         )
         operator = packed(operator)
@@ -65,7 +65,8 @@ class Elimination(NamedTuple):
     def solve(self, load: Array, transpose: bool = False) -> Array:
         """R f (cells, n) or Rᵀ b (cells, m), for the R that uses the determined functions alone."""
         (count, n), m = self.order.shape, self.imposed.shape[1]
-        load, result = packed(load), np.zeros((count, m if transpose else n))
+        given, found = (n, m) if transpose else (m, n)
+        load, result = packed(load, count, given), np.zeros((count, found))
         loop = _solve_transposed if transpose else _solve
 
         def work(cells: slice) -> None:

@@ -1,4 +1,4 @@
-"""Shares work on cell blocks among the cores. NumPy releases the interpreter while it computes."""
+"""Shares work on cell blocks among the cores. NumPy and Numba let go of the interpreter."""
 
 import os
 import threading
@@ -10,7 +10,6 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from trefftzframe.core.parallel.launch import rank_and_size
@@ -32,10 +31,6 @@ _in_charge = threading.RLock()
 _worker = threading.local()
 _count = ContextVar("threads", default=0)  # a solve asks the environment only once
 _limits: list[Any] = []  # the one in force, while a thread is in charge
-
-# glibc hands each freed array back to the system, and the next one pays for fresh pages, until it
-# has once freed a larger one. It follows up to 32 MiB. This array is never touched.
-np.empty(31 << 20, dtype=np.uint8)
 
 
 def thread_count() -> int:
