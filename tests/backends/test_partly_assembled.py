@@ -7,6 +7,8 @@ from output.flows import warped_box
 
 import trefftzframe as tf
 from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
+from trefftzframe.core import Field, Form, ProductSpace
+from trefftzframe.core.weak_form import WeakForm
 from trefftzframe.flow import discretise
 from trefftzframe.variants import RelaxedTrefftz
 
@@ -34,6 +36,15 @@ def test_arrays_of_another_shape_are_refused_before_a_loop_reads_them():
     ):
         with pytest.raises(tf.InputError, match="an array of shape"):
             use()
+
+
+def test_a_form_whose_terms_cancel_is_zero():
+    field, assembler = Field("u", 2), NumpyBackend().assembler(tf.box_mesh((2, 2)))
+    form = Form(lambda c, u, v: c.cells.integral(u * v - u * v), field, field)
+    space = ProductSpace(2, (field,))
+    assert not assembler.assemble(form, {}).any()
+    operator = WeakForm((form,), space, space, assembler, {}).fixed.operator
+    assert not (operator @ np.ones((8, space.size))).any()
 
 
 @pytest.mark.parametrize(("dimension", "geometry"), [(2, 1), (2, 3), (3, 1), (3, 2)])

@@ -65,6 +65,13 @@ def test_a_change_to_a_called_loop_renews_the_cache(tmp_path):
         assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == value
 
 
+def test_a_solve_without_compiling_is_refused(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    script = "import trefftzframe as tf; tf.load_backend()"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "unset it" in run.stderr.splitlines()[-1]
+
+
 @pytest.mark.parametrize("failing", [0, 2])
 def test_a_share_that_fails_raises_once_the_others_have_ended(failing, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")

@@ -11,7 +11,9 @@ from output.flows import warped_box
 
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
-from trefftzframe.backends.linear import direct
+from trefftzframe.backends.linear import direct, multifrontal, superlu
+from trefftzframe.backends.linear.assembly_tree import AssemblyTree
+from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.backends.linear.multifrontal import FrontalInverse
 from trefftzframe.core import CellMatrix, Partition
 from trefftzframe.core.errors import SingularMatrix
@@ -112,6 +114,27 @@ def test_a_zero_pivot_is_left_to_a_library():
         choose_solver("direct").factorise(matrix, careful=False)
     inverse = choose_solver("direct").factorise(matrix, careful=True)
     np.testing.assert_allclose(inverse(np.array([3.0, 4.0])), [2, 3])
+
+
+def test_a_matrix_too_large_to_pivot_stays_a_failed_solve(monkeypatch):
+    monkeypatch.setattr(direct, "best_library", superlu.SuperLU)
+    monkeypatch.setattr(superlu, "MOST_ENTRIES", 3)
+    with pytest.raises(SingularMatrix, match="needs MUMPS"):
+        direct.Direct().factorise(random_matrix(distorted(2, 1), [2], False), careful=True)
+
+
+def test_factors_beyond_the_memory_are_refused_before_they_are_made(monkeypatch):
+    matrix = random_matrix(distorted(3, 3), [4], symmetric=False)
+    monkeypatch.setattr(multifrontal, "memory_of", lambda _: 2 * matrix.blocks.nbytes)
+    with pytest.raises(MemoryError, match="coarser mesh"):
+        direct.Direct().factorise(matrix, careful=False)
+
+
+def test_a_tree_that_promises_too_little_fill_overruns_no_array():
+    matrix = random_matrix(distorted(2, 5), [3], symmetric=False)
+    tree = AssemblyTree.of(matrix.partition.stencil, 3)
+    with pytest.raises(RuntimeError, match="does not fit"):
+        Fronts.of(evolve(tree, widths=tree.widths // 2), matrix)
 
 
 @pytest.mark.dolfinx

@@ -1,5 +1,7 @@
 """The drivers on maps that are no flows."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -43,6 +45,19 @@ def test_anderson_solves_a_linear_map_in_as_many_steps_as_it_has_dimensions():
     result = tf.Anderson(1e-8).solve(Map(lambda x: 1 + rates * x), np.zeros(4))
     assert len(result.history) <= 7
     np.testing.assert_allclose(result.value, 1 / (1 - rates), rtol=1e-7)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_map_may_give_plain_numbers(driver):
+    result = driver().solve(Map(math.cos), 0.0)
+    assert result.value == pytest.approx(0.7390851332151607, abs=1e-9)
+
+
+def test_anderson_with_a_huge_depth_keeps_every_step():
+    shift = Map(lambda x: np.eye(50)[0] + 0.99 * np.roll(x, 1))  # no fewer than 50 steps help
+    result = tf.Anderson(1e-8, depth=10**12).solve(shift, np.zeros(50))
+    assert len(result.history) <= 53
+    np.testing.assert_allclose(result.value, 0.99 ** np.arange(50) / (1 - 0.99**50), rtol=1e-6)
 
 
 class Misleading(Map):

@@ -21,7 +21,7 @@ class FixedPointMap(Protocol):
         return False
 
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
-        """The inner products of x with each of the others."""
+        """The inner products of x with each of the others. Only :meth:`adapt` may change them."""
         return np.array([np.vdot(x, other) for other in others])
 
     def norm(self, x: Array) -> float:

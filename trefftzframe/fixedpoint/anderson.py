@@ -19,17 +19,19 @@ class Mixer:
         self._latest: tuple[Array, Array] | None = None
         self._image_steps = np.zeros((0, 0))
         self._change_steps: list[Array] = []
-        self._gram, self._target, self._count = np.zeros((depth, depth)), np.zeros(depth), 0
+        self._gram, self._target, self._count = np.zeros((0, 0)), np.zeros(0), 0
 
     def advance(self, x: Array, image: Array) -> Array:
         """The next iterate, from the present one and its image."""
         change, before = image - x, self._latest
         self._latest = image, change
         if before is None:
-            self._image_steps = np.empty((self._depth, *image.shape), np.result_type(image, 1.0))
+            self._image_steps = np.empty((0, *np.shape(image)), np.result_type(image, 1.0))
             return image
         steps, new = self._change_steps, self._count % self._depth  # it replaces the oldest
         self._count += 1
+        if new == len(self._target):
+            self._grow(min(max(new, 32), self._depth - new))
         self._image_steps[new], steps[new : new + 1] = image - before[0], [change - before[1]]
         target, own = self._inner(change, steps), slice(len(steps))
         # The new step is the difference of two changes, and so are its products with the others.
@@ -43,6 +45,13 @@ class Mixer:
         cosines = gram / np.outer(lengths, lengths)
         weights = np.linalg.lstsq(cosines, target / lengths, rcond=1e-12)[0] / lengths
         return image - np.tensordot(weights, self._image_steps[own], 1)
+
+    def _grow(self, more: int) -> None:
+        """Rows that are never written take no memory, but a huge depth must not ask for them."""
+        old = self._image_steps
+        self._image_steps = np.empty((len(old) + more, *old.shape[1:]), old.dtype)
+        self._image_steps[: len(old)] = old
+        self._gram, self._target = np.pad(self._gram, (0, more)), np.pad(self._target, (0, more))
 
 
 @frozen

@@ -32,7 +32,7 @@ class DolfinxBackend(Backend):
     """DOLFINx, on the ranks of a communicator. Its native functions are ``fem.Function``.
 
     Args:
-        linear_solver: ``"mumps"``, ``"multigrid"``, ``"superlu"`` (on one rank) or a
+        linear_solver: ``"direct"``, ``"mumps"``, ``"multigrid"``, ``"superlu"`` (on one rank) or a
             :class:`~trefftzframe.core.LinearSolver`. The default chooses by estimated cost.
         petsc_options: PETSc's options, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``.
             They override those that choose MUMPS.

@@ -10,9 +10,11 @@ from trefftzframe.backends.linear.costs import MUMPS_FROM
 from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.linear.libraries import MUMPS, best_library
 from trefftzframe.backends.linear.multifrontal import FrontalInverse
+from trefftzframe.backends.linear.superlu import TooManyEntries
 from trefftzframe.backends.probe import prepare_wheel
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
+from trefftzframe.core.errors import SingularMatrix
 
 
 @frozen
@@ -34,7 +36,10 @@ class Direct:
         partition = matrix.partition
         large = partition.stencil.shape[1] == 5 and len(partition.stencil) >= MUMPS_FROM
         if careful or partition.communicator or (large and MUMPS.status().state == "ok"):
-            return best_library().factorise(matrix, careful)
+            try:
+                return best_library().factorise(matrix, careful)
+            except TooManyEntries:
+                raise SingularMatrix("to choose pivots in so large a matrix needs MUMPS") from None
         try:
             return FrontalInverse(matrix)
         except MemoryError as error:

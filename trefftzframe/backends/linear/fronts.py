@@ -91,6 +91,8 @@ def _list_members(fronts: Fronts, late: Array, early: Array, seen: Array, free: 
     def enter(unknown: int, front: int) -> None:
         if seen[unknown] != front:
             seen[unknown], kind = front, int(late[unknown]) if fronts.ends[unknown] == front else 2
+            if free[kind] >= len(members):
+                raise RuntimeError("the assembly tree does not fit the matrix's stencil")
             members[free[kind]] = unknown
             free[kind] += 1
 

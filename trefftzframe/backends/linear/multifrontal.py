@@ -12,6 +12,8 @@ from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.core.algebra.arrays import Array, packed
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.core.parallel.memory import memory_of
+from trefftzframe.core.parallel.processes import Team
 from trefftzframe.core.parallel.threads import in_shares, one_blas_thread, thread_count
 
 #: BLAS's threads spin for long after a call, so the last fronts get them only for so much work.
@@ -23,6 +25,7 @@ class FrontalInverse:
 
     Raises:
         SingularMatrix: A pivot is zero.
+        MemoryError: The factors do not fit.
     """
 
     def __init__(self, matrix: CellMatrix) -> None:
@@ -34,8 +37,11 @@ class FrontalInverse:
         p, b, symmetric = fronts.pivots, fronts.borders, matrix.symmetric
         starts = np.append(0, np.cumsum(p * (p + (2 - symmetric) * b)))
         self._widest = int((p + b).max())
-        self._factors = loops.Factors(np.empty(starts[-1]), starts, symmetric)
         stack_starts, height = fronts.stack(tree.parents, tasks)
+        # The system may grant what it does not have, and end the process when that is used.
+        if 8 * (starts[-1] + height) + matrix.blocks.nbytes > memory_of(Team(None)):
+            raise MemoryError
+        self._factors = loops.Factors(np.empty(starts[-1]), starts, symmetric)
         given = (
             fronts,
             packed(matrix.blocks, *matrix.partition.stencil.shape),

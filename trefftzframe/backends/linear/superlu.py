@@ -18,6 +18,10 @@ from trefftzframe.core.errors import InputError, SingularMatrix
 MOST_ENTRIES = (2**31 - 1) // 30
 
 
+class TooManyEntries(InputError):
+    """The matrix is beyond SuperLU."""
+
+
 @frozen
 class SuperLU:
     """A :class:`LinearSolver` for one process. It pivots only when asked to be careful."""
@@ -49,7 +53,7 @@ class SuperLU:
 def require_size(entries: int) -> None:
     """Raise :class:`InputError` if SuperLU cannot factorise a matrix with so many entries."""
     if entries > MOST_ENTRIES:
-        raise InputError(
+        raise TooManyEntries(
             f"the global matrix has {entries / 1e6:.1f} million entries, and SciPy's SuperLU takes "
             f"at most {MOST_ENTRIES / 1e6:.1f} million: leave out linear_solver, or take "
             f'linear_solver="mumps", which comes with {install_command("dolfinx")}, or with '

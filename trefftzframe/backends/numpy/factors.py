@@ -39,6 +39,8 @@ class Factors:
     def compute(self, share: int, shares: int, turn: int) -> None:
         """Fill in one thread's rows."""
         code, size = self.program.code, self.program.space.size
+        if not self.values.size:  # all terms cancel
+            return
         if rows := self.patch.rows(self.work, code.lines, share, shares, turn):
             room = np.empty(rows[2] * (code.lines + size))
             run(self.values, self.nonzero, code, self._data, rows, room)

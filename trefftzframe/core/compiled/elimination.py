@@ -97,7 +97,7 @@ def _eliminate(
                     rows[m, j] = entry = operator[cell, i, j] * scales[j]
                     square += entry * entry
                 own.lengths[cell, i], m = np.sqrt(square), m + 1
-        if not lu.factorise(rows[:m], n, own.order[cell], swaps, room[n * n :]):
+        if not lu.factorise(rows[:m], own.order[cell], swaps, room[n * n :]):
             return False
         for i in range(m):
             for j in range(m):

@@ -9,7 +9,13 @@ from typing import Any
 import numba
 from numba.core import event
 
+from trefftzframe.core.errors import BackendUnavailable
 from trefftzframe.core.progress import report
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise BackendUnavailable(
+        "NUMBA_DISABLE_JIT is set, but trefftzframe's loops call BLAS from compiled code: unset it"
+    )
 
 _jit = partial(
     numba.njit,

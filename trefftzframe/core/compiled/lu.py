@@ -14,24 +14,23 @@ ROOM = BAND * PANEL
 
 
 @compiled
-def factorise(rows: Array, choices: int, order: Array, swaps: Array, room: Array) -> bool:
+def factorise(rows: Array, order: Array, swaps: Array, room: Array) -> bool:
     """Replace [A B] (m, n) by A's factors and A⁻¹B, and say whether each row has had a pivot.
 
     Args:
-        choices: The columns of A are among so many first ones.
-        order: Receives the former place of each of these.
+        order: Receives the former place of each column.
         swaps: Room for m integers.
         room: For ``ROOM`` numbers.
     """
-    m = len(rows)
-    for j in range(choices):
+    m, n = rows.shape
+    for j in range(n):
         order[j] = j
     for top in range(0, m, BAND):
         end = min(top + BAND, m)
         for start in range(top, end, PANEL):
             stop = min(start + PANEL, m)
             for i in range(start, stop):
-                swaps[i] = best = i + _largest(rows[i, i:choices])
+                swaps[i] = best = i + _largest(rows[i, i:])
                 if not abs(rows[i, best]) > 0:
                     return False
                 order[i], order[best] = order[best], order[i]
