@@ -6,14 +6,12 @@ from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator
+from trefftzframe.core.applied import MULTIPLIER, SOLUTION, Applied, named
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.coefficients import Coefficient, Coefficients
-from trefftzframe.core.language.forms import Form, on_vectors, selected
+from trefftzframe.core.language.forms import Form, selected
 from trefftzframe.core.language.tree import TRIAL, Integrals, Node
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.core.spaces import Field
 from trefftzframe.core.weak_form import WeakForm
-
-SOLUTION, MULTIPLIER = "solution", "multiplier"
 
 
 def slopes(
@@ -49,38 +47,6 @@ def slopes(
                     forms[ambient].append(_slope(turned, name, changing[name]))
     first, second = (owner.added(owner.zero, own, known).operator for owner, own in forms.items())
     return first, second
-
-
-def named(role: str, space: ProductSpace, member: Array) -> Coefficients:
-    """The fields of a member, under the names that :class:`Applied` reads."""
-    fields = (field for field in space.fields if field.degree >= 0)
-    return {f"{role} {f.name}": Coefficient(space.part(member, f), f.degree) for f in fields}
-
-
-@frozen
-class Applied:
-    """A form's share of the defect, as a linear form: a load, or minus the form at the solution.
-
-    Attributes:
-        turned: For the transposed form, the role of the known function that tests it.
-    """
-
-    form: Form
-    turned: str | None = None
-
-    @property
-    def test(self) -> Field:
-        return self.form.trial if self.turned and self.form.trial else self.form.test
-
-    def __call__(self, c: Calculus, test: Expression) -> Integral:
-        form = self.form
-        if form.trial is None:
-            return form.integral(c, test)
-        if self.turned:
-            functions = [test, c.coefficient(f"{self.turned} {form.test.name}")]
-        else:
-            functions = [c.coefficient(f"{SOLUTION} {form.trial.name}"), test]
-        return -on_vectors(form, c, *functions)
 
 
 @frozen

@@ -1,13 +1,15 @@
 """A sum of forms as a linear system that depends on the convection field."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.blocks import BlockOperator, Piece
+from trefftzframe.core.applied import SOLUTION, Applied, named
+from trefftzframe.core.deferred import Deferred
 from trefftzframe.core.errors import InputError, require_instance
 from trefftzframe.core.language.forms import (
     Assembler,
@@ -59,8 +61,35 @@ class WeakForm:
 
     def at(self, w: Array) -> LinearSystem:
         """The operator and the load for a member w (owned, n) of the trial space."""
+        known = self.coefficients_at(w.copy())  # forms without blocks read it later
         varying = [form for form, varies in self.active if varies]
-        return self.added(self.fixed, varying, self.coefficients_at(w))
+        system = self.added(self.fixed, [form for form in varying if not self._defers(form)], known)
+        if not (late := [form for form in varying if self._defers(form)]):
+            return system
+        part = Deferred(
+            partial(self._product, known), lambda: self.added(self.zero, late, known).operator
+        )
+        return evolve(system, operator=system.operator.including(part))
+
+    def _defers(self, form: Form) -> bool:
+        """Blocks between cells are the costly ones."""
+        wanted = getattr(type(self.assembler), "defers_assembly", None)
+        return bool(wanted and wanted(self.assembler) and form.couples_cells and not form.symmetric)
+
+    @cached_property
+    def _applied(self) -> list[Form]:
+        """Minus the products of the deferred forms, each with its own form's rule."""
+        space, zero = self.trial_space, np.zeros((0, self.trial_space.size))
+        given = space.dimension, {**self.coefficients_at(zero), **named(SOLUTION, space, zero)}
+        return [
+            evolve(Form(Applied(form), form.test).checked(*given), quadrature=form.quadrature)
+            for form, varies in self.active
+            if varies and self._defers(form)
+        ]
+
+    def _product(self, known: Coefficients, vector: Array) -> Array:
+        known = {**known, **named(SOLUTION, self.trial_space, vector)}
+        return -self.added(self.zero, self._applied, known).load
 
     @cached_property
     def active(self) -> list[tuple[Form, bool]]:
@@ -129,7 +158,7 @@ class WeakForm:
         if hasattr(type(self.assembler), "partly_assembled"):
             bilinear, spaces = [f for f in forms if f.trial], (self.test_space, self.trial_space)
             if bilinear and (part := self.assembler.partly_assembled(bilinear, spaces, known)):  # type: ignore[attr-defined]
-                operator = evolve(operator, unassembled=(*operator.unassembled, part))
+                operator = operator.including(part)
                 forms = [form for form in forms if not form.trial]
         for form in forms:
             values = self.assembler.assemble(form, known)

@@ -7,10 +7,10 @@ import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value
+from trefftzframe.core.applied import SOLUTION, named
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.forms import Coefficient, Form
-from trefftzframe.core.slopes import SOLUTION, named
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.derived import coordinates, curl, shear_rule
 from trefftzframe.flow.facets import at_points

@@ -106,6 +106,10 @@ class DolfinxAssembler(MeshAssembler):
         dolfinx.fem.assemble_vector(rows.ravel(), prepared.compiled, *data)
         return rows[:owned]
 
+    def defers_assembly(self) -> bool:
+        """Whether a linear form may stand in for a product; not if a subclass assembles."""
+        return type(self).assemble is DolfinxAssembler.assemble
+
     def native(self, function: Coefficient) -> Any:
         """A ``dolfinx.fem.Function`` in the usual ``"DG"`` space, with its ghosts up to date."""
         shape = function.values.shape[1:-1]

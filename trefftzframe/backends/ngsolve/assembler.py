@@ -62,6 +62,10 @@ class NGSolveAssembler(MeshAssembler):
             blocks[self.partition.stencil, self.partition.mirror].mT.copy() if turn < 0 else blocks
         )
 
+    def defers_assembly(self) -> bool:
+        """Whether a linear form may stand in for a product; not if a subclass assembles."""
+        return type(self).assemble is NGSolveAssembler.assemble
+
     def native(self, function: Coefficient) -> Any:
         if self._named is None:
             self._named = named_mesh(self.mesh)

@@ -80,6 +80,10 @@ class BlockOperator:
             merged[_layout(piece)] = piece
         return evolve(self, pieces=tuple(merged.values()))
 
+    def including(self, part: Unassembled) -> "BlockOperator":
+        """The sum with more unassembled forms."""
+        return evolve(self, unassembled=(*self.unassembled, part))
+
     def __matmul__(self, vector: Array) -> Array:
         return self._apply(vector, transpose=False)
 

@@ -1,0 +1,46 @@
+"""Bilinear forms whose blocks are assembled only when one product is not enough."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from attrs import define, evolve
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.blocks import BlockOperator, Piece
+
+
+@define(eq=False, slots=False)
+class Deferred:
+    """It implements :class:`~trefftzframe.core.algebra.blocks.Unassembled`.
+
+    A step with old factors needs a single product, and a linear form gives that more cheaply.
+
+    Attributes:
+        apply: Gives the product without blocks. It is used once.
+        assemble: Gives the blocks.
+    """
+
+    apply: Callable[[Array], Array] | None
+    assemble: Callable[[], BlockOperator]
+    work = 0  # so there is one share, in the caller's thread
+
+    def add_product(
+        self, result: Array, vector: Array, transpose: bool, share: int, shares: int
+    ) -> None:
+        if transpose:
+            result += self._operator.transposed_times(vector)
+        else:
+            apply, self.apply = self.apply, None
+            result += apply(vector) if apply else self._operator @ vector
+
+    def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
+        """The pieces hold them."""
+
+    def pieces(self, cells_only: bool = False) -> list[Piece]:
+        return [evolve(piece, blocks=piece.blocks.copy()) for piece in self._operator.pieces]
+
+    @cached_property
+    def _operator(self) -> BlockOperator:
+        self.apply, whole = None, self.assemble()
+        nonzero = (own for own in whole.pieces if whole.partition.sum(own.blocks.any()))
+        return evolve(whole, pieces=tuple(nonzero))
