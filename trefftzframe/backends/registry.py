@@ -100,7 +100,8 @@ def team_of(backend: Backend) -> Team:
 
 
 def _by_name(name: str, options: dict[str, Any]) -> Backend:
-    known = known_backends()
+    known = {component.name: component for component in _BUILT_IN}
+    known = known if name in known else known_backends()  # which reads every installed package
     if name not in known:
         raise InputError(f"there is no backend {name!r}; choose from {', '.join(known)}")
     kind = known[name].load()

@@ -96,10 +96,12 @@ def _weights(energy: Array, flux: Array, normals: Array) -> Array:
             'penalty="auto" needs velocity forms with a positive energy in each cell, '
             "but in some cell it is not: give the penalty as a number"
         ) from None
-    across = (flux * normals).sum(axis=1)
-    along = (flux - normals * across[:, None]).reshape(len(flux), -1, flux.shape[-1])
-    tangential, normal = (part.mT @ part for part in (along @ whitening, across @ whitening))
-    least = GENEROUS[flux.shape[1]] * _largest_eigenvalues(tangential)
+    cells, points, d, size = flux.shape
+    along = flux.reshape(cells, points * d, size) @ whitening
+    across = normals @ along.reshape(flux.shape)
+    along -= (normals.mT * across).reshape(along.shape)
+    tangential, normal = (part.mT @ part for part in (along, across[:, :, 0]))
+    least = GENEROUS[d] * _largest_eigenvalues(tangential)
     most = np.maximum(_largest_eigenvalues(normal), least)
     joint = _largest_eigenvalues(tangential / least[:, None, None] + normal / most[:, None, None])
     return joint / (1 - COERCIVITY) * np.array([least, most])

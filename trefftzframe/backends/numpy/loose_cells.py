@@ -49,8 +49,8 @@ class LooseCells:
         """The vector f(u) of forms ∫ f(u)·v on the boundary, whose v is constant, for a basis.
 
         Returns:
-            Its values (cells, d, points, t) at the points of all facets, times the roots of their
-            weights; and the normals (cells, d, points, 1).
+            Its values (cells, points, d, t) at the points of all facets, times the roots of their
+            weights; and the normals (cells, points, 1, d).
         """
         d, (cells, _, size) = space.dimension, basis.shape
         basis = packed(basis, cells, space.size)
@@ -64,15 +64,15 @@ class LooseCells:
             self._assembler.patches(forms[0], stated[0], BOUNDARY),
         )
         most = max((len(patch.weights) for patch in patches), default=1)
-        values, normals = np.zeros((cells, d, d + 1, most, size)), np.zeros((cells, d, d + 1, most))
+        values, normals = np.zeros((cells, d + 1, most, d, size)), np.zeros((cells, d + 1, most, d))
         for own in point_operators(dict.fromkeys(patches, integrands), spaces, self._known):
             (side,), weights = own.patch.sides, own.patch.measure * own.patch.weights
-            place = side.cells, slice(None), side.facets, slice(weights.shape[1])
-            found = own.stresses(basis).reshape(len(side.cells), -1, d, size).swapaxes(1, 2)
-            values[place] = found / np.sqrt(weights)[:, None, :, None]
-            normals[place] = side.normal.swapaxes(0, 1)
-        shape = cells, d, (d + 1) * most
-        return values.reshape(*shape, size), normals.reshape(*shape, 1)
+            place = side.cells, side.facets, slice(weights.shape[1])
+            found = own.stresses(basis).reshape(len(side.cells), -1, d, size)
+            found *= weights[..., None, None] ** -0.5
+            values[place], normals[place] = found, np.moveaxis(side.normal, 0, -1)
+        shape = cells, (d + 1) * most
+        return values.reshape(*shape, d, size), normals.reshape(*shape, 1, d)
 
 
 def _on_all_facets(known: Any, facets: int) -> Any:
