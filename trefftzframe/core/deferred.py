@@ -42,5 +42,6 @@ class Deferred:
     @cached_property
     def _operator(self) -> BlockOperator:
         self.apply, whole = None, self.assemble()
+        whole = whole.plus(piece for part in whole.unassembled for piece in part.pieces())
         nonzero = (own for own in whole.pieces if whole.partition.sum(own.blocks.any()))
-        return evolve(whole, pieces=tuple(nonzero))
+        return evolve(whole, pieces=tuple(nonzero), unassembled=())
