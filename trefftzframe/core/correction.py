@@ -10,17 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from attrs import define, field
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.arrays import Array, rounding_errors
 from trefftzframe.core.algebra.blocks import BlockOperator, times
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.algebra.sparse import CellMatrix, Iteration, LinearSolver, Stalled
-from trefftzframe.core.errors import SingularMatrix, warn
+from trefftzframe.core.errors import NotConverged, SingularMatrix, Undetermined, warn
 from trefftzframe.core.parallel.threads import all_blas_threads
 from trefftzframe.core.progress import report
 from trefftzframe.core.splitting import Splitting
+from trefftzframe.core.weak_form import LinearSystem
 
-#: No solve with factors returns with a larger relative residual.
+#: The largest relative residual that a solver may leave.
 WORST_RESIDUAL = 1e-6
+#: A residual within this multiple of its own rounding errors is the best that a solver can do.
+ROUND_OFF = 30
+#: A matrix is singular if rounding errors can change some solution by this share.
+SINGULAR = 0.1
 
 
 class Accuracy(NamedTuple):
@@ -30,15 +35,19 @@ class Accuracy(NamedTuple):
         direct: With factors.
         iterative: With an iteration.
         enough: With one that is slow.
+        worst: No solve returns with more, unless round-off is the cause.
     """
 
     direct: float
     iterative: float
     enough: float
+    worst: float = WORST_RESIDUAL
 
 
 #: For a step that must be right, and for one whose error the next step corrects anyway.
 EXACT, ROUGH = Accuracy(1e-11, 1e-11, 1e-11), Accuracy(1e-6, 3e-3, 0.2)
+#: For a solution of which only the size counts.
+ESTIMATE = Accuracy(0.5, 0.03, 0.2, np.inf)
 
 
 @define
@@ -58,6 +67,7 @@ class EmbeddedInverse:
     Attributes:
         space: As :meth:`Splitting.orthogonal` gives it.
         coarse: See :class:`CellMatrix`.
+        describe: Says what a null vector (owned, n) leaves undetermined.
         blocks: Tᵀ A T, if it is known already. The first solve uses it up.
     """
 
@@ -66,6 +76,7 @@ class EmbeddedInverse:
     gauge: ZeroMean | None
     choice: SolverChoice
     coarse: Array
+    describe: Callable[[Array], str]
     blocks: Array | None = None
     _careful: bool = field(default=False, init=False)
     _inverse: Callable[[Array], Array] | None = field(default=None, init=False)
@@ -78,7 +89,37 @@ class EmbeddedInverse:
         """
         particular = self.particular(local_load)
         x, multipliers = self.in_kernel(load - self.operator @ particular, accuracy)
-        return particular + x, multipliers
+        return self._centred(particular + x), multipliers
+
+    def corrected(
+        self, iterate: Array, ambient: LinearSystem, local: LinearSystem, accuracy: Accuracy
+    ) -> Array:
+        """An iterate (owned, n + m) of x and λ, corrected by its defect in a nearby system."""
+        x, multipliers = np.hsplit(iterate, [self.operator.shape[1]])
+        x = x + self.particular(local.load - local.operator @ x)
+        multipliers = multipliers * self.space.imposed
+        defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
+        if not np.isfinite(self.operator.partition.sum(defect.sum())):
+            raise NotConverged("the residual is not finite")
+        change, shift = self.in_kernel(defect, accuracy)
+        return np.hstack([self._centred(x + change), multipliers + shift])
+
+    def singularity(self) -> str | None:
+        """What the matrix leaves undetermined, if it is singular to working precision.
+
+        Inverse iteration finds the vector that it resists least. The matrix is singular if the
+        rounding errors of its product with that vector can stand for the vector itself.
+        """
+        basis, random = self.space.basis, np.random.default_rng(0)
+        y = random.normal(size=basis.shape[::2]) * self._used
+        for _ in range(2):
+            y = self._checked(y / self._norm(y), ESTIMATE)[0]
+        x = times(basis, y)
+        # With random signs no terms cancel, so each row shows how large its terms are.
+        terms = times(basis.mT, self.operator @ (x * random.choice([-1, 1], x.shape)))
+        errors = np.finfo(float).eps * np.copysign(terms, y)
+        regular = self._norm(self._checked(errors, ESTIMATE)[0]) < SINGULAR * self._norm(y)
+        return None if regular else self.describe(x)
 
     def particular(self, local_load: Array) -> Array:
         """Some x with K x = f. The choice of the complement has no effect on a solution."""
@@ -88,16 +129,15 @@ class EmbeddedInverse:
         """The same for f = 0."""
         if self.gauge is not None:
             load = self.gauge.compatible(load)
-        x, image = self._checked(times(self.space.basis.mT, load), accuracy)
-        return x, self.space.inverse.solve(load - image, transpose=True)
+        y, image = self._checked(times(self.space.basis.mT, load), accuracy)
+        return times(self.space.basis, y), self.space.inverse.solve(load - image, transpose=True)
 
     def _checked(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
+        """The y with Tᵀ A T y = load, and A T y."""
         try:
-            return self._refine(load, accuracy)
+            y, image, ill_conditioned = self._refine(load, accuracy)
         except Stalled as error:
-            cure = (
-                'It needs a coercive form, as with penalty="auto", and cells that resolve the flow'
-            )
+            cure = "It needs a coercive form, and is slowed by stretched cells and a strong wind"
             if error.fallback is None:
                 raise SingularMatrix(f"{error}, and factors do not fit. {cure}") from None
             if not error.quiet:
@@ -106,38 +146,42 @@ class EmbeddedInverse:
         except SingularMatrix as error:
             if self._careful:
                 raise SingularMatrix(
-                    f"the linear solve failed ({error}), so the matrix is singular or the solver "
-                    'does not suit it. Try the default linear solver, penalty="auto" or a finer '
-                    "mesh, and check that the boundary conditions fix the solution"
+                    f"the linear solve failed ({error}), so the matrix is singular, "
+                    "ill-conditioned, or not suited to the solver"
                 ) from None
             self._careful = True
+        else:
+            if ill_conditioned and (freedom := self.singularity()):
+                raise Undetermined(f"the matrix is singular to working precision: {freedom}")
+            return y, image
         self._inverse = None
         return self._checked(load, accuracy)
 
-    def _refine(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
-        """T y and A T y, for the y with Tᵀ A T y = load."""
-        basis = self.space.basis
+    def _refine(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array, bool]:
+        """y and A T y by iterative refinement, and whether round-off has left a large residual."""
+        basis, used = self.space.basis, self._used
         pins = np.zeros_like(load) if self.gauge is None else self.gauge.pins(basis)
-        used = np.arange(load.shape[1]) < self.space.dimensions[:, None]
         inverse = self._inverse = self._inverse or self._factorise(pins)
         iteration = inverse if isinstance(inverse, Iteration) else None
         y, residual = np.zeros_like(load), load
-        x = image = np.zeros(basis.shape[:2])
+        image = np.zeros(basis.shape[:2])
         first = last = self._norm(load)
         target = first * (1.5 * accuracy.enough if iteration else accuracy.direct)
         while last > target:
-            aims = (first / last * aim for aim in accuracy[1:] if iteration)
+            aims = (first / last * aim for aim in accuracy[1:3] if iteration)
             y[used] += inverse(residual[used], *aims)
-            x = times(basis, y)
-            image = self.operator @ x
+            image = self.operator @ times(basis, y)
             residual = load - times(basis.mT, image) + pins * np.vecdot(pins, y)[:, None]
             before, last = last, self._norm(residual)
             if not last < before / 4:
                 break
-        if not last <= max(WORST_RESIDUAL * first, target):
-            cause = f"relative residual {last / first:.1e}"
-            raise iteration.stalled(cause) if iteration else SingularMatrix(cause)
-        return x, image
+        if last <= target or last / first <= accuracy.worst:
+            return y, image, False
+        noise = rounding_errors(lambda z: times(basis.mT, self.operator @ times(basis, z)), y)
+        if last <= ROUND_OFF * self._norm(noise):
+            return y, image, True
+        cause = f"relative residual {last / first:.1e}"
+        raise iteration.stalled(cause) if iteration else SingularMatrix(cause)
 
     def _factorise(self, pins: Array) -> Callable[[Array], Array]:
         report("reducing the matrix")
@@ -150,6 +194,13 @@ class EmbeddedInverse:
         report("factorising")
         with all_blas_threads():
             return self.choice.solver.factorise(matrix, self._careful)
+
+    @property
+    def _used(self) -> Array:
+        return np.arange(self.space.basis.shape[2]) < self.space.dimensions[:, None]
+
+    def _centred(self, member: Array) -> Array:
+        return member if self.gauge is None else self.gauge.centred(member)
 
     def _norm(self, vector: Array) -> float:
         return np.sqrt(self.operator.partition.sum(np.square(vector).sum()))

@@ -1,4 +1,4 @@
-"""Bilinear forms whose blocks are assembled only when one product is not enough."""
+"""Bilinear forms whose blocks are assembled only when products are not enough."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -13,10 +13,10 @@ from trefftzframe.core.algebra.blocks import BlockOperator, Piece
 class Deferred:
     """It implements :class:`~trefftzframe.core.algebra.blocks.Unassembled`.
 
-    A step with old factors needs a single product, and a linear form gives that more cheaply.
+    A step with old factors needs only products, and a linear form gives those more cheaply.
 
     Attributes:
-        apply: Gives the product without blocks. It is used once.
+        apply: Gives a product, as long as there are no blocks.
         assemble: Gives the blocks.
     """
 
@@ -30,8 +30,7 @@ class Deferred:
         if transpose:
             result += self._operator.transposed_times(vector)
         else:
-            apply, self.apply = self.apply, None
-            result += apply(vector) if apply else self._operator @ vector
+            result += self.apply(vector) if self.apply else self._operator @ vector
 
     def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
         """The pieces hold them."""

@@ -1,7 +1,7 @@
 """The map that a driver iterates: w -> the solution of the equation linearised at w."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from attrs import evolve
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.gauge import ZeroMean
 from trefftzframe.core.algebra.mass import Mass
+from trefftzframe.core.assessment import Assessment, freedom
 from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
 from trefftzframe.core.equation import Equation, LocalState
-from trefftzframe.core.errors import InputError, NotConverged
+from trefftzframe.core.errors import InputError
 from trefftzframe.core.language.coefficients import require_fitting
 from trefftzframe.core.language.forms import Assembler, Coefficients, Form
 from trefftzframe.core.progress import report
@@ -60,6 +61,9 @@ class EmbeddedMap(ReducedOseenMap):
         self._choice = SolverChoice(assembler.linear_solver)
         self._changes = np.zeros(cells, dtype=int)
         self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
+        self._last_step: tuple[EmbeddedInverse, Array, Array] | None = None
+        self._assessment: Assessment | None = None
+        self._computed: set[str] = set()
         self._kept: dict[str, Any] = {}  # see Rest
         if not self.adapt(self.start()):
             self._tune()
@@ -98,8 +102,7 @@ class EmbeddedMap(ReducedOseenMap):
 
         def derivative(direction: Array) -> Array:
             change = direction[:, :size]
-            member, multipliers = inverse.solve(ambient @ change, local @ change, EXACT)
-            return np.hstack([self._centred(member), multipliers])
+            return np.hstack(inverse.solve(ambient @ change, local @ change, EXACT))
 
         return image, derivative
 
@@ -123,9 +126,7 @@ class EmbeddedMap(ReducedOseenMap):
         """The L² products of the fields that the forms lag; of the first field if there is none."""
         products = np.zeros(len(others))
         for field in dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]:
-            values, span = self.space.part(x, field), self.space.span(field)
-            weighted = self._mass.times(values if field.vector else values[:, None])
-            weighted = weighted.reshape(len(x), span.stop - span.start)
+            weighted, span = self._weighted(x, field), self.space.span(field)
             products += [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
         return self.partition.sum(products)
 
@@ -133,6 +134,31 @@ class EmbeddedMap(ReducedOseenMap):
         # Round-off in any field, such as a large pressure, leaks into the measured one.
         energy = np.abs(x[:, : self.space.size] / self.scales).max(axis=1, keepdims=True)
         return 1e-14 * self.norm(energy * self.scales)
+
+    def assess(self, x: Array) -> Assessment:
+        """How well each field of an iterate solves the equation, and what round-off allows.
+
+        Drivers stop by this. It reuses the factors of the latest step.
+        """
+        if self._assessment is not None and self._assessment.iterate is x:
+            return self._assessment
+        inverse, w, image = self._last_step or (self._inverse_at(x), x, x)
+        w, fields = w if image is x else x, self.space.fields
+        least: Mapping[Field, float] = {}
+        if self.equation.least_sizes:
+            least = self.equation.least_sizes(self, dict(zip(fields, self._norms(x), strict=True)))
+        self._assessment = Assessment(
+            x,
+            w,
+            self.space,
+            *self._systems(w),
+            inverse,
+            self.scales,
+            self._norms,
+            lagged=np.array([field in self.equation.lagged.values() for field in fields]),
+            least_sizes=np.array([least.get(field, 0.0) for field in fields]),
+        )
+        return self._assessment
 
     def adapt(self, x: Array) -> bool:
         if self.equation.constraints is None:
@@ -158,18 +184,42 @@ class EmbeddedMap(ReducedOseenMap):
 
         What :meth:`frozen_at` has given goes on with its factors, and solves the new equation.
 
+        Args:
+            coefficients: New values by name, of any kind that a problem's data may have. A
+                function or a constant for a coefficient on the boundary holds on the facets where
+                the old one was given; for a flow, those with a ``Velocity``.
+
         Raises:
-            InputError: The equation has no coefficient of such a name, or a value does not fit.
+            InputError: The equation has no coefficient of such a name or computes it itself, or a
+                value does not fit. The map is then as it was.
         """
-        if unknown := coefficients.keys() - self.equation.coefficients.keys():
-            known = ", ".join(map(repr, self.equation.coefficients))
+        old = self.equation.coefficients
+        if unknown := coefficients.keys() - old.keys():
+            known = ", ".join(map(repr, old))
             raise InputError(
                 f"there is no coefficient {min(unknown)!r} to update; there are {known}"
             )
-        changes = evolve(self.equation, coefficients=coefficients)
-        self._replace(_with_checked_data(changes, self.assembler).coefficients)
-        if any(own.operator_reads(coefficients) for own in (self.dg_form, self.local_operator)):
-            self._tune()
+        if computed := coefficients.keys() & self._computed:
+            raise InputError(
+                f"the method computes {min(computed)!r} itself, so an update would have no effect"
+            )
+        with self.partition.together():
+            read = self.equation.read_data or dict
+            changes = evolve(self.equation, coefficients=read(coefficients))
+        new = _with_checked_data(changes, self.assembler).coefficients
+        for name, value in new.items():
+            if (vector := getattr(old[name], "vector", False)) != getattr(value, "vector", False):
+                raise InputError(
+                    f"the coefficient {name!r} must stay a {'vector' if vector else 'scalar'}"
+                )
+        before = {**vars(self), "_kept": dict(self._kept)}
+        try:
+            self._replace(new)
+            if any(own.operator_reads(new) for own in (self.dg_form, self.local_operator)):
+                self._tune()
+        except BaseException:
+            vars(self).update(before)
+            raise
 
     @property
     def mass(self) -> Array:
@@ -196,10 +246,12 @@ class EmbeddedMap(ReducedOseenMap):
         return ZeroMean(span.start, moments, parts, self.partition)
 
     def _tune(self) -> None:
+        self._last_step = self._assessment = None
         self._forget()
         if self.equation.tuning is not None:
             report("computing coefficients")
-            self._replace(self.equation.tuning(self))
+            self._replace(computed := self.equation.tuning(self))
+            self._computed = set(computed)
 
     def _replace(self, coefficients: Coefficients) -> None:
         if self.local_operator.operator_reads(coefficients):
@@ -208,7 +260,7 @@ class EmbeddedMap(ReducedOseenMap):
         self.dg_form = self.dg_form.changed(coefficients)
         self.local_operator = self.local_operator.changed(coefficients)
         self.equation = evolve(self.equation, coefficients=self.dg_form.coefficients)
-        self._latest = None
+        self._latest = self._assessment = None
 
     def _forget(self) -> None:
         """Free what is known at rest. The choice of constraints needs K_0 in each step."""
@@ -216,7 +268,9 @@ class EmbeddedMap(ReducedOseenMap):
         self._kept = {name: value for name, value in self._kept.items() if name in needed}
 
     def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
-        if self._latest is None or self.partition.sum(not np.array_equal(self._latest[0], w)):
+        if self._latest is None or (
+            not self.constant and self.partition.sum(not np.array_equal(self._latest[0], w))
+        ):
             self._latest = None  # frees the old blocks first
             self._latest = (w.copy(), self.dg_form.at(w), self.local_operator.at(w))
         return self._latest[1:]
@@ -235,6 +289,7 @@ class EmbeddedMap(ReducedOseenMap):
         return evolve(splitting, basis=np.pad(splitting.basis, [(0, 0), (0, 0), (0, missing)]))
 
     def _inverse_at(self, w: Array) -> EmbeddedInverse:
+        self._last_step = self._assessment = None  # frees the old factors first
         ambient, local = self._systems(w)
         resting = not self.partition.sum(w[:, : self.space.size].any()) and Rest(self).is_start
         space, blocks = (self._kept.get(name) if resting else None for name in ("space", "blocks"))
@@ -242,24 +297,32 @@ class EmbeddedMap(ReducedOseenMap):
         space = space or self._split(local.operator.dense()[:, 0], w)
         low = self.space._lowest
         coarse = (space.basis[:, low] / self.scales[:, low, None]).mT
-        return EmbeddedInverse(ambient.operator, space, self.gauge, self._choice, coarse, blocks)
+        describe = partial(freedom, self.space, self.scales, self.partition)
+        return EmbeddedInverse(
+            ambient.operator, space, self.gauge, self._choice, coarse, describe, blocks
+        )
 
     def _step(
         self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: Accuracy
     ) -> Array:
         """Correct the iterate by its defect in the equation linearised at w."""
-        ambient, local = self._systems(w)
-        x = iterate[:, : self.space.size]
-        x = x + inverse.particular(local.load - local.operator @ x)
-        multipliers = iterate[:, self.space.size :] * self.imposed
-        defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
-        if not np.isfinite(self.partition.sum(defect.sum())):
-            raise NotConverged("the residual is not finite")
-        change, shift = inverse.in_kernel(defect, accuracy)
-        return np.hstack([self._centred(x + change), multipliers + shift])
+        image = inverse.corrected(iterate, *self._systems(w), accuracy)
+        self._last_step, self._assessment = (inverse, w, image), None
+        return image
 
-    def _centred(self, member: Array) -> Array:
-        return member if self.gauge is None else self.gauge.centred(member)
+    def _norms(self, x: Array) -> Array:
+        """The L² norm of each field."""
+        squares = [
+            self._weighted(x, field).ravel() @ x[:, self.space.span(field)].ravel()
+            for field in self.space.fields
+        ]
+        return np.sqrt(np.maximum(self.partition.sum(np.array(squares)), 0))
+
+    def _weighted(self, x: Array, field: Field) -> Array:
+        """The mass matrix times one field, as (owned, its functions)."""
+        values, span = self.space.part(x, field), self.space.span(field)
+        weighted = self._mass.times(values if field.vector else values[:, None])
+        return weighted.reshape(len(x), span.stop - span.start)
 
 
 def _with_checked_data(equation: Equation, assembler: Assembler) -> Equation:

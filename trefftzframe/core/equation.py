@@ -50,6 +50,11 @@ class Equation:
         rescaling: Computes more factors for ``scales`` from the :class:`EmbeddedMap`'s forms.
         tuning: Computes coefficients from the :class:`EmbeddedMap`, and again whenever the
             constraints change. They replace those of their names.
+        least_sizes: From the :class:`EmbeddedMap` and each field's L² norm, gives norms that some
+            fields' errors are measured against even if they are smaller themselves, as a pressure
+            near zero is. A field with such a norm is never taken for zero.
+        read_data: Turns the values that ``EmbeddedMap.update`` is given into coefficients, and
+            refuses those that would not take effect.
     """
 
     space: ProductSpace
@@ -64,3 +69,5 @@ class Equation:
     constraints: Callable[[LocalState], Array] | None = None
     rescaling: Callable[[Any], Mapping[Field, Array]] | None = None
     tuning: Callable[[Any], Coefficients] | None = None
+    least_sizes: Callable[[Any, Mapping[Field, float]], Mapping[Field, float]] | None = None
+    read_data: Callable[[Mapping[str, Any]], Coefficients] | None = None

@@ -15,6 +15,10 @@ class InputError(ValueError):
     """The mesh, the data or a setting is wrong. The message names the cause and the cure."""
 
 
+class Indefinite(InputError):
+    """A form lacks the positive energy that a computed penalty needs."""
+
+
 class InputWarning(UserWarning):
     """The input is legal, but likely a mistake. The message names the cause and the cure."""
 
@@ -40,8 +44,16 @@ class NotConverged(RuntimeError):
         self.last_iterate = last_iterate
 
 
+class Unsettled(NotConverged):
+    """The steps diverge or stall. ``solve`` adds what the user has not tried yet."""
+
+
 class SingularMatrix(NotConverged):
     """A global linear system could not be solved accurately."""
+
+
+class Undetermined(SingularMatrix):
+    """The matrix has a null vector. The message says which, and the cure."""
 
 
 class RankLoss(NotConverged):

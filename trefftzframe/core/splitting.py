@@ -49,11 +49,11 @@ class Splitting:
         try:
             factors = Elimination.of(operator, scales, imposed)
         except np.linalg.LinAlgError:
-            raise _rank_loss() from None
+            raise _rank_loss(operator) from None
         # The image of one load of unit entries shows how large the inverse is.
         probe = factors.lengths * np.sqrt(2) * np.cos(np.arange(operator.shape[1]) ** 2)
         if not (np.abs(factors.solve(probe)) < LARGEST_INVERSE * scales).all():
-            raise _rank_loss()
+            raise _rank_loss(operator)
         return cls(factors.kernel, factors, imposed)
 
     @property
@@ -103,12 +103,16 @@ def _invert(matrices: Array) -> Array:
             return inverses
     except np.linalg.LinAlgError:
         pass
-    raise _rank_loss()
+    raise _rank_loss(matrices)
 
 
-def _rank_loss() -> RankLoss:
+def _rank_loss(operator: Array) -> RankLoss:
+    if not np.isfinite(operator).all():
+        return RankLoss(
+            "the local operator is not finite on some cell: check what its forms divide by, and "
+            "take the root or the logarithm of"
+        )
     return RankLoss(
         "the local operator has lost rank on some cell, so the Trefftz space has no fixed "
-        "dimension. Refine the mesh where the flow is fast, or use AdaptiveTrefftz; in a "
-        "variant, check that the local test functions give independent conditions"
+        "dimension. In a variant, check that the local test functions give independent conditions"
     )

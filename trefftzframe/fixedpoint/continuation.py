@@ -6,9 +6,9 @@ from itertools import islice
 from attrs import field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, NotConverged, require_positive
+from trefftzframe.core.errors import InputError, NotConverged, Unsettled, require_positive
 from trefftzframe.core.iteration import FixedPointMap
-from trefftzframe.fixedpoint.driver import HARDER_PROBLEM, Driver, Step, watched
+from trefftzframe.fixedpoint.driver import Driver, Step, watched
 from trefftzframe.fixedpoint.reuse import reusing_steps
 
 #: A stage is solved when its change is relatively so small, within so many steps.
@@ -41,19 +41,22 @@ class Continuation(Driver):
             raise InputError(f"factor must be at least {SMALLEST_RATIO}, not {self.factor}")
 
     def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
-        x, reached, ratio = start, 0.0, self.factor
+        x, reached, ratio, cause = start, 0.0, self.factor, "its first stage is too weak"
         strength = 1.0 if mapping.constant else 1 / ratio**2
         while strength > SMALLEST_START and ratio >= SMALLEST_RATIO:
             try:
                 x, count = yield from _stage(mapping, x, strength)
                 reached = strength
                 ratio = min(ratio**1.5, self.factor) if count < STAGE_STEPS / 3 else ratio
-            except NotConverged:
+            except NotConverged as error:
+                cause = str(error)
                 ratio = (strength / reached) ** 0.5 if reached else ratio
             strength = min(reached * ratio, 1) if reached else strength / max(ratio, 4)
-        raise NotConverged(
-            f"continuation reached only {reached:.3g} of the full nonlinearity, so there may be no "
-            f"steady solution nearby. {HARDER_PROBLEM}"
+        if not reached:
+            raise Unsettled(f"continuation fails even without most of the nonlinearity: {cause}")
+        raise Unsettled(
+            f"continuation reached only {reached:.3g} of the full nonlinearity, and beyond "
+            f"that {cause}"
         )
 
 
@@ -68,4 +71,4 @@ def _stage(
             ROUGHLY * mapping.norm(step.image), mapping.noise(step.image)
         ):
             return step.image, count
-    raise NotConverged("the stage is too slow")
+    raise Unsettled("the iteration is too slow")

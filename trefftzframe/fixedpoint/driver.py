@@ -11,12 +11,19 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import (
     Interrupted,
     NotConverged,
+    Unsettled,
     require_integer,
     require_positive,
 )
 from trefftzframe.core.hooks import check_hooks
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.fixedpoint.progress import ProgressLine
+from trefftzframe.fixedpoint.stopping import (
+    has_converged,
+    is_falling,
+    looks_like_round_off,
+    warn_of_doubt,
+)
 
 #: An iteration whose change has grown by this factor has diverged.
 BLOW_UP = 1e12
@@ -42,8 +49,9 @@ class Driver(ABC):
     """A fixed-point iteration. A subclass supplies :meth:`steps`.
 
     Args:
-        tolerance: Stop when the norm of S(x) − x is below it, both absolutely and relative to
-            the iterate. For an equation, that is the L² norm of the fields that its forms lag.
+        tolerance: Stop when the L² norm of the lagged fields' change is below it, both absolutely
+            and relatively, and the residual would change no field by more than this share of it.
+            Where round-off does not allow that, stop at round-off; see :doc:`/drivers`.
         max_steps: Give up after so many steps.
         progress: Show a progress line on standard error; by default, if that is a terminal.
     """
@@ -62,16 +70,17 @@ class Driver(ABC):
         """Yield steps without end, or raise :class:`~trefftzframe.NotConverged` to give up."""
 
     def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
-        """Whether ``step``, whose change is the last entry of ``history``, is good enough."""
-        if not step.change < self.tolerance:
-            return False
-        # In small units every change is small. The first one gives a size to a limit of zero.
-        size = max(mapping.norm(step.image), history[0])
-        noise = mapping.noise(step.image) * (1e6 if stalled(history) else 1)
-        return step.change <= max(self.tolerance * size, noise)
+        """Whether ``step``, whose change is the last entry of ``history``, is good enough.
+
+        It is if every field solves the equation to the tolerance, or as well as round-off allows.
+        """
+        return has_converged(mapping, step.image, history, self.tolerance)
 
     def solve(self, mapping: FixedPointMap, start: Array) -> FixedPoint:
         """Iterate from ``start`` to a fixed point.
+
+        Warns:
+            InputWarning: The matrix is singular, or round-off leaves fewer than six digits.
 
         Raises:
             NotConverged: With the history and the last iterate.
@@ -79,14 +88,15 @@ class Driver(ABC):
         """
         check_hooks(self)
         history: list[float] = []
+        changes: list[float] = []  # those of the full problem
         last = None
         steps = self.steps(mapping, start)
         try:
-            with ProgressLine(self.progress) as line, np.errstate(over="ignore", invalid="ignore"):
+            with ProgressLine(self.progress) as line, np.errstate(all="ignore"):
                 while len(history) < self.max_steps:
                     step = next(steps)
                     if not np.isfinite(step.change):
-                        raise NotConverged("the iterate is not finite")
+                        raise Unsettled("the iterate is not finite")
                     last = step.image
                     history.append(step.change)
                     line.show(
@@ -94,49 +104,49 @@ class Driver(ABC):
                     )
                     if step.provisional:
                         continue
-                    if mapping.constant or self.converged(mapping, step, history):
+                    changes.append(step.change)
+                    if self._accepts(mapping, step, history):
                         if not mapping.adapt(last):
+                            warn_of_doubt(mapping, last, self.tolerance)
                             return FixedPoint(last, tuple(history))
                         steps = self.steps(mapping, last)
+            failure = self._out_of_steps(history)
         except NotConverged as error:
-            raise type(error)(f"step {len(history) + 1} failed: {error}", history, last) from None
+            failure = type(error)(f"step {len(history) + 1} failed: {error}")
         except KeyboardInterrupt:
             raise Interrupted(history, last) from None
-        raise NotConverged(self._advice(history, mapping.norm(step.image)), history, last)
+        if isinstance(failure, Unsettled) and looks_like_round_off(mapping, last, changes):
+            failure = NotConverged(
+                f"{failure}. A change of {min(changes):.1e} looks like round-off: "
+                "raise the tolerance"
+            )
+        raise type(failure)(str(failure), history, last)
 
-    def _advice(self, history: list[float], size: float) -> str:
-        if min(history) < 1e-11 * size:
-            cure = "That is round-off for a solution of this size: raise the tolerance"
-        elif history[-1] == min(history):
-            cure = "It was still falling: raise max_steps"
-        else:
-            cure = HARDER_PROBLEM
-        return (
+    def _accepts(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
+        # One step solves a linear problem, whatever its change. So it is not for ``converged``.
+        if mapping.constant:
+            return has_converged(mapping, step.image, history, self.tolerance)
+        return self.converged(mapping, step, history)
+
+    def _out_of_steps(self, history: list[float]) -> NotConverged:
+        message = (
             f"no convergence in {len(history)} steps: the last change was {history[-1]:.1e}, "
-            f"the tolerance is {self.tolerance:.1e}. {cure}"
+            f"the tolerance is {self.tolerance:.1e}"
         )
-
-
-HARDER_PROBLEM = (
-    'Try AdaptiveTrefftz with the default driver, a finer mesh, penalty="auto" or a larger '
-    "penalty, or a start from an easier problem's solution"
-)
-
-
-def stalled(history: list[float]) -> bool:
-    """Whether the last five steps have gained next to nothing."""
-    return len(history) > 5 and history[-1] > 0.8 * history[-6]
+        if is_falling(history):
+            return NotConverged(f"{message}. It was still falling: raise max_steps")
+        return Unsettled(message)
 
 
 def watched(steps: Iterator[Step], patience: float = np.inf) -> Iterator[Step]:
     """Pass steps on until they blow up, or the change has not halved in ``patience`` steps."""
     largest, best, waited = 0.0, np.inf, 0
     for count, step in enumerate(steps):
-        if count < 2:
+        if count < 2 or not largest:
             largest = max(largest, step.change)
         if not np.isfinite(step.change) or step.change > BLOW_UP * largest:
-            raise NotConverged(f"the iteration diverges. {HARDER_PROBLEM}")
+            raise Unsettled("the iteration diverges")
         yield step
         best, waited = (step.change, 0) if step.change < best / 2 else (best, waited + 1)
         if waited >= patience:
-            raise NotConverged(f"the iteration stalls at a change of {best:.1e}. {HARDER_PROBLEM}")
+            raise Unsettled(f"the iteration stalls at a change of {best:.1e}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from typing import TypeAlias
 
+import numpy as np
 from attrs import frozen
 
 from trefftzframe.core.algebra.arrays import Array
@@ -15,6 +16,8 @@ Linear: TypeAlias = Callable[[Array], Array]
 
 #: Newton's equation is solved to this relative residual, in so many products at most.
 ACCURACY, MOST_PRODUCTS = 1e-9, 200
+#: Near round-off a larger residual serves, up to this one.
+ROUGHEST = 1e-2
 #: The shares of Newton's correction that are tried. If none gains, Picard's step is taken.
 DAMPINGS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 #: Steps without a halving of the change after which it gives up.
@@ -63,7 +66,7 @@ class _Point:
 
         def correction() -> Array:
             slope = kept.pop()  # so that its factors go before the next ones are made
-            target = max(ACCURACY * step.change, mapping.noise(image))
+            target = np.clip(mapping.noise(image), ACCURACY * step.change, ROUGHEST * step.change)
             return gmres(lambda y: y - slope(y), image - x, mapping.inner, target, MOST_PRODUCTS)
 
         return cls(x, step, correction)

@@ -8,10 +8,10 @@ from attrs import fields, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import quadrature
-from trefftzframe.core.errors import InputError
+from trefftzframe.core.errors import InputError, warn
 from trefftzframe.core.hooks import check_hooks
-from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Velocity
-from trefftzframe.flow.facets import at_points
+from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Outflow, Slip, Velocity
+from trefftzframe.flow.facets import at_points, polygonal
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import is_vector, sample
@@ -88,6 +88,30 @@ def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
         for number, name in enumerate(names)
         if number in owners
     ]
+
+
+def require_sound(mesh: Mesh, assigned: list[Assigned]) -> None:
+    """Raise :class:`InputError` for malformed data or no wall at all; warn of a slip polygon."""
+    parts = mesh.topology.parts[mesh.topology.exterior[:, 0]]
+    outflow, slip = np.zeros((2, len(parts)), dtype=bool)
+    for own in assigned:
+        own.samples(mesh)
+        outflow[own.facets] = type(own.condition) is Outflow
+        slip[own.facets] = isinstance(own.condition, Slip)
+    if not np.isin(parts[outflow], parts[~outflow]).all():
+        raise InputError(
+            "Outflow() on the whole boundary of the domain, or of a connected part of it, "
+            "leaves the velocity undetermined: give some boundary Velocity(...) or NoSlip()"
+        )
+    if len(polygon := polygonal(mesh, np.flatnonzero(slip))):
+        names = [
+            name for name in mesh.boundaries if np.isin(mesh.boundary_facets(name), polygon).any()
+        ]
+        warn(
+            f"the slip wall on {', '.join(map(repr, names))} is a polygon that seems to stand "
+            "for a curve. The fluid sticks in its corners, and finer cells don't cure that "
+            "(Babuška's paradox): use curved cells"
+        )
 
 
 def _agree(mesh: Mesh, first: Assigned, second: Assigned) -> bool:

@@ -14,6 +14,7 @@ from trefftzframe.core.language.forms import Coefficient, Form
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.derived import coordinates, curl, shear_rule
 from trefftzframe.flow.facets import at_points
+from trefftzframe.flow.ridges import ridge_forces
 from trefftzframe.flow.wall_flux import field_pairs
 from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.mesh import Mesh
@@ -28,22 +29,31 @@ def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Arra
     known["typical viscosity"] = typical = walls.problem._typical_viscosity
     tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)
     forms = [Form(partial(f, walls), t) for f, t in zip((_force, _flux), tests, strict=True)]
-    forces, others = moments = [np.zeros((len(cells), *test.shape(d))) for test in tests]
+    if not (given := walls.problem.dirichlet).all():
+        forms.append(Form(partial(_missing_viscosity, walls), Field("mean", 0, vector=True)))
+    forces, others, *missing = moments = [np.zeros((len(cells), *f.test.shape(d))) for f in forms]
+    velocity = _wall_velocity(walls, mapping, known)
     # A cell's function tests all of its facets at once, so take one of them at a time.
     turns = np.arange(len(cells)) - np.searchsorted(cells, cells)
     for turn in np.unique(turns):
         chosen = turns == turn
         known["chosen"] = Coefficient.constant(chosen, d, on_boundary=True)
-        known["wall velocity"] = _wall_velocity(walls, mapping, known, chosen)
+        on_cells = np.zeros((len(mesh.cells), *velocity.values.shape[1:]))
+        on_cells[cells[chosen]] = velocity.values[chosen]
+        known["wall velocity"] = Coefficient(on_cells[mapping.partition.owned], velocity.degree)
         for form, result in zip(forms, moments, strict=True):
             rows = mapping.partition.gather(
                 mapping.assembler.assemble(form.checked(d, known), known)
             )
             result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
     levers = forces @ coordinates(mesh, cells, mesh.geometry.degree).mT
+    totals = forces[..., 0] / constant_value(d), curl(levers)  # x × f has the pattern of ∇ × f
+    for means in missing:
+        for total, more in zip(totals, ridge_forces(mesh, velocity, given), strict=True):
+            total += (means[:, 0, 0] / means[:, 1, 0] * more.T).T
     return {
-        "facet_forces": forces[..., 0] / constant_value(d),
-        "facet_torques": curl(levers),  # x × f has the pattern of ∇ × f
+        "facet_forces": totals[0],
+        "facet_torques": totals[1],
         "facet_fluxes": others[:, 0, 0] / constant_value(d),
         "facet_viscosities": typical + _at_shear_points(mesh, others[:, 1], k),
     }
@@ -74,6 +84,11 @@ def _flux(walls: Walls, c: Calculus, v: Expression) -> Integral:
     return wall.integral(flux * v[0] + excess * v[1])
 
 
+def _missing_viscosity(walls: Walls, c: Calculus, v: Expression) -> Integral:
+    """The factor of the ∇uᵀn that the flux lacks, and in the second component the area."""
+    return c.boundary("chosen").integral(walls.flux(c).missing_viscosity() * v[0] + v[1])
+
+
 def _solved(c: Calculus, field: Field) -> Expression:
     return c.coefficient(f"{SOLUTION} {field.name}")
 
@@ -85,19 +100,21 @@ def _slip(walls: Walls, c: Calculus) -> Expression:
     return slip + sum(wall.marker * wall.hold(u - wall.velocity) for wall in walls.stated(c))
 
 
-def _wall_velocity(walls: Walls, mapping: EmbeddedMap, known: Any, chosen: Array) -> Coefficient:
-    """On the cells, a function whose trace on the chosen facets is g where given, and else u."""
+def _wall_velocity(walls: Walls, mapping: EmbeddedMap, known: Any) -> Coefficient:
+    """On each exterior facet, g where it is given, and else u."""
     problem, given = walls.problem, known["boundary_velocity"]
     own = known[f"{SOLUTION} {walls.velocity.name}"]
-    degree, owned = max(given.degree, own.degree), mapping.partition.owned
-    values = np.zeros((len(owned), *Field("", degree, True).shape(problem.mesh.dimension)))
-    values[..., : own.values.shape[-1]] = own.values
-    facets, rows = np.flatnonzero(chosen & problem.dirichlet), np.full(len(problem.mesh.cells), -1)
-    rows[problem.mesh.topology.exterior[facets, 0]] = facets
-    mine = rows[owned] >= 0
-    values[mine] = 0
-    values[mine, :, : given.values.shape[-1]] = given.values[rows[owned][mine]]
-    return Coefficient(values, degree)
+    degree, cells, dirichlet = (
+        max(given.degree, own.degree),
+        problem.mesh.topology.exterior[:, 0],
+        problem.dirichlet,
+    )
+    values = np.zeros((len(cells), *Field("", degree, True).shape(problem.mesh.dimension)))
+    values[~dirichlet, :, : own.values.shape[-1]] = mapping.partition.gather(own.values)[
+        cells[~dirichlet]
+    ]
+    values[dirichlet, :, : given.values.shape[-1]] = given.values[dirichlet]
+    return Coefficient(values, degree, on_boundary=True)
 
 
 def _at_shear_points(mesh: Mesh, moments: Array, degree: int) -> Array:

@@ -9,6 +9,7 @@ from trefftzframe.core.language.forms import Coefficient
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
 from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
 
 
@@ -29,12 +30,13 @@ def flow_coefficients(
         return Coefficient(values, degree)
 
     with partition.together():
+        problem._require_balance()
         viscosity = problem.viscosity
         velocity = np.zeros((len(problem.dirichlet), d, basis_size(d, 2 * degree)))
         for name, data, rows in problem.boundary_data:
             velocity[rows] = project_on_facets(mesh, data, 2 * degree, rows, vector=True, name=name)
         coefficients: dict[str, Coefficient | float] = {
-            "viscosity": _viscosity(problem, degree, cells)
+            "viscosity": viscosity_coefficient(mesh, viscosity, degree, cells)
             if callable(viscosity)
             else float(viscosity),
             "force": on_cells(problem.force, "the force"),
@@ -48,9 +50,9 @@ def flow_coefficients(
     return coefficients
 
 
-def _viscosity(problem: Flow, degree: int, cells: Array) -> Coefficient:
-    mesh, name = problem.mesh, "the viscosity"
-    values = project_on_cells(mesh, problem.viscosity, degree, cells, vector=False, name=name)
+def viscosity_coefficient(mesh: Mesh, viscosity: Data, degree: int, cells: Array) -> Coefficient:
+    """Its projection on some cells, or :class:`InputError` if that is not positive."""
+    values = project_on_cells(mesh, viscosity, degree, cells, vector=False, name="the viscosity")
     points = lattice(mesh.dimension, 2 * degree)
     lowest = (values @ tabulate(degree, points).T).min(axis=1, initial=np.inf)
     if (lowest <= 0).any():

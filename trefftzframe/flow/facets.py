@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import (
@@ -17,6 +18,10 @@ from trefftzframe.mesh.sampling import facet_extension
 
 #: Two facets whose normals differ by a larger angle meet at a corner, not on a curved wall.
 CORNER = 0.8
+#: Below this angle they lie in one plane.
+FLAT = 1e-4
+#: So many planes that follow each other at gentle angles look like a curve.
+MANY_SIDES = 5
 
 
 def at_points(mesh: Mesh, facets: Array, rule: Array) -> tuple[Array, Array, Array]:
@@ -72,3 +77,21 @@ def straight(mesh: Mesh, facets: Array) -> Array:
     """Whether each facet is flat."""
     normals = unit(at_points(mesh, facets, lattice(mesh.dimension - 1, 3))[2])
     return np.ptp(normals, axis=1).max(axis=1) < 1e-9
+
+
+def polygonal(mesh: Mesh, facets: Array) -> Array:
+    """Those among some facets that form a polygon which seems to stand for a curve.
+
+    Its sides are counted, and not its facets, so that refinement changes nothing.
+    """
+    facets = facets[straight(mesh, facets)] if len(facets) else facets
+    if not len(facets):
+        return facets
+    first, second, turns = angles(mesh, facets)
+
+    def joined_below(angle: float) -> Array:
+        pairs = first[turns < angle], second[turns < angle]
+        return connected_components(csr_array((np.ones(len(pairs[0])), pairs)))[1]
+
+    walls, (_, one_of_each_side) = joined_below(CORNER), np.unique(joined_below(FLAT), True)
+    return facets[np.bincount(walls[one_of_each_side])[walls] >= MANY_SIDES]

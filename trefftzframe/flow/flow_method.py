@@ -12,17 +12,18 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import require_instance
+from trefftzframe.core.errors import NotConverged, require_instance
 from trefftzframe.core.language.calculus import Calculus, Expression
-from trefftzframe.core.language.forms import Coefficient, Form
+from trefftzframe.core.language.forms import Assembler, Coefficient, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow import well_posed
 from trefftzframe.flow.boundary_integrals import wall_results
 from trefftzframe.flow.data import zero_vector
-from trefftzframe.flow.problem import Flow, NavierStokes
+from trefftzframe.flow.problem import Flow, NavierStokes, Stokes
 from trefftzframe.flow.reaction import reaction_scales
 from trefftzframe.flow.solution import Solution
+from trefftzframe.flow.updates import FlowDataReader
 from trefftzframe.flow.wall_forms import Walls
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.solving.method import SMALL, Method
@@ -78,8 +79,21 @@ class FlowMethod(Method):
                 self.pressure: h ** (-d / 2) * root,
             },
             rescaling=partial(reaction_scales, mesh, u, self.pressure),
+            least_sizes=partial(self._least_sizes, problem),
+            read_data=FlowDataReader(problem, plain.read_data, self._full_stress),  # type: ignore[arg-type]
             floating=(self.pressure, floating) if problem.closed.any() else None,
         )
+
+    def _least_sizes(
+        self, problem: Flow, mapping: EmbeddedMap, sizes: Mapping[Field, float]
+    ) -> dict[Field, float]:
+        """A pressure counts against the other stresses, and a moving wall moves the fluid."""
+        volumes, speed = problem.mesh.geometry.volumes, sizes[self.velocity]
+        stress = problem._typical_viscosity / problem.mesh.geometry.diameters.mean()
+        stress += isinstance(problem, NavierStokes) * speed / np.sqrt(volumes.sum())
+        given: Any = mapping.equation.coefficients.get("boundary_velocity", 0)
+        wall = np.abs(getattr(given, "values", given)).max(initial=0)
+        return {self.velocity: SMALL * wall * np.sqrt(volumes.min()), self.pressure: stress * speed}
 
     @property
     def _full_stress(self) -> bool:
@@ -98,10 +112,23 @@ class FlowMethod(Method):
         well_posed.require_no_free_motion(problem, mapping, self.velocity)
         well_posed.require_true_gauge(problem, mapping, self.pressure)
 
+    def _require_sound_forms(
+        self, problem: Flow, equation: Equation, assembler: Assembler, w: Array | None
+    ) -> None:
+        well_posed.require_viscosity(problem.mesh, self.effective_viscosity, equation, assembler, w)
+
+    def _remedies(self, problem: Flow, error: NotConverged) -> list[str]:
+        if isinstance(problem, Stokes):
+            return []
+        fixed_constraints = bool(self.local_fields()) and self.constraints is None
+        return ["AdaptiveTrefftz"] * fixed_constraints + ["a finer mesh where the flow is fast"]
+
     def _solution(self, problem: Flow, mapping: EmbeddedMap, x: Array, **known: Any) -> Solution:
         known |= wall_results(self._walls(problem, mapping.equation.forms), mapping, x)
         if known["converged"] and isinstance(problem, NavierStokes):
-            well_posed.warn_of_backflow(problem, known["facet_fluxes"])
+            well_posed.warn_of_backflow(
+                problem, known["facet_fluxes"], known["fields"][self.velocity.name]
+            )
         nu = problem.viscosity
         return Solution(
             velocity=known["fields"].pop(self.velocity.name),

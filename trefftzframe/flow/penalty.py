@@ -7,8 +7,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import InputError
+from trefftzframe.core.errors import Indefinite
 from trefftzframe.core.language.calculus import Calculus, Expression, Integral
 from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
 from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
@@ -16,6 +17,9 @@ from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
 from trefftzframe.flow.coercivity import excluded_functions
 from trefftzframe.flow.wall_forms import Walls
+from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.geometry import barycentric_gradients
+from trefftzframe.mesh.mesh import Mesh
 
 #: The share of the cells' energy that the form is sure to keep.
 COERCIVITY = 1 / 4
@@ -27,6 +31,8 @@ GENEROUS = {2: 8, 3: 2}
 RIGID = 1e-7
 #: An eigenvalue is bounded by the 2^SQUARINGS-th moment, which is at most 10 % above it.
 SQUARINGS = 5
+#: From this product of a cell's penalty and its squared aspect ratio, factors lose all digits.
+ILL_CONDITIONED = 1e14
 
 
 def placeholders(cells: int, dimension: int) -> dict[str, Coefficient]:
@@ -75,6 +81,30 @@ def computed_penalty(
     }
 
 
+def excessive_penalty(mesh: Mesh, mapping: EmbeddedMap) -> str | None:
+    """An explanation, if stretched cells need a penalty that round-off does not allow."""
+    known = mapping.equation.coefficients
+    tangential, normal = (
+        mapping.partition.gather(known[name].values[:, 0]) * constant_value(mesh.dimension)  # type: ignore[union-attr]
+        for name in ("penalty", "normal_penalty")
+    )
+    penalties = tangential * (1 + normal)
+    ratios = mesh.geometry.diameters * np.linalg.norm(
+        barycentric_gradients(mesh.geometry.edges), axis=2
+    ).max(axis=1)
+    # A smooth function's energy falls with the square of the ratio, while the penalty stays.
+    cell = np.argmax(condition := penalties * ratios**2)
+    if condition[cell] < ILL_CONDITIONED:
+        return None
+    centre = show(mesh.geometry.corners[cell].mean(axis=0))
+    return (
+        f"The likely cause is round-off: a cell near {centre} with the aspect ratio "
+        f"{ratios[cell]:.0e} needs the penalty {penalties[cell]:.0e} to be stable, which is too "
+        "much for double precision. Take shorter cells there, or StandardDG, whose penalty does "
+        "not grow with that ratio"
+    )
+
+
 def _flux(
     walls: Walls,
     sigma: Callable[..., Expression],
@@ -92,7 +122,7 @@ def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     try:
         whitening = _inverse_root(energy)
     except np.linalg.LinAlgError:
-        raise InputError(
+        raise Indefinite(
             'penalty="auto" needs velocity forms with a positive energy in each cell, '
             "but in some cell it is not: give the penalty as a number"
         ) from None

@@ -9,10 +9,9 @@ from attrs import field, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import quadrature
-from trefftzframe.core.errors import InputError, require_positive, warn
-from trefftzframe.flow.assignment import Assigned, assign_facets
-from trefftzframe.flow.conditions import Boundary, Condition, Outflow, Slip, Velocity
-from trefftzframe.flow.facets import CORNER, angles, straight
+from trefftzframe.core.errors import InputError, require_positive
+from trefftzframe.flow.assignment import Assigned, assign_facets, require_sound
+from trefftzframe.flow.conditions import Boundary, Condition, Velocity
 from trefftzframe.flow.inflow import require_balance
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.arguments import show
@@ -35,7 +34,8 @@ class Flow(Problem):
         viscosity: ν: a number, or a function of the coordinates. With a function, the viscous
             term is −div ν (∇u + ∇uᵀ).
         boundary: A condition for each boundary, or one for the whole boundary. A key is a name,
-            a number in the mesh file, or a tuple of these.
+            a number in the mesh file, or a tuple of these. The problem keeps a copy of the
+            dictionary, and a change of ``problem.boundary`` takes effect in the next solve.
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
         data: More coefficients for the forms of a variant, as for :class:`Problem`.
 
@@ -55,23 +55,9 @@ class Flow(Problem):
         require_positive("viscosity", self._typical_viscosity)
         if self.force is not None:
             self._try_in_cells(self.force, "the force")
-        for own in self._assigned:
-            own.samples(self.mesh)
-            if isinstance(own.condition, Slip):
-                self._warn_of_polygon(own)
-        outflow = self._marks(lambda own: type(own.condition) is Outflow)
-        if (self._on_parts(outflow) & ~self._on_parts(~outflow)).any():
-            raise InputError(
-                "Outflow() on the whole boundary of the domain, or of a connected part of it, "
-                "leaves the velocity undetermined: give some boundary Velocity(...) or NoSlip()"
-            )
-        # The velocity of a user's own condition is known only inside the forms.
-        unknown = self._marks(
-            lambda a: not a.dirichlet and a.condition._differs(Condition, "velocity")
-        )
-        require_balance(self.mesh, self.boundary_data, self.closed & ~self._on_parts(unknown))
+        self._require_balance()
 
-    @cached_property
+    @property
     def dirichlet(self) -> Array:
         """(exterior facets,) whether the whole velocity is given there."""
         return self._marks(lambda own: own.dirichlet)
@@ -90,15 +76,40 @@ class Flow(Problem):
         """(parts,) whether a connected part of the mesh has no open boundary."""
         return ~self._on_parts(self._marks(lambda own: own.condition.fixes_pressure))
 
-    @cached_property
+    @property
     def _assigned(self) -> list[Assigned]:
-        return assign_facets(self.mesh, self.boundary)
+        """The conditions with their facets. They are checked anew if ``boundary`` was changed."""
+        given = dict(self.boundary) if isinstance(self.boundary, Mapping) else {}
+        seen, assigned = vars(self).get("_assignment", (None, []))
+        if (
+            seen is None
+            or seen.keys() != given.keys()
+            or any(seen[k] is not given[k] for k in given)
+        ):
+            assigned = assign_facets(self.mesh, self.boundary)
+            require_sound(self.mesh, assigned)
+            vars(self)["_assignment"] = given, assigned
+        return assigned
+
+    def _require_balance(self, data: list[tuple[str, Data, Array]] | None = None) -> None:
+        """Check the boundary's velocities, or others. Each solve does so: a closure may change."""
+        # The velocity of a user's own condition is known only inside the forms.
+        unknown = self._marks(
+            lambda a: not a.dirichlet and a.condition._differs(Condition, "velocity")
+        )
+        data = self.boundary_data if data is None else data
+        require_balance(self.mesh, data, self.closed & ~self._on_parts(unknown))
 
     @cached_property
     def _typical_viscosity(self) -> float:
         """The number, or a function's geometric mean."""
         if not callable(self.viscosity):
-            require_positive("viscosity", self.viscosity)
+            try:
+                require_positive("viscosity", self.viscosity)
+            except InputError as error:
+                raise InputError(
+                    f"{error}; one that varies is a function of the coordinates, or a MeshFunction"
+                ) from None
             return float(self.viscosity)
         points = self.mesh.geometry.positions(quadrature(self.mesh.dimension, 3)[0])
         values = sample(self.viscosity, points, False, "the viscosity")[0]
@@ -125,17 +136,6 @@ class Flow(Problem):
     def _try_in_cells(self, data: Data, name: str) -> None:
         d = self.mesh.dimension
         sample(data, self.mesh.geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
-
-    def _warn_of_polygon(self, own: Assigned) -> None:
-        flat = own.facets[straight(self.mesh, own.facets)]
-        first, _, turns = angles(self.mesh, flat) if len(flat) else np.zeros((3, 0), dtype=int)
-        kinked = np.unique(first[(turns > 1e-4) & (turns < CORNER)])
-        if len(kinked) > max(len(flat) / 2, 4):
-            warn(
-                f"the slip wall {own.label} is a polygon that seems to stand for a curve. The "
-                "fluid sticks in its corners, and finer cells don't cure that (Babuška's paradox): "
-                "use curved cells"
-            )
 
 
 @frozen(eq=False, slots=False)

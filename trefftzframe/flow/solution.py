@@ -74,7 +74,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: The mesh has no such boundary.
         """
-        return self._facet_forces[self.mesh.boundary_facets(boundary)].sum(axis=0)
+        return self._facet_forces[self._facets(boundary)].sum(axis=0)
 
     def torque(self, boundary: BoundaryKey, about: ArrayLike | None = None) -> Any:
         """The moment of :meth:`force`: a number in 2D, counterclockwise, and (3,) in 3D.
@@ -105,7 +105,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: The mesh has no such boundary.
         """
-        return float(self._facet_fluxes[self.mesh.boundary_facets(boundary)].sum())
+        return float(self._facet_fluxes[self._facets(boundary)].sum())
 
     def wall_shear(self, boundary: BoundaryKey) -> tuple[Array, Array]:
         """The shear stress on a wall: the tangential part of −ν (∇u + ∇uᵀ) n.
@@ -118,7 +118,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: The mesh has no such boundary.
         """
-        facets = self.mesh.boundary_facets(boundary)
+        facets = self._facets(boundary)
         points, rate = derived.shear_rate(self.velocity, facets)
         if self._facet_viscosities is None:
             return points, self.viscosity * rate
@@ -167,6 +167,17 @@ class Solution(FieldSolution):
     ) -> tuple[Any, ...]:
         """As :meth:`FieldSolution.native`, but by default for velocity and pressure alone."""
         return super().native(backend, fields=fields)
+
+    def _facets(self, boundary: BoundaryKey) -> Array:
+        """The mesh's own advice on an interior group is for a condition, and not for a result."""
+        groups = self.mesh._groups
+        for key in boundary if isinstance(boundary, tuple) else [boundary]:
+            if isinstance(key, str | int) and key in groups.interior and key not in groups.exterior:
+                raise InputError(
+                    f"{key!r} is an interior section, and forces and fluxes are known only on the "
+                    "boundary: evaluate velocity(points) on the section, and integrate that"
+                )
+        return self.mesh.boundary_facets(boundary)
 
     def _layers(self) -> dict[str, Layer]:
         layers = super()._layers()

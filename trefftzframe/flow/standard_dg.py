@@ -8,7 +8,13 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import InputError, require_integer, require_positive
+from trefftzframe.core.errors import (
+    InputError,
+    NotConverged,
+    RankLoss,
+    require_integer,
+    require_positive,
+)
 from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
 from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
@@ -16,7 +22,7 @@ from trefftzframe.core.spaces import Field
 from trefftzframe.flow.coercivity import warn_unless_coercive
 from trefftzframe.flow.data import flow_coefficients
 from trefftzframe.flow.flow_method import FlowMethod
-from trefftzframe.flow.penalty import computed_penalty, placeholders
+from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, placeholders
 from trefftzframe.flow.problem import Flow
 
 
@@ -178,6 +184,13 @@ class StandardDG(FlowMethod):
     def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
         if not self._computes_penalty:
             warn_unless_coercive(problem.mesh, mapping, self.velocity, self.pressure, self.penalty)
+
+    def _cause_of_failure(self, problem: Flow, mapping: EmbeddedMap) -> str | None:
+        return excessive_penalty(problem.mesh, mapping) if self._computes_penalty else None
+
+    def _remedies(self, problem: Flow, error: NotConverged) -> list[str]:
+        stable = self._computes_penalty or isinstance(error, RankLoss)
+        return ['penalty="auto"'] * (not stable) + super()._remedies(problem, error)
 
     def _normal_penalty(self, c: Calculus, u: Expression, v: Expression) -> Integral:
         """What the normal jump needs beyond σ, since the pressure pushes on it."""

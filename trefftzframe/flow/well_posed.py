@@ -1,5 +1,7 @@
 """Refuses conditions under which a flow is not unique, and warns of doubtful ones."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -8,19 +10,28 @@ from scipy.linalg import eigh
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.equation import Equation
 from trefftzframe.core.errors import InputError, warn
+from trefftzframe.core.language.calculus import Calculus, Expression, Integral
+from trefftzframe.core.language.forms import Assembler, Form
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.spaces import Field
+from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.core.weak_form import WeakForm
 from trefftzframe.flow.conditions import Condition, Outflow
 from trefftzframe.flow.derived import coordinates
+from trefftzframe.flow.facets import at_points
 from trefftzframe.flow.problem import Flow
 from trefftzframe.mesh.arguments import show
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.mesh import Mesh
 
 #: A rigid motion is free if its energy is below these shares of ν‖r‖²/L² and ν‖∇r‖². The second
 #: is what a wall of a few curved cells, which is no exact circle, sets against a rotation.
 FREE_SHIFT, FREE_TURN = 1e-6, 1e-2
 #: Backflow counts from this share of the flow through the domain, and from this Reynolds number.
 BACKFLOW, SLOWEST = 1e-3, 1e-6
+#: Fluid that meets a facet at a smaller angle than this does not cross it.
+GRAZING = 0.02
 
 
 def require_no_free_motion(problem: Flow, mapping: EmbeddedMap, velocity: Field) -> None:
@@ -82,20 +93,72 @@ def require_true_gauge(problem: Flow, mapping: EmbeddedMap, pressure: Field) -> 
             )
 
 
-def warn_of_backflow(problem: Flow, fluxes: Array) -> None:
+def require_viscosity(
+    mesh: Mesh,
+    viscosity: Callable[[Calculus], Expression],
+    equation: Equation,
+    assembler: Assembler,
+    w: Array | None,
+) -> None:
+    """Raise :class:`InputError` unless a method's viscosity is finite and positive at w or 0."""
+    space, partition, constant = equation.space, assembler.partition, Field("mean", 0)
+    member = np.zeros((len(partition.owned), space.size)) if w is None else w
+    tests = ProductSpace(mesh.dimension, (constant,))
+
+    def means(power: int) -> Array:
+        forms = (Form(partial(_tested, viscosity, power), constant),)
+        form = WeakForm(forms, tests, space, assembler, equation.coefficients, equation.lagged)
+        return partition.gather(form.at(member).load[:, 0])
+
+    # A zero at one point shows only in the mean of the inverse.
+    values, inverses = means(1), means(-1)
+    for fault, cells in (
+        ("not finite", ~np.isfinite(values)),
+        ("zero", ~np.isfinite(inverses)),
+        ("negative", np.minimum(values, inverses) < 0),
+    ):
+        if cells.any():
+            when = "at the start" if partition.sum(member.any()) else "at rest"
+            centre = show(mesh.geometry.corners[cells.argmax()].mean(axis=0))
+            raise InputError(
+                f"effective_viscosity is {fault} {when}, near {centre}, but must be finite and "
+                "positive, at rest too: regularise it, as with (g + 1e-8) ** n in place of g ** n "
+                "for a squared shear rate g"
+            ) from None
+
+
+def _tested(
+    viscosity: Callable[[Calculus], Expression], power: int, c: Calculus, v: Expression
+) -> Integral:
+    return c.cells.integral(viscosity(c) ** power * v)
+
+
+def warn_of_backflow(problem: Flow, fluxes: Array, velocity: MeshFunction) -> None:
     """Warn if fluid enters through an open boundary that is no inlet, and that has no remedy."""
-    mesh = problem.mesh
-    slow = SLOWEST * problem._typical_viscosity * problem._length ** (mesh.dimension - 2)
+    mesh, d = problem.mesh, problem.mesh.dimension
+    slow = SLOWEST * problem._typical_viscosity * problem._length ** (d - 2)
     for own in problem._assigned:
         if own.condition.fixes_pressure and not own.condition._differs(Condition, "resistance"):
-            through = fluxes[own.facets]
+            through, is_outflow = fluxes[own.facets], isinstance(own.condition, Outflow)
             entering, leaving = -through.clip(max=0).sum(), through.clip(min=0).sum()
-            back = entering if isinstance(own.condition, Outflow) else min(entering, leaving)
-            if back > max(BACKFLOW * (total := np.abs(fluxes).sum() / 2), slow):
-                facet = mesh.topology.exterior[own.facets[[through.argmin()]]]
+            back = entering if is_outflow else min(entering, leaving)
+            # Where the fluid only passes along, the fluxes are errors of the discretisation.
+            centres, points, normals = (
+                a[:, 0] for a in at_points(mesh, own.facets, np.full((1, d - 1), 1 / d))
+            )
+            speeds = np.linalg.norm(
+                velocity.at(mesh.topology.exterior[own.facets, 0], centres), axis=1
+            )
+            passing = speeds * np.linalg.norm(normals, axis=1) / (d - 1)
+            steep = (-through > GRAZING * passing).any() and (
+                is_outflow or (through > GRAZING * passing).any()
+            )
+            if steep and back > max(BACKFLOW * (total := np.abs(fluxes).sum() / 2), slow):
                 warn(
                     f"there is backflow through {own.label}, {100 * back / total:.3g} % of all "
-                    f"the flow, near {show(mesh.geometry.facet_centres(facet)[0])}. It "
+                    f"the flow, near {show(points[through.argmin()])}. It "
                     "brings in energy, so the flow depends on where the domain ends and may not be "
-                    "unique: move that boundary downstream, or make an inlet Pressure(...)"
+                    f"unique: move that boundary downstream"
+                    + ", or make an inlet Pressure(...)"
+                    * is_outflow
                 )

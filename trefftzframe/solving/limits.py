@@ -44,9 +44,15 @@ def require_room(
     if degree > highest:
         raise InputError(f"{work}, and the highest degree in {mesh.dimension}D is {highest}")
     if needed > available:
+        other = "" if isinstance(solver, Multigrid) else "the default linear solver, "
+        more = (
+            "more machines"
+            if team_of(backend).size > 1
+            else 'backend="dolfinx" under MPI on several machines'
+        )
         raise InputError(
             f"{work}, but there are {available / 1e9:.3g} GB: take a coarser mesh or a lower "
-            'degree, the default linear solver, or backend="dolfinx" under MPI on several machines'
+            f"degree, {other}or {more}"
         )
     if isinstance(solver, superlu.SuperLU):
         blocks = len(mesh.cells) + int((mesh.topology.neighbours >= 0).sum())

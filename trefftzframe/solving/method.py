@@ -4,20 +4,25 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import InputError, require_instance, require_integer
+from trefftzframe.core.errors import (
+    InputError,
+    NotConverged,
+    SingularMatrix,
+    require_instance,
+    require_integer,
+)
 from trefftzframe.core.hooks import Extensible
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
+from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.mesh.coefficients import projected
-from trefftzframe.solving.boundary_data import OnBoundary
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
+from trefftzframe.solving.updates import DataReader
 
 #: A quantity below this share of its natural size may be pure round-off.
 SMALL = 1e-4
@@ -82,10 +87,13 @@ class Method(Extensible):
         mesh, (space, local_space) = problem.mesh, self.spaces(problem.mesh.dimension)
         given: dict[str, Any] = dict(self.coefficients(problem, partition))
         with partition.together():
-            for name, value in given.items():
-                if isinstance(value, OnBoundary):
-                    given[name] = value._coefficient(mesh, name, 2 * self.degree)
-            coefficients = projected(given, mesh, partition.owned, self.degree)
+            read = DataReader(mesh, partition.owned, self.degree, {})
+            coefficients = read(given)
+            supports = {
+                name: np.concatenate([np.arange(0), *(facets for _, _, facets in pieces)])
+                for name, value in given.items()
+                if (pieces := read.pieces(name, value)) is not None
+            }
         scale = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / mesh.dimension - 1 / 2)
         return Equation(
             space=space,
@@ -96,6 +104,7 @@ class Method(Extensible):
             lagged=self.lagged_fields(),
             scales=dict.fromkeys(space.fields, scale),
             constraints=self.constraints,
+            read_data=evolve(read, supports=supports),
         )
 
     def _space(self, hook: str, dimension: int) -> ProductSpace:
@@ -119,6 +128,23 @@ class Method(Extensible):
 
     def _advise(self, problem: Any, mapping: EmbeddedMap) -> None:
         """Warn before a solve."""
+
+    def _require_sound_forms(
+        self, problem: Any, equation: Equation, assembler: Assembler, w: Array | None
+    ) -> None:
+        """After a failure at w, or at zero, raise :class:`InputError` if a hook is to blame."""
+
+    def _cause_of_failure(self, problem: Any, mapping: EmbeddedMap) -> str | None:
+        """Why a solve has failed, with the cure, if that is plain."""
+        return None
+
+    def _remedies(self, problem: Any, error: NotConverged) -> list[str]:
+        """What may help after a failed solve, and is not in use already."""
+        if isinstance(error, SingularMatrix):
+            return [
+                "boundary terms that fix the solution, or else a floating field in the Equation"
+            ]
+        return ["a finer mesh"]
 
     def _solution(self, problem: Any, mapping: EmbeddedMap, x: Array, **known: Any) -> Any:
         return FieldSolution(**known)

@@ -1,6 +1,7 @@
 """Problem -> equation -> backend -> driver -> solution."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,23 @@ from trefftzframe.backends.periodic import assembler_for
 from trefftzframe.backends.registry import team_of
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import InputError, Interrupted, NotConverged, require_instance
+from trefftzframe.core.equation import Equation
+from trefftzframe.core.errors import (
+    Indefinite,
+    InputError,
+    Interrupted,
+    NotConverged,
+    require_instance,
+)
 from trefftzframe.core.hooks import check_hooks
+from trefftzframe.core.language.forms import Assembler
 from trefftzframe.core.parallel.threads import one_blas_thread
 from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.solving.advice import advised
 from trefftzframe.solving.limits import require_room
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
@@ -41,9 +51,29 @@ def discretise(
         require_pair(problem, method)
         require_room(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
-        mapping = EmbeddedMap(method.equation(problem, assembler.partition), assembler)
-        method._require_well_posed(problem, mapping)
+        equation = method.equation(problem, assembler.partition)
+        with _blaming_forms(problem, method, equation, assembler):
+            mapping = EmbeddedMap(equation, assembler)
+            method._require_well_posed(problem, mapping)
         return mapping
+
+
+@contextmanager
+def _blaming_forms(
+    problem: Problem,
+    method: Method,
+    equation: Equation,
+    assembler: Assembler,
+    w: Array | None = None,
+) -> Iterator[None]:
+    """Where the algebra fails at w, or at zero, name the hook that is to blame, if one is."""
+    with np.errstate(all="ignore"):
+        try:
+            yield
+        except (NotConverged, Indefinite, np.linalg.LinAlgError) as error:
+            if getattr(error, "last_iterate", None) is None:
+                method._require_sound_forms(problem, equation, assembler, w)
+            raise
 
 
 def solve(
@@ -73,10 +103,15 @@ def solve(
         NotConverged: The iteration failed. It carries the history and the last iterate.
         Interrupted: Likewise, after Ctrl-C.
     """
-    loaded = load_backend(backend)
-    # BLAS's threads spin after each call, on the cores that the work on cells needs.
-    with team_of(loaded).together(), one_blas_thread():
-        return _solve(problem, method, loaded, Automatic() if driver is None else driver, initial)
+    try:
+        loaded, driver = load_backend(backend), Automatic() if driver is None else driver
+        # BLAS's threads spin after each call, on the cores that the work on cells needs.
+        with team_of(loaded).together(), one_blas_thread():
+            return _solve(problem, method, loaded, driver, initial)
+    except Interrupted:
+        raise
+    except KeyboardInterrupt:
+        raise Interrupted from None
 
 
 def _solve(
@@ -92,7 +127,8 @@ def _solve(
     with ProgressLine(getattr(driver, "progress", False)):
         report("assembling")
         mapping = discretise(problem, method, backend)
-        method._advise(problem, mapping)
+        with _blaming_forms(problem, method, mapping.equation, mapping.assembler):
+            method._advise(problem, mapping)
 
     def solution(x: Array, history: Sequence[float], converged: bool) -> FieldSolution:
         whole, space = mapping.partition.gather(x), mapping.space
@@ -112,13 +148,20 @@ def _solve(
             backend=backend.name,
         )
 
+    start = _start(problem, mapping, initial)
     try:
-        result = driver.solve(mapping, _start(problem, mapping, initial))
+        with _blaming_forms(problem, method, mapping.equation, mapping.assembler, start):
+            result = driver.solve(mapping, start)
+        try:
+            return solution(result.value, result.history, converged=True)
+        except KeyboardInterrupt:
+            raise Interrupted(result.history, result.value) from None
     except (NotConverged, Interrupted) as error:
+        if isinstance(error, NotConverged):
+            error.args = (advised(error, problem, method, mapping, driver, initial is None),)
         if error.last_iterate is not None:
             error.last_iterate = solution(error.last_iterate, error.history, converged=False)
         raise
-    return solution(result.value, result.history, converged=True)
 
 
 def _start(problem: Problem, mapping: EmbeddedMap, initial: FieldSolution | None) -> Array:

@@ -1,5 +1,6 @@
 """The array type of all layers."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,3 +20,8 @@ def packed(values: Array, *shape: int) -> Array:
     if np.shape(values)[: len(shape)] != shape:
         raise InputError(f"an array of shape {np.shape(values)} was given where {shape} is needed")
     return np.require(values, float, ["C", "W"])
+
+
+def rounding_errors(linear: Callable[[Array], Array], vector: Array) -> Array:
+    """A sample of the rounding errors in ``linear(vector)``. A multiple is rounded differently."""
+    return linear(np.pi * vector) / np.pi - linear(vector)

@@ -1,0 +1,91 @@
+"""The one rule by which every driver stops.
+
+An iterate is a result when every field solves the discrete equation to the tolerance, or as well
+as round-off allows. So it solves the equation linearised at some w, and the fields that the forms
+read from w are its own. The norm of the change only says when it is worth asking.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.assessment import Assessment
+from trefftzframe.core.errors import warn
+from trefftzframe.core.iteration import FixedPointMap
+
+#: An error is round-off up to the first multiple of its estimate, and up to the second one once
+#: the steps gain nothing more.
+AT_ONCE, WHEN_STALLED = 3, 20
+#: Where the steps gain so little, this multiple of the tolerance serves as the relative one.
+SLOW = 10
+#: ``noise`` knows no condition number, so a stall may be round-off up to this multiple of it,
+CONDITION = 1e6
+#: and up to this share of the iterate it is worth measuring whether it is.
+WORTH_MEASURING = 1e-2
+#: A stall at a smaller relative change than this is no sign of a hard problem.
+NEARLY = 1e-7
+
+
+@runtime_checkable
+class Assessable(Protocol):
+    """A map that solves an equation, and can tell how well each field does so."""
+
+    def assess(self, x: Array) -> Assessment:
+        """The errors of an iterate, which is the result of the latest step."""
+
+
+def has_converged(
+    mapping: FixedPointMap, image: Array, history: Sequence[float], tolerance: float
+) -> bool:
+    """Whether ``image``, whose change is the last entry of ``history``, is a result."""
+    change, size, noise = history[-1], mapping.norm(image), mapping.noise(image)
+    stuck = stalled(history)
+    share = tolerance * (SLOW if stuck else 1)
+    # In small units every change is small. The first one gives a size to a limit of zero.
+    absolutely, relatively = change < tolerance, change <= share * max(size, history[0])
+    settled = mapping.constant or (absolutely and relatively)
+    if not isinstance(mapping, Assessable):  # nothing is known but the change
+        doubtful = stuck and (absolutely or relatively)
+        return settled or change <= noise * (CONDITION if doubtful else 1)
+    suspect = max(CONDITION * noise, WORTH_MEASURING * size) if stuck else noise
+    if not (settled or change <= suspect):
+        return False
+    found = mapping.assess(image)
+
+    def within(round_off: Array) -> bool:
+        return bool(
+            (settled or change <= np.linalg.norm(round_off[found.lagged]))
+            and (found.errors <= np.maximum(tolerance * found.sizes, round_off)).all()
+            and (
+                (found.changes <= np.maximum(share * found.sizes, round_off))
+                | (found.sizes <= round_off)
+            ).all()
+        )
+
+    # Round-off is measured only if the tolerance is not met without it.
+    margin = WHEN_STALLED if stuck else AT_ONCE
+    return within(np.zeros(len(found.fields))) or within(margin * found.round_off)
+
+
+def warn_of_doubt(mapping: FixedPointMap, result: Array, tolerance: float) -> None:
+    """Warn if a result is one of many, or has few digits."""
+    if isinstance(mapping, Assessable) and (doubt := mapping.assess(result).doubt(tolerance)):
+        warn(doubt)
+
+
+def looks_like_round_off(mapping: FixedPointMap, x: Array | None, changes: Sequence[float]) -> bool:
+    """Whether an iteration that has failed came so near that round-off is the likely cause."""
+    return x is not None and bool(changes) and changes[-1] <= NEARLY * mapping.norm(x)
+
+
+def is_falling(history: Sequence[float]) -> bool:
+    """Whether more steps promise a smaller change."""
+    latest = history[-6:]
+    return all(np.diff(latest) < 0) or (not stalled(history) and history[-1] == min(latest))
+
+
+def stalled(history: Sequence[float]) -> bool:
+    """Whether the last five steps have gained next to nothing."""
+    return len(history) > 5 and history[-1] >= 0.8 * history[-6]
