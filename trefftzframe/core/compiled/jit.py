@@ -1,14 +1,14 @@
 """The decorator of compiled loops."""
 
-import zlib
 from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
 from numba.core import event
 
+from trefftzframe.core.compiled.cache import LoopCache
 from trefftzframe.core.errors import BackendUnavailable
 from trefftzframe.core.progress import report
 
@@ -41,19 +41,14 @@ event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any], signature: str | None = None, **more: str) -> Any:
-    """Compile it once for each installation. It may call loops of its own folder and of this one.
+    """Compile it once for each installation.
 
     Without a signature, each new layout of an array compiles again, so give contiguous ones.
     """
-    # Numba's cache watches the function's own file, but not those of the loops that it calls.
-    folders = {Path(file).parent for file in (__file__, function.__code__.co_filename)}
-    function.__qualname__ += f"_{sum(map(_checksum, folders)):x}"
-    try:
-        return _jit(signature, cache=True, **more)(function)
-    except RuntimeError:  # no folder can hold the cache
-        return _jit(signature, **more)(function)
-
-
-@cache
-def _checksum(folder: Path) -> int:
-    return sum(zlib.crc32(file.read_bytes()) for file in folder.glob("*.py"))
+    loop: Any = _jit(**more)(function)
+    with suppress(RuntimeError):  # no folder can hold the cache
+        loop._cache = LoopCache(function)
+    if signature:
+        loop.compile(signature)
+        loop.disable_compile()
+    return loop
