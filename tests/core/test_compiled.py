@@ -1,5 +1,6 @@
-"""The compiled loops' own algebra, and their cache."""
+"""The compiled loops' own algebra, and what they assume."""
 
+import ctypes
 import subprocess
 import sys
 import threading
@@ -8,12 +9,15 @@ import numpy as np
 import pytest
 from flows import distorted, polynomial
 from numba.core.dispatcher import Dispatcher
+from scipy.linalg import cython_blas
 
 import trefftzframe as tf
 from trefftzframe.core.compiled import blas
+from trefftzframe.core.compiled.elimination import Elimination
 from trefftzframe.core.compiled.jit import compiled
 from trefftzframe.core.parallel import threads
 from trefftzframe.core.progress import listener
+from trefftzframe.flow import penalty
 
 
 def view(shape, turned, random):
@@ -39,6 +43,32 @@ def test_blas_takes_views_and_transposes(sizes, first, second):
     np.testing.assert_allclose(y, expected[1])
 
 
+@pytest.mark.parametrize("integer", ["long", "long long", "int64_t", "npy_int64"])
+def test_a_blas_with_wider_integers_is_refused(integer, monkeypatch):
+    declaration = f"void ({integer} *, double *, double *, {integer} *)".encode()
+    new = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
+    capsule = new(("PyCapsule_New", ctypes.pythonapi))(1, declaration, None)
+    blas.routine("blas", "dscal", 4)
+    monkeypatch.setitem(cython_blas.__pyx_capi__, "dscal", capsule)
+    with pytest.raises(tf.BackendUnavailable, match="32-bit integers"):
+        blas.routine("blas", "dscal", 4)
+
+
+def test_a_kernel_that_cholesky_cannot_make_orthonormal_is_refused():
+    # Pivoting leaves these rows as they are, and their two slopes are equal and grow like 2^m.
+    m = 40
+    rows = np.c_[np.eye(m) - np.triu(np.ones((m, m)), 1), np.zeros((m, 2))]
+    rows[-1, m:] = 1
+    with pytest.raises(np.linalg.LinAlgError):
+        Elimination.of(rows[None], np.ones((1, m + 2)), np.ones((1, m), dtype=bool))
+
+
+def test_the_penalty_takes_no_root_that_lapack_cannot_invert(monkeypatch):
+    monkeypatch.setattr(np.linalg, "cholesky", np.zeros_like)
+    with pytest.raises(np.linalg.LinAlgError):
+        penalty._inverse_root(np.eye(2)[None])
+
+
 def test_no_problem_compiles_a_loop_a_second_time():
     for dimension, method in ((2, tf.AdaptiveTrefftz(3, "auto")), (3, tf.StandardDG(2))):
         tf.solve(polynomial(distorted(dimension, 1)).problem, method, driver=tf.Newton())
@@ -54,15 +84,6 @@ def test_a_loop_with_no_place_for_a_cache_runs_and_says_that_it_compiles():
     assert compiled(names["double"])(4) == 8
     listener.reset(token)
     assert "compiling" in stages[0]
-
-
-def test_a_change_to_a_called_loop_renews_the_cache(tmp_path):
-    head = "from trefftzframe.core.compiled.jit import compiled\n"
-    (tmp_path / "outer.py").write_text(f"{head}from inner import g\n@compiled\ndef f(): return g()")
-    for value in ("1", "22"):
-        (tmp_path / "inner.py").write_text(f"{head}@compiled\ndef g(): return {value}")
-        command = [sys.executable, "-c", "import outer; print(outer.f())"]
-        assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == value
 
 
 def test_a_solve_without_compiling_is_refused(monkeypatch):

@@ -141,7 +141,9 @@ def _inverse_root(grams: Array) -> Array:
     """The upper triangular W with Wᵀ G W = 1, for each G."""
     roots = np.linalg.cholesky(grams)
     for root in roots.mT if roots.size else ():
-        lapack.dtrtri(root, overwrite_c=True)
+        root[:], status = lapack.dtrtri(root, overwrite_c=True)
+        if status:
+            raise np.linalg.LinAlgError
     return roots.mT
 
 

@@ -1,21 +1,32 @@
 """SciPy's BLAS and LAPACK for compiled loops, on views and without copies."""
 
+import re
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
-from numba.core.cgutils import alloca_once_value, voidptr_t
+from numba.core.cgutils import alloca_once_value, int32_t, voidptr_t
 from numba.extending import get_cython_function_address, intrinsic
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.compiled.jit import compiled
+from trefftzframe.core.errors import BackendUnavailable
 
 
 def routine(library: str, name: str, arguments: int) -> Any:
     """By a symbol, since code that holds an address cannot be cached."""
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    module = f"scipy.linalg.cython_{library}"
+    # A capsule is named after its C declaration, in which SciPy's type "d" is a double.
+    capsule = repr(import_module(module).__pyx_capi__[name])
+    if len(re.findall(r"\b(?:char|int|double|\w+_d) \*", capsule)) != arguments:
+        raise BackendUnavailable(
+            f"trefftzframe calls BLAS with 32-bit integers, but this SciPy's {name} takes others "
+            f"({capsule}): install SciPy from PyPI or conda-forge"
+        )
+    address = get_cython_function_address(module, name)
     add_symbol(symbol := f"trefftzframe_{name}", address)
     return types.ExternalFunction(symbol, types.void(*[types.voidptr] * arguments))
 
@@ -34,7 +45,17 @@ def _address(_: Any, value: Any) -> Any:
     return types.voidptr(value), emit
 
 
+def _integer(_: Any, address: Any) -> Any:
+    """The status that LAPACK has left at an address."""
+
+    def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        return builder.load(builder.bitcast(given[0], int32_t.as_pointer()))
+
+    return types.int32(address), emit
+
+
 at: Any = intrinsic(_address)
+_integer_at: Any = intrinsic(_integer)
 
 
 @partial(compiled, signature="void(f8, f8[:, :], f8[:, :], f8, f8[:, :])")
@@ -88,14 +109,17 @@ def add_image(alpha: float, a: Array, x: Array, y: Array) -> None:
 
 
 @compiled
-def invert_root(gram: Array) -> None:
-    """Replace a positive definite G by the upper triangular W with Wᵀ G W = 1."""
-    size, step, status = np.int32(len(gram)), np.int32(max(len(gram), 1)), np.int32(0)
-    _dpotrf(at(LOWER), at(size), gram.ctypes, at(step), at(status))
-    _dtrtri(at(LOWER), at(PLAIN), at(size), gram.ctypes, at(step), at(status))
+def invert_root(gram: Array) -> bool:
+    """Replace G by the upper triangular W with Wᵀ G W = 1, and say whether G was positive."""
+    size, step, status = np.int32(len(gram)), np.int32(max(len(gram), 1)), at(np.int32(0))
+    _dpotrf(at(LOWER), at(size), gram.ctypes, at(step), status)
+    if _integer_at(status):
+        return False
+    _dtrtri(at(LOWER), at(PLAIN), at(size), gram.ctypes, at(step), status)
     for i in range(len(gram)):
         for j in range(i):
             gram[i, j] = 0
+    return _integer_at(status) == 0
 
 
 @partial(compiled, inline="always")  # without reference counts, no function may return a view

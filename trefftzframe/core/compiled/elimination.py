@@ -107,7 +107,8 @@ def _eliminate(
         multiply(1.0, slopes.T, slopes, 0.0, basis[m:])
         for i in range(n - m):
             basis[m + i, i] += 1
-        invert_root(basis[m:])
+        if not invert_root(basis[m:]):
+            return False
         multiply(-1.0, slopes, basis[m:], 0.0, basis[:m])
         for i, place in enumerate(own.order[cell]):
             clear(own.kernel[cell, place])
