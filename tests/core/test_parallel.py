@@ -1,10 +1,13 @@
 """Threads, and the slots of a stencil."""
 
+import sys
 import threading
-from contextlib import contextmanager
-from types import SimpleNamespace
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
+import pytest
 
 import trefftzframe as tf
 from trefftzframe.backends.linear.superlu import SuperLU
@@ -12,17 +15,79 @@ from trefftzframe.core import CellMatrix, Partition
 from trefftzframe.core.parallel import threads
 
 
-def test_blas_gets_its_threads_back_when_two_threads_leave_in_the_order_they_came(monkeypatch):
-    # Unlike a real pool, it does not depend on the cores, or on the limits that the tests set.
-    pool = SimpleNamespace(threads=8)
+class OpenMP(threading.local):
+    prefix, threads = "libgomp", 8
 
-    @contextmanager
-    def limit(limits):
-        before, pool.threads = pool.threads, limits
-        yield
-        pool.threads = before
 
-    monkeypatch.setattr(threads, "_pools", lambda: SimpleNamespace(limit=limit))
+class Pools:
+    """Unlike real pools, these do not depend on the cores, or on the limits that the tests set."""
+
+    def __init__(self, libraries):
+        self.libraries = [*libraries]
+
+    def select(self, prefix):
+        return Pools(own for own in self.libraries if own.prefix in prefix)
+
+    def limit(self, limits):
+        stack = ExitStack()
+        for own in self.libraries:
+            stack.callback(setattr, own, "threads", own.threads)
+            own.threads = limits
+        return stack
+
+
+@pytest.fixture
+def load(monkeypatch):
+    """Imports a module that brings a library."""
+    libraries = []
+
+    def load(library):
+        libraries.append(library)
+        monkeypatch.setitem(sys.modules, f"library{len(libraries)}", ModuleType("library"))
+        return library
+
+    monkeypatch.setattr(threads, "ThreadpoolController", lambda: Pools(libraries))
+    threads._pools_with.cache_clear()
+    yield load
+    threads._pools_with.cache_clear()
+
+
+def blas():
+    return SimpleNamespace(prefix="libopenblas", threads=8)
+
+
+def test_a_blas_that_is_loaded_later_is_limited_and_gets_its_threads_back(load):
+    first = load(blas())
+    with threads.one_blas_thread():
+        second = load(blas())
+        with threads.one_blas_thread():
+            assert (first.threads, second.threads) == (1, 1)
+        with threads.all_blas_threads():
+            third = load(blas())
+            assert (first.threads, second.threads) == (8, 8)
+        assert (first.threads, second.threads, third.threads) == (1, 1, 1)
+    assert (first.threads, second.threads, third.threads) == (8, 8, 8)
+
+
+def test_openmp_is_limited_in_each_thread_that_works(load, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    list(threads.threaded(abs, [1, 2]))  # the workers are older than the library
+    openmp = load(OpenMP())
+
+    def another_solve():
+        with threads.one_blas_thread():
+            during = openmp.threads
+        return during, openmp.threads
+
+    with threads.one_blas_thread(), ThreadPoolExecutor(1) as other:
+        assert threads.in_shares(lambda *_: openmp.threads, 1e9) == [1, 1]
+        assert list(threads.threaded(lambda _: openmp.threads, [1, 2])) == [1, 1]
+        assert other.submit(another_solve).result() == (1, 8)
+    assert openmp.threads == 8
+
+
+def test_blas_gets_its_threads_back_when_two_threads_leave_in_the_order_they_came(load):
+    pool = load(blas())
     entered, leave = threading.Event(), threading.Event()
 
     def other():
@@ -43,7 +108,9 @@ def test_blas_gets_its_threads_back_when_two_threads_leave_in_the_order_they_cam
 
 def test_a_linear_solver_has_blas_threads_and_the_rest_of_a_solve_has_one():
     def counts():
-        return {pool["num_threads"] for pool in threads._pools().select(user_api="blas").info()}
+        pools = threads._pools().select(user_api="blas").info()
+        # Basix brings a BLAS without threads, which the solve may be the first to load.
+        return {p["num_threads"] for p in pools if p.get("threading_layer") != "disabled"}
 
     seen = {}
 

@@ -1,13 +1,14 @@
 """Shares work on cell blocks among the cores. NumPy and Numba let go of the interpreter."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -25,12 +26,13 @@ SHARE = 1 << 16
 PRODUCTS = 10
 #: Beyond so many threads, memory and the interpreter are the limit.
 MOST_THREADS = 4
+#: With these libraries, and a BLAS that is built on them, each thread has a limit of its own.
+OPENMP = ["libgomp", "libiomp", "libomp"]
 
-_pools = cache(ThreadpoolController)
 _in_charge = threading.RLock()
 _worker = threading.local()
 _count = ContextVar("threads", default=0)  # a solve asks the environment only once
-_limits: list[Any] = []  # the one in force, while a thread is in charge
+_limits: dict[ThreadpoolController, ExitStack] = {}  # those in force, while a thread is in charge
 
 
 def thread_count() -> int:
@@ -50,15 +52,17 @@ def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, for work that fills the cores already.
 
     The setting may belong to the whole process, and only the thread that made it can undo it. So
-    one thread at a time is in charge, and the others neither wait nor change anything.
+    one thread at a time is in charge, and the others do not wait, and change only their own.
     """
     with ExitStack() as stack:
         stack.callback(_count.reset, _count.set(thread_count()))
         if _in_charge.acquire(blocking=False):
             stack.callback(_in_charge.release)
             if not _limits:
-                _limits.append(stack.enter_context(_pools().limit(limits=1)))
-                stack.callback(_limits.clear)
+                stack.callback(_lift_limits)
+            _set_limits()
+        else:
+            stack.enter_context(_pools().select(prefix=OPENMP).limit(limits=1))
         yield
 
 
@@ -69,10 +73,30 @@ def all_blas_threads() -> Iterator[None]:
         if _in_charge.acquire(blocking=False):
             stack.callback(_in_charge.release)
             if _limits:
-                (limit := _limits.pop()).restore_original_limits()
-                stack.callback(_limits.append, limit)
-                stack.callback(_pools().limit, limits=1)
+                stack.callback(_set_limits)
+                _lift_limits()
         yield
+
+
+def _set_limits() -> None:
+    if (pools := _pools()) not in _limits:
+        _limits[pools] = ExitStack()
+        _limits[pools].enter_context(pools.limit(limits=1))
+
+
+def _lift_limits() -> None:
+    while _limits:
+        _limits.popitem()[1].close()
+
+
+def _pools() -> ThreadpoolController:
+    """The search takes milliseconds, so it is repeated only if an import may have loaded more."""
+    return _pools_with(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _pools_with(modules: int) -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -83,14 +107,25 @@ def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
     ahead: deque[Future[Result]] = deque()  # only a few, for their results take memory
     try:
         for item in items:
-            # The context holds NumPy's error state.
-            ahead.append(_workers(count, os.getpid()).submit(copy_context().run, work, item))
+            ahead.append(_submit(count, work, item))
             if len(ahead) > 2 * count:
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
     finally:
         wait(ahead)
+
+
+def _submit(count: int, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+    pools, context = _pools(), copy_context()  # the context holds NumPy's error state
+
+    def task() -> Result:
+        if getattr(_worker, "limited", None) is not pools:
+            pools.select(prefix=OPENMP).limit(limits=1)
+            _worker.limited = pools
+        return context.run(work, *arguments)
+
+    return _workers(count, os.getpid()).submit(task)
 
 
 @cache
@@ -108,8 +143,7 @@ def in_shares(work: Callable[[int, int], Result], numbers: float) -> list[Result
     shares = min(thread_count(), int(numbers // SHARE)) if numbers >= 2 * SHARE else 1
     if shares < 2 or getattr(_worker, "busy", False):
         return [work(0, 1)]
-    pool = _workers(thread_count(), os.getpid())
-    others = [pool.submit(copy_context().run, work, i, shares) for i in range(1, shares)]
+    others = [_submit(thread_count(), work, i, shares) for i in range(1, shares)]
     try:
         _worker.busy = True
         return [work(0, shares), *(other.result() for other in others)]
