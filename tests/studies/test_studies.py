@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from attrs import evolve
 from flows import vortex
 
 import trefftzframe as tf
@@ -98,6 +99,25 @@ def test_convergence_in_k_is_exponential(tmp_path):
     assert study.velocity_order > 1.5
     legend = study.plot(tmp_path / "k.png").axes[0].get_legend()
     assert f"{study.velocity_order:.2f}" in legend.get_texts()[0].get_text()
+
+
+def test_a_convergence_study_reads_like_its_table():
+    study = convergence_in_h([vortex(tf.box_mesh((n, n))) for n in (1, 2)], tf.EmbeddedTrefftz(2))
+    assert study.column("h") == pytest.approx([2**-0.5, 8**-0.5])
+    assert (len(study), [row["degree"] for row in study]) == (2, [2, 2])
+    assert list(study.where(h=study.column("h")[1])) == [study.table.rows[1]]
+
+
+def test_a_study_needs_the_same_fields_in_each_case():
+    coarse, fine = (vortex(tf.box_mesh((n, n))) for n in (1, 2))
+    with pytest.raises(tf.InputError, match="velocity, pressure, and another of velocity:"):
+        convergence_in_h([coarse, evolve(fine, pressure=None)], tf.EmbeddedTrefftz(2))
+
+
+def test_mesh_sizes_that_differ_by_round_off_give_no_order():
+    meshes = [tf.box_mesh((2, 2), upper=(1, top)) for top in (1, 1 + 1e-14)]
+    with pytest.raises(tf.InputError, match="two different"):
+        convergence_in_h(map(vortex, meshes), tf.EmbeddedTrefftz(2))
 
 
 def test_a_study_needs_two_sizes_and_an_exact_solution():

@@ -1,7 +1,9 @@
 """Makes and writes Matplotlib figures. Importing this module loads Matplotlib."""
 
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
@@ -34,3 +36,18 @@ def write_figure(figure: Figure, path: PathLike | None) -> Figure:
             path, lambda draft: figure.savefig(draft, format=kind, dpi=170, bbox_inches="tight")
         )
     return figure
+
+
+def as_text(name: str) -> str:
+    """Matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
+    return name.replace("$", r"\$").replace("_", " _", name.startswith("_"))
+
+
+def as_label(name: str) -> str:
+    """A field's name for a picture. A formula is typeset, unless Matplotlib cannot read it."""
+    try:
+        if is_math_text(name):
+            MathTextParser("path").parse(name)
+    except ValueError:
+        return as_text(name)
+    return " " * name.startswith("_") + name

@@ -15,7 +15,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.summary import interior_groups
 from trefftzframe.mesh.topology import all_facets, find_rows
-from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.figures import as_text, new_figure, write_figure
 from trefftzframe.output.files import PathLike
 
 #: The most panels in 3D, and the most cells whose edges are drawn in 2D.
@@ -60,7 +60,7 @@ def _plane(mesh: Mesh, regions: Mapping[str, Array], path: PathLike | None) -> F
     ax.spines[:].set_visible(False)
     artists, labels = zip(*handles, strict=True)
     place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": len(labels) // 24 + 1}
-    ax.legend(artists, map(_plain, labels), frameon=False, **place)
+    ax.legend(artists, map(as_text, labels), frameon=False, **place)
     return figure
 
 
@@ -89,7 +89,7 @@ def _panels(mesh: Mesh, regions: Mapping[str, Array], path: PathLike | None) -> 
             getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(2))
             getattr(ax, f"{axis}axis").set_pane_color((1, 1, 1, 0))
         ax.set_box_aspect(upper - lower, zoom=0.85)
-        ax.set_title(_plain(name))
+        ax.set_title(as_text(name))
         ax.tick_params(labelsize=7)
         ax.grid(False)
     return figure
@@ -97,8 +97,3 @@ def _panels(mesh: Mesh, regions: Mapping[str, Array], path: PathLike | None) -> 
 
 def _largest_first(groups: Mapping[str, Array]) -> list[str]:
     return sorted(groups, key=lambda name: -len(groups[name]))
-
-
-def _plain(name: str) -> str:
-    """Matplotlib reads $ as the start of a formula, and hides a label that starts with _."""
-    return name.replace("$", r"\$").replace("_", " _", name.startswith("_"))

@@ -1,6 +1,6 @@
 """Errors against the mesh size and against the degree, with fitted orders."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class Convergence:
     """L² errors with least-squares fits: e ≈ C h^order in h, and e ≈ C exp(−order · k) in k.
 
+    Like its table, it iterates over the runs, and has ``column`` and ``where``.
+
     Attributes:
         table: ``h``, ``degree``, ``unknowns``, ``iterations`` and the errors of each run, as
             ``velocity_error`` and so on. h is the d-th root of the mean cell volume.
@@ -35,6 +37,20 @@ class Convergence:
     velocity_order: float
     pressure_order: float
 
+    def __iter__(self) -> Iterator[Mapping[str, Any]]:
+        return iter(self.table)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def column(self, name: str) -> list[Any]:
+        """As :meth:`Table.column`."""
+        return self.table.column(name)
+
+    def where(self, **values: Any) -> Table:
+        """As :meth:`Table.where`."""
+        return self.table.where(**values)
+
     @property
     def orders(self) -> dict[str, float]:
         """The fitted order of each field."""
@@ -42,12 +58,13 @@ class Convergence:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The errors against the variable, with their orders; written to ``path`` if given."""
-        from trefftzframe.output.figures import new_figure, write_figure
+        from trefftzframe.output.figures import as_label, new_figure, write_figure
 
         figure = new_figure((5.5, 3.8), path)
         ax, x = figure.add_subplot(), self.table.column(self.variable)
         for name, order in self.orders.items():
-            ax.plot(x, self.table.column(f"{name}_error"), "o-", label=f"{name}: order {order:.2f}")
+            label = f"{as_label(name)}: order {order:.2f}"
+            ax.plot(x, self.table.column(f"{name}_error"), "o-", label=label)
         scale = "log" if self.variable == "h" else "linear"
         ax.set(xlabel=self.variable, ylabel="L² error", xscale=scale, yscale="log")
         ax.set_xticks(x, [f"{value:.2g}" for value in x])
@@ -70,7 +87,8 @@ def convergence_in_h(
     """Solve one problem with a known solution on several meshes.
 
     Raises:
-        InputError: A case has no exact solution, or there are not two mesh sizes.
+        InputError: A case has no exact solution, the cases know different fields, or there are
+            not two mesh sizes.
         NotConverged: A solve failed; :func:`sweep` records failures instead.
     """
     return _study([(case, method) for case in cases], "h", backend, driver)
@@ -96,10 +114,16 @@ def _study(runs: list[tuple[Case, Method]], variable: str, *settings: Any) -> Co
     for case, method in runs:
         if not isinstance(case, Case) or not case._known:
             raise InputError("a convergence study needs a Case with an exact solution")
+        if case._known.keys() != (first := runs[0][0]._known).keys():
+            raise InputError(
+                f"one case has exact values of {', '.join(first)}, and another of "
+                f"{', '.join(case._known)}: give each case the same fields"
+            )
         mesh = case.problem.mesh
         h = float(mesh.geometry.volumes.mean() ** (1 / mesh.dimension))
         rows.append({"h": h, "degree": method.degree})
-    if len({row[variable] for row in rows}) < 2:
+    values = [row[variable] for row in rows]
+    if not values or np.allclose(values, values[0], rtol=1e-9, atol=0):  # h has round-off
         raise InputError(f"an order needs at least two different values of {variable}")
     for row, (case, method) in zip(rows, runs, strict=True):
         solution = solve(case.problem, method, *settings)
