@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import on_facet
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.figures import as_label, new_figure, write_figure
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.streamlines import streamlines
@@ -47,7 +47,7 @@ def plot_layer(
     """Values on a section, with the mesh's outline."""
     width = section.inches
     ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
-    _STYLES[layer.style](ax, section, layer.values(section), label)
+    _STYLES[layer.style](ax, section, layer.values(section), as_label(label))
     if layer.style == "counts" and mesh.dimension == 2:
         once = mesh.topology.neighbours > np.arange(len(mesh.cells))[:, None]
         _edges(ax, mesh, np.argwhere(once), 0.25)

@@ -1,5 +1,6 @@
 """Fields as VTK's Lagrange cells, which hold their polynomials exactly."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import tabulate
+from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.elements import vtk_weights
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
@@ -45,10 +47,19 @@ def write_vtu(
     grid = meshio.Mesh(
         _in_space(geometry.positions(reference)),
         [(CELL_TYPES[d], nodes)],
-        point_data={name: values(reference) for name, values in on_nodes.items()},
-        cell_data={name: [values] for name, values in on_cells.items()},
+        point_data={_as_xml(name): values(reference) for name, values in on_nodes.items()},
+        cell_data={_as_xml(name): [values] for name, values in on_cells.items()},
     )
     write_atomically(path, lambda draft: meshio.vtu.write(draft, grid))
+
+
+def _as_xml(name: str) -> str:
+    """meshio writes a name as it is, in the locale's encoding, so it gets plain ASCII."""
+    if not name or re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", name):
+        raise InputError(
+            f"a VTU file cannot hold the name {name!r}: give the field a name of printable text"
+        )
+    return re.sub(r'[<>&"]|[^ -~]', lambda found: f"&#{ord(found[0])};", name)
 
 
 def _in_space(vectors: Array) -> Array:
