@@ -13,8 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-#: The tests run on NumPy alone, which compiles no forms.
-PYTEST = ["pytest", "-x", "-q", "--tb=no", "-m", "not (slow or ngsolve or dolfinx)"]
+PYTEST = ["pytest", "-x", "-q", "--tb=no"]
 
 
 class Fault(NamedTuple):
@@ -28,6 +27,14 @@ class Fault(NamedTuple):
 
     def path(self, root: Path) -> Path:
         return root / "trefftzframe" / self.file
+
+    @property
+    def markers(self) -> str:
+        """The tests run on NumPy, which compiles no forms, unless another backend has the fault."""
+        for backend in ("ngsolve", "dolfinx"):
+            if self.file.startswith(f"backends/{backend}/"):
+                return f"{backend} and not slow"
+        return "not (slow or ngsolve or dolfinx)"
 
 
 def faults() -> list[Fault]:
@@ -46,9 +53,9 @@ def stale(listed: list[Fault]) -> list[str]:
     ]
 
 
-def first_failure(copy: Path, tests: list[str]) -> str | None:
+def first_failure(copy: Path, tests: list[str], markers: str) -> str | None:
     """The first of the tests that fails in the copy."""
-    command = [sys.executable, "-m", *PYTEST, *(f"tests/{test}" for test in tests)]
+    command = [sys.executable, "-m", *PYTEST, "-m", markers, *(f"tests/{test}" for test in tests)]
     environment = os.environ | {"PYTHONPATH": str(copy)}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
     if done.returncode not in (0, 1):  # a fault that breaks the import shows nothing
@@ -68,12 +75,14 @@ def main(words: list[str]) -> int:
         for name in ("trefftzframe", "tests"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
-        if failure := first_failure(copy, sorted({test for f in chosen for test in f.tests})):
-            sys.exit(f"{failure} fails without any fault")
+        for markers in sorted({f.markers for f in chosen}):
+            tests = sorted({test for f in chosen if f.markers == markers for test in f.tests})
+            if failure := first_failure(copy, tests, markers):
+                sys.exit(f"{failure} fails without any fault")
         for fault in chosen:
             text = fault.path(copy).read_text("utf-8")
             fault.path(copy).write_text(text.replace(fault.old, fault.new), "utf-8")
-            failure = first_failure(copy, fault.tests)
+            failure = first_failure(copy, fault.tests, fault.markers)
             fault.path(copy).write_text(text, "utf-8")
             survivors += not failure
             print(f"{fault.file}, {fault.name}: {failure or 'SURVIVED'}", flush=True)

@@ -15,7 +15,7 @@ from trefftzframe.backends.linear import direct, multifrontal, superlu
 from trefftzframe.backends.linear.assembly_tree import AssemblyTree
 from trefftzframe.backends.linear.fronts import Fronts
 from trefftzframe.backends.linear.multifrontal import FrontalInverse
-from trefftzframe.core import CellMatrix, Partition
+from trefftzframe.core import CellMatrix, Field, Form, Partition
 from trefftzframe.core.errors import SingularMatrix
 
 
@@ -114,6 +114,37 @@ def test_a_zero_pivot_is_left_to_a_library():
         choose_solver("direct").factorise(matrix, careful=False)
     inverse = choose_solver("direct").factorise(matrix, careful=True)
     np.testing.assert_allclose(inverse(np.array([3.0, 4.0])), [2, 3])
+
+
+def test_an_unknown_without_a_diagonal_entry_waits_for_its_cell():
+    matrix = random_matrix(MESHES["one cell"](), [2], symmetric=False)
+    matrix.blocks[0, 0] = [[1e-20, 1], [2, 3]]
+    np.testing.assert_allclose(FrontalInverse(matrix)(np.array([3.0, 13.0])), [2, 3])
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-11, 1e-14, 1e-20, 1e-300, 0])
+def test_a_solve_is_accurate_however_tiny_a_pivot_is(gap):
+    # No exchange of rows within a cell helps: only the neighbour's block is large.
+    class Coupled(tf.Method):
+        def ambient_fields(self):
+            return (Field("u", 0),)
+
+        def forms(self):
+            def coupling(c, u, v):
+                facets = c.interior
+                both = facets.average(u) * facets.average(v) - facets.jump(u) * facets.jump(v) / 4
+                return c.cells.integral(gap * u * v) + facets.integral(2**0.5 * both)
+
+            (u,) = self.ambient_fields()
+            load = Form(lambda c, v: c.cells.integral(c.coefficient("f") * v), u)
+            return [Form(coupling, u, u), load]
+
+    mesh = tf.box_mesh((1, 1))
+    centres = mesh.points[mesh.cells].mean(axis=1)
+    problem = tf.Problem(mesh, data={"f": lambda x, y: 1 + x})
+    solution = tf.solve(problem, Coupled(1), tf.load_backend(linear_solver="direct"))
+    expected = np.linalg.solve([[gap, 2], [2, gap]], 1 + centres[:, 0])
+    np.testing.assert_allclose(solution.fields["u"](centres), expected, rtol=1e-9)
 
 
 def test_a_matrix_too_large_to_pivot_stays_a_failed_solve(monkeypatch):
