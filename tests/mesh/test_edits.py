@@ -248,3 +248,24 @@ def test_damage_to_a_stored_mesh_is_refused():
         for wrong in (None, [None], [[0, 0, "a"]]):
             with pytest.raises(tf.InputError):
                 unpacked(header | {name: wrong}, arrays)
+
+
+@pytest.mark.parametrize("degrees", [5, 60, 180])
+@pytest.mark.parametrize("shape", [(2, 6), (2, 6, 1)])
+def test_the_sides_of_a_sector_are_refused_as_a_rotation(shape, degrees):
+    box = box_mesh(shape)
+    radii, angles = 1 + box.points[:, 0], np.radians(degrees) * box.points[:, 1]
+    points = np.c_[radii * np.cos(angles), radii * np.sin(angles), box.points[:, 2:]]
+    sides = {f"at {y}": facets_where(box, lambda *x, y=y: x[1] == y) for y in (0, 1)}
+    with pytest.raises(tf.InputError, match="rotations are not supported") as caught:
+        Mesh(points, box.cells, sides).periodic(*sides)
+    assert "Periodic Curve" not in str(caught.value)
+
+
+@pytest.mark.parametrize("waves", [1, 2], ids=["vertices", "nodes between them"])
+def test_curved_periodic_sides_that_differ_get_the_cure_for_gmsh(waves):
+    def slide(x):
+        return x + 0.01 * x[..., :1] * np.sin(waves * np.pi * x[..., 1:]) * [0, 1]
+
+    with pytest.raises(tf.InputError, match=r"Mesh\.HighOrderPeriodic = 2"):
+        bent(box_mesh((2, 2)), slide, 2).periodic("left", "right")

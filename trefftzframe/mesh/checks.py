@@ -97,7 +97,8 @@ def check_jacobians(geometry: Geometry) -> None:
             raise InputError(
                 f"the curved {_cell(geometry, tangled[0])} is tangled, as its Jacobian changes "
                 "sign: refine there, so that no cell has two facets on one smooth wall, or "
-                "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2; in Netgen, "
+                "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2, and with periodic sides "
+                "also Mesh.HighOrderPeriodic = 2; in Netgen, "
                 "GenerateMesh(curvaturesafety=3) or more, or a lower order in Curve)"
             )
 

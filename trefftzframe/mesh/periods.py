@@ -12,10 +12,14 @@ from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.blueprint import Blueprint, Side
 from trefftzframe.mesh.checks import MISFIT
 from trefftzframe.mesh.geometry import Geometry
-from trefftzframe.mesh.topology import Topology, find_rows
+from trefftzframe.mesh.topology import Topology, all_facets, find_rows
 
 #: No period of a grid is perpendicular to it.
 OBLIQUE = np.array([1, np.euler_gamma, 1 / np.pi])
+ROTATIONS = "but a period is a translation, and rotations are not supported: mesh the whole domain"
+OPTIMISED = (
+    "in Gmsh, Mesh.HighOrderOptimize moves periodic nodes, unless Mesh.HighOrderPeriodic = 2"
+)
 
 
 def matched(plan: Blueprint) -> list[tuple[str, Array, Array]]:
@@ -31,9 +35,9 @@ def matched(plan: Blueprint) -> list[tuple[str, Array, Array]]:
     for a, b in zip(sides[::2], sides[1::2], strict=True):
         label, first, second = f"{a.label} and {b.label}", plan.groups[a], plan.groups[b]
         if len(first) and len(second):
-            periods.append((label, first, _partners(plan.points, first, second, label)))
+            periods.append((label, first, _partners(plan, first, second, label)))
         elif len(first) or len(second):
-            raise _mismatch(label, plan.points[np.vstack([first, second])[0]].mean(axis=0))
+            raise _mismatch(plan, label, plan.points[np.vstack([first, second])[0]].mean(axis=0))
     return periods
 
 
@@ -76,7 +80,36 @@ def joined(plan: Blueprint, topology: Topology, geometry: Geometry) -> Topology:
     return Topology(topology.corners, neighbours, facets)
 
 
-def _partners(points: Array, first: Array, second: Array, label: str) -> Array:
+def _partners(plan: Blueprint, first: Array, second: Array, label: str) -> Array:
+    try:
+        return _translates(plan, first, second, label)
+    except InputError:
+        here, there = _outward_area(plan, first), -_outward_area(plan, second)
+        size, other = np.linalg.norm([here, there], axis=1)
+        if abs(size - other) < 1e-3 * size and np.linalg.norm(here - there) > 5e-3 * size:
+            angle = np.degrees(np.arccos(np.clip(here @ there / (size * other), -1, 1)))
+            raise InputError(f"{label} are turned by {angle:.3g} degrees, {ROTATIONS}") from None
+        raise
+
+
+def _outward_area(plan: Blueprint, facets: Array) -> Array:
+    """(d,) the integral of the normal, which does not depend on how a side is meshed."""
+    cells = np.sort(plan.cells, axis=1)
+    owners, sides = np.divmod(find_rows(all_facets(cells), np.sort(facets, axis=1)), cells.shape[1])
+    corners = plan.points[facets]
+    edges, inward = (
+        corners[:, 1:] - corners[:, :1],
+        plan.points[cells[owners, sides]] - corners[:, 0],
+    )
+    areas = (
+        edges[:, 0, ::-1] * (1, -1) if plan.dimension == 2 else np.cross(edges[:, 0], edges[:, 1])
+    )
+    total = -np.sign(np.vecdot(areas, inward)) @ areas
+    return total * (np.linalg.norm(total) > MISFIT * np.abs(areas).sum())  # a closed side has none
+
+
+def _translates(plan: Blueprint, first: Array, second: Array, label: str) -> Array:
+    points = plan.points
     here, there = points[first], points[second]
     # Unlike a mean, the bounds give the right shift even if some vertices are astray.
     shift = np.mean([f(there, (0, 1)) - f(here, (0, 1)) for f in (np.min, np.max)], axis=0)
@@ -87,10 +120,10 @@ def _partners(points: Array, first: Array, second: Array, label: str) -> Array:
     gaps = np.linalg.norm((here + shift)[:, :, None] - there[nearest][:, None], axis=3)
     wrong = gaps.min(axis=2).max(axis=1) > MISFIT * sizes + 1e-12 * np.abs(points).max()
     if wrong.any():
-        raise _mismatch(label, here[wrong.argmax()].mean(axis=0), shift)
+        raise _mismatch(plan, label, here[wrong.argmax()].mean(axis=0), shift)
     single = np.bincount(nearest, minlength=len(second)) != 1
     if single.any():
-        raise _mismatch(label, there[single.argmax()].mean(axis=0), -shift)
+        raise _mismatch(plan, label, there[single.argmax()].mean(axis=0), -shift)
     return np.take_along_axis(second[nearest], gaps.argmin(axis=2), axis=1)
 
 
@@ -105,21 +138,23 @@ def _check_fit(geometry: Geometry, here: Array, there: Array, label: str) -> Non
         turns.append((geometry.determinants[cells] > 0) ^ (sides % 2 == 1))
     if (alike := turns[0] == turns[1]).any():
         raise InputError(
-            f"{label} face the same way at {show(shapes[0][alike.argmax()].mean(axis=0))}: "
-            "a period joins two opposite boundaries"
+            f"{label} face the same way at {show(shapes[0][alike.argmax()].mean(axis=0))}, as "
+            f"after half a turn, {ROTATIONS}, or join two opposite boundaries"
         )
     shifts = shapes[1] - shapes[0]
     allowed = 4 * MISFIT * geometry.diameters[here[:, 0]] + 1e-11 * np.abs(shapes).max()
     if (wrong := np.ptp(shifts, axis=1).max(axis=1) > allowed).any():
         raise InputError(
             f"{label} are curved differently at {show(shapes[0][wrong.argmax()].mean(axis=0))}: "
-            "give both sides of a period the same shape"
+            f"give both sides of a period the same shape ({OPTIMISED})"
         )
 
 
-def _mismatch(label: str, place: Array, shift: Array | None = None) -> InputError:
+def _mismatch(plan: Blueprint, label: str, place: Array, shift: Array | None = None) -> InputError:
     moved = "" if shift is None else f" at {show(place + shift)}"
     return InputError(
         f"{label} do not match: the facet at {show(place)} has no translated copy{moved}. Mesh "
         "both sides alike (in Gmsh, Periodic Curve or Periodic Surface; in Netgen, Identify)"
+        + f". If you have: {OPTIMISED}"
+        * (plan.nodes is not None)
     )
