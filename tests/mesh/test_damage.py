@@ -10,12 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh.samples import DATA, HALVES, SQUARE, SQUARE_VOL, SQUARE_XDMF, gmsh_text
-from mesh.test_formats import ABAQUS, DOLFIN
+from mesh.test_abaqus import ASSEMBLY
+from mesh.test_formats import ABAQUS, DOLFIN, MEDIT, binary_vtk
+from mesh.test_pieces import LEFT, RIGHT, vtu, xdmf
 
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import read_mesh
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:the Gmsh file names boundaries")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::trefftzframe.InputWarning")
 
 MIXED_XDMF = SQUARE_XDMF.replace("Triangle", "Mixed").replace('"2 3"', '"8"')
 FILES = {
@@ -23,6 +25,12 @@ FILES = {
     "vol": SQUARE_VOL.encode(),
     "vol.gz": gzip.compress(SQUARE_VOL.encode(), mtime=0),
     "abaqus": ABAQUS.encode(),
+    "assembly": ASSEMBLY.encode(),
+    "medit": MEDIT.encode(),
+    "vtk 2.0": binary_vtk(2.0),
+    "vtk 5.1": binary_vtk(5.1),
+    "vtu pieces": vtu(LEFT, RIGHT).encode(),
+    "xdmf pieces": xdmf(LEFT, RIGHT).encode(),
     "dolfin": DOLFIN.encode(),
     "xdmf": SQUARE_XDMF.encode(),
     "mixed xdmf": MIXED_XDMF.replace("0 1 2 0 2 3", "4 0 1 2 4 0 2 3").encode(),
@@ -101,6 +109,14 @@ def survives(file, examples, opened=None):
 def test_damaged_files(tmp_path, name):
     (tmp_path / "mesh").write_bytes(FILES[name])
     survives(tmp_path / "mesh", 70)
+
+
+@pytest.mark.parametrize("name", ["m.vtu", "m.meshb"])
+def test_damaged_binary_files(tmp_path, name):
+    meshio.write(
+        tmp_path / name, meshio.Mesh(np.pad(SQUARE, ((0, 0), (0, 1))), [("triangle", HALVES)])
+    )
+    survives(tmp_path / name, 70)
 
 
 def test_damaged_hdf5(tmp_path):

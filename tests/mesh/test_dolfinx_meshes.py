@@ -143,3 +143,35 @@ def test_every_rank_gets_the_whole_mesh():
     command = [launcher, "-n", "2", sys.executable, "-c", script]
     output = subprocess.check_output(command, cwd=Path(__file__).parents[1], timeout=120)
     assert output.count(b"True") == 2
+
+
+@pytest.mark.parametrize("element", [None, ("P", 2), ("DG", 0), ("DG", 2)])
+def test_the_vtu_files_of_dolfinx_are_read(tmp_path, element):
+    dolfinx, comm = load_dolfinx()
+    live = dolfinx.mesh.create_unit_cube(comm, 2, 1, 1)
+    with dolfinx.io.VTKFile(comm, tmp_path / "m.pvd", "w") as file:
+        if element:
+            file.write_function(dolfinx.fem.Function(dolfinx.fem.functionspace(live, element)))
+        else:
+            file.write_mesh(live)
+    mesh = read_mesh(next(tmp_path.glob("*.vtu")))
+    assert outline(mesh) == outline(as_mesh(live))
+    assert mesh.geometry.volumes == pytest.approx(np.full(12, 1 / 12))
+    assert not mesh.regions
+
+
+def test_a_submesh_and_its_tags_in_the_same_xdmf_file(tmp_path):
+    dolfinx, comm = load_dolfinx()
+    live = dolfinx.mesh.create_unit_square(comm, 2, 1)
+    cells = dolfinx.mesh.locate_entities(live, 2, lambda x: x[0] > 0.4)
+    part = dolfinx.mesh.create_submesh(live, 2, cells)[0]
+    part.name = "right"
+    facets = dolfinx.mesh.locate_entities_boundary(part, 1, lambda x: x[0] > 0.9)
+    with dolfinx.io.XDMFFile(comm, tmp_path / "m.xdmf", "w") as file:
+        file.write_mesh(live)
+        file.write_mesh(part)
+        path = "/Xdmf/Domain/Grid[@Name='right']/Geometry"
+        file.write_meshtags(dolfinx.mesh.meshtags(part, 1, facets, 7), part.geometry, path)
+    mesh = read_mesh(tmp_path / "m.xdmf")
+    assert outline(mesh)["7"] == [[1, 0.5]]
+    assert {name: len(own) for name, own in mesh.regions.items()} == {"mesh": 4, "right": 2}

@@ -31,15 +31,6 @@ LINES = np.array([(3, 0), (0, 1), (1, 2), (2, 3)])
 TEXTS = {"gmsh": gmsh_text(), "vol": SQUARE_VOL, "xdmf": SQUARE_XDMF}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_content(content, name="MY MESH.MSH"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_mesh(tmp_path / name)
-
-    return read_content
-
-
 def with_elements(*extra):
     return gmsh_text(elements=[*EDGES, *TRIANGLES, *extra])
 
@@ -84,9 +75,13 @@ HABITS = {
     "one name twice": gmsh_text(
         NODES, [*EDGES[:3], "1 2 3 4 3 4", *TRIANGLES], [*NAMES, '1 3 "wall"']
     ),
-    "tag in two dimensions": gmsh_text(names=[*NAMES, '2 1 "fluid"', '0 2 "corner"']),
+    "tag in two dimensions": gmsh_text(names=[*NAMES, '2 1 "fluid"', '0 2 "wall"']),
     "interleaved": gmsh_text(elements=[EDGES[0], TRIANGLES[0], *EDGES[1:], TRIANGLES[1]]),
     "raised plane": gmsh_text(nodes=[node[:-1] + "2.5" for node in NODES]),
+    "version with zeros": gmsh_text().replace("2.2 0", "2.000000 0"),
+    "names of format 2.0": gmsh_text(names=[name[2:] for name in NAMES]),
+    "names in two sections": gmsh_text(names=NAMES[1:])
+    + f"$PhysicalNames\n1\n{NAMES[0]}\n$EndPhysicalNames",
     "other sections": "$Comments\n$Nodes\n$EndComments\n" + gmsh_text() + "$A\n1\n$EndA",
 }
 
@@ -151,6 +146,8 @@ MISTAKES = [
     ("cut short", SQUARE_VOL[: SQUARE_VOL.index("bcnames")]),
     ("cut short", SQUARE_XDMF[:-30]),
     ("format 4.0 is not supported", gmsh_text().replace("2.2 0", "4.0 0")),
+    ("format 1 is not supported", "$NOD\n1\n1 0 0 0\n$ENDNOD\n"),
+    ("several meshes", SQUARE_VOL * 2),
     ("several", gmsh_text() + gmsh_text(nodes=NODES[::-1])),
     ("less than it announces", gmsh_text().replace("$Nodes\n4", "$Nodes\n99999999999")),
     ("not a number", gmsh_text(nodes=[*NODES[:3], "4 0,0 1,0 0,0"])),

@@ -3,13 +3,23 @@
 import bz2
 import lzma
 
+import h5py
 import meshio
 import numpy as np
 import pytest
-from mesh.samples import HALVES, SQUARE, SQUARE_VOL, gmsh_text, outline, square_outline
+from mesh.samples import (
+    HALVES,
+    NAMES,
+    SQUARE,
+    SQUARE_VOL,
+    SQUARE_XDMF,
+    gmsh_text,
+    outline,
+    square_outline,
+)
 from scipy.io import netcdf_file
 
-from trefftzframe.core.errors import InputError
+from trefftzframe.core.errors import InputError, InputWarning
 from trefftzframe.mesh import Mesh, read_mesh
 
 POINTS = np.pad(SQUARE, ((0, 0), (0, 1)))
@@ -37,6 +47,7 @@ Triangles
 1 3 4 6
 End
 """
+MEDIT_EXTRAS = 'Geometry "no Triangles here"\nRequiredEdges 1 2 # Vertices\nQuadrilaterals 0\n'
 SU2 = """% a square
 NDIME= 2
 NELEM= 2
@@ -127,6 +138,13 @@ def assert_square(mesh, names=NUMBERED):
 
 FILES = {
     "Medit": (MEDIT.replace("\n", "\r").encode(), NUMBERED),
+    "Medit on one line": (MEDIT.replace("\n", " ").encode(), NUMBERED),
+    "Medit word by word": (MEDIT.replace(" ", "\n").encode(), NUMBERED),
+    "Medit with more": (MEDIT.replace("Edges", MEDIT_EXTRAS + "Edges").encode(), NUMBERED),
+    "SU2 with an empty marker": (
+        SU2.replace("NMARK= 2", "NMARK= 3\nMARKER_TAG= wall\nMARKER_ELEMS= 0").encode(),
+        NAMED[:2],
+    ),
     "SU2": (SU2.encode(), NAMED[:2]),
     "Abaqus": (ABAQUS.encode(), NAMED),
     "Abaqus nodes": (BY_NODES.encode(), ("inlet", "unnamed", *NAMED[2:])),
@@ -145,7 +163,7 @@ def test_the_content_tells_the_format(tmp_path, kind):
     assert_square(read_mesh(tmp_path / "mesh"), names)
 
 
-@pytest.mark.parametrize("name", ["m.vtu", "m.avs"])
+@pytest.mark.parametrize("name", ["m.vtu", "m.vtk", "m.meshb", "m.avs", "m.med"])
 def test_files_of_meshio_keep_their_tags(tmp_path, name):
     meshio.write(tmp_path / name, meshio.Mesh(POINTS, ELEMENTS, cell_data={"tag": TAGS}))
     assert_square(read_mesh(tmp_path / name))
@@ -170,7 +188,7 @@ def test_scikit_fem_keeps_its_names_in_cell_data(tmp_path):
     assert_square(read_mesh(tmp_path / "m.msh"), NAMED)
 
 
-def write_exodus(path, axes, side_sets):
+def write_exodus(path, axes, side_sets, kind="TRI3"):
     arrays = {f"coord{axis}": POINTS[:, i] for i, axis in enumerate(axes)}
     arrays |= {"connect1": HALVES[:1] + 1, "connect2": HALVES[1:] + 1, "ss_prop1": [30, 40]}
     for number, (cells, sides) in enumerate(side_sets, start=1):
@@ -183,21 +201,24 @@ def write_exodus(path, axes, side_sets):
             for size in set(values.shape) - {*map(int, file.dimensions)}:
                 file.createDimension(str(size), size)
             variable = file.createVariable(name, values.dtype, [*map(str, values.shape)])
-            variable[:], variable.elem_type = values, "TRI3"
+            variable[:], variable.elem_type = values, kind
     return path
 
 
-@pytest.mark.parametrize(("axes", "faces"), [("xy", 0), ("xyz", 2)])
-def test_exodus_side_sets_and_blocks(tmp_path, axes, faces):
+@pytest.mark.parametrize(
+    ("axes", "faces", "kind"), [("xy", 0, "TRI3"), ("xyz", 2, "TRI3"), ("xy", 2, "TRISHELL3")]
+)
+def test_exodus_side_sets_and_blocks(tmp_path, axes, faces, kind):
     side_sets = [([2], np.add([3], faces)), ([1, 1, 2], np.add([1, 2, 2], faces))]
-    mesh = read_mesh(write_exodus(tmp_path / "m.e", axes, side_sets))
+    mesh = read_mesh(write_exodus(tmp_path / "m.e", axes, side_sets, kind))
     assert_square(mesh, NAMED)
     assert np.array_equal(mesh.boundary_facets(30), mesh.boundary_facets("inlet"))
 
 
 @pytest.mark.parametrize(("cell", "centre"), [(1, [0.5, 0]), (2, [0, 0.5])])
 def test_the_third_side_of_an_exodus_shell_is_the_one_outside(tmp_path, cell, centre):
-    mesh = read_mesh(write_exodus(tmp_path / "m.e", "xyz", [([cell], [3])]))
+    with pytest.warns(InputWarning, match="'wall' are left out"):
+        mesh = read_mesh(write_exodus(tmp_path / "m.e", "xyz", [([cell], [3])]))
     assert outline(mesh)["inlet"] == [centre]
 
 
@@ -230,7 +251,112 @@ def test_plane_points_may_have_a_z():
     assert Mesh(np.add(POINTS, (0, 0, 3)), HALVES).points.tolist() == SQUARE.tolist()
 
 
-def test_a_file_that_meshio_cannot_read_is_bad_input(tmp_path):
-    (tmp_path / "m.mesh").write_text(MEDIT[:-20])
-    with pytest.raises(InputError, match=r"m\.mesh: meshio cannot read it"):
-        read_mesh(tmp_path / "m.mesh")
+def test_a_file_that_meshio_cannot_read_is_not_called_damaged(read):
+    with pytest.raises(InputError, match=r"m\.off: meshio cannot read it.*may well be valid"):
+        read("COFF\n", "m.off")
+
+
+def write_med(path):
+    data = {"cell_tags": [-np.array(tags) for tags in TAGS]}
+    mesh = meshio.Mesh(POINTS, ELEMENTS, {"point_tags": [0, 3, 0, 0]}, data)
+    mesh.cell_tags = {-tag: [name] for tag, name in zip((1, 2, 5, 6), NAMED, strict=True)}
+    mesh.point_tags = {3: ["probe"]}
+    meshio.write(path, mesh)
+    return h5py.File(path, "r+")
+
+
+def test_med_families_may_have_no_group_and_names_may_have_accents(tmp_path):
+    with write_med(tmp_path / "m.med") as file:
+        families = {int(own.attrs["NUM"]): own for own in file["FAS/mesh/ELEME"].values()}
+        del families[-2]["GRO"]
+        name = families[-1]["GRO/NOM"]
+        name[...] = np.frombuffer("entrée".encode().ljust(80), "i1").reshape(name[()].shape)
+    with pytest.warns(InputWarning, match="groups 'probe' are left out"):
+        assert_square(read_mesh(tmp_path / "m.med"), ("entrée", "unnamed", *NAMED[2:]))
+
+
+@pytest.mark.parametrize(
+    ("message", "edit"),
+    [
+        ("several meshes", lambda file: file.copy("ENS_MAA/mesh", "ENS_MAA/other")),
+        ("cylindrical", lambda file: file["ENS_MAA/mesh"].attrs.modify("REP", 1)),
+    ],
+)
+def test_med_is_read_whole_or_refused(tmp_path, message, edit):
+    with write_med(tmp_path / "m.med") as file:
+        edit(file)
+    with pytest.raises(InputError, match=message):
+        read_mesh(tmp_path / "m.med")
+
+
+def test_medit_with_curved_cells(read):
+    points = "0 0 0 1 0 0 0 1 0 .5 -.25 0 .5 .5 0 0 .5 0"
+    cells = "TrianglesP2 1 1 2 3 4 5 6 9 EdgesP2 1 1 2 4 8"
+    mesh = read(f"MeshVersionFormatted 2 Dimension 2 Vertices 6 {points} {cells}")
+    assert mesh.geometry.volumes == pytest.approx([1 / 2 + 2 / 3 * 0.25])
+    assert outline(mesh)["8"] == [[0.5, 0]]
+
+
+NASTRAN = "GRID,1,,0.,0.,0.\nGRID,2,,1.,0.,0.\nGRID,3,,0.,1.,0.\nCTRIA3,1,7,1,2,3\nENDDATA"
+
+
+def test_nastran_bulk_data_alone_with_continued_lines(read):
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    edges = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
+    nodes = np.vstack([corners, corners[edges].mean(axis=1)])
+    lines = [f"GRID,{n},,{x},{y},{z}" for n, (x, y, z) in enumerate(nodes, start=1)]
+    for row in (["CTETRA", 1, 7, *range(1, 7)], ["", *range(7, 11)], ["ENDDATA"]):
+        lines.append("".join(f"{entry:<8}" for entry in row))
+    assert read("\n".join(lines), "m.bdf").geometry.volumes == pytest.approx([1 / 6])
+
+
+ZONE = "ZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE\n0 0\n1 0\n0 1\n1 2 3\n"
+CYLINDER = "CORD2C,5,,0.,0.,0.,0.,0.,1.\n"
+NOT_WHOLE = [
+    ("several zones", "m.su2", f"NZONE= 2\nIZONE= 1\n{SU2}IZONE= 2\n{SU2}"),
+    ("several zones", "m.tec", 'VARIABLES = "X", "Y"\n' + ZONE * 2),
+    ("local coordinate", "m.bdf", CYLINDER + NASTRAN.replace("GRID,2,,", "GRID,2,5,")),
+    ("included", "m.bdf", "INCLUDE 'more.bdf'\n" + NASTRAN),
+    ("small letters", "m.bdf", "ctria3,2,7,3,2,4\nGRID,4,,1.,1.,0.\n" + NASTRAN),
+    ("by their faces", "m.msh", "(2 2)\n(13 (3 1 1 2 2)(\n1 2 1 0))\n(12 (1 1 2 1 1))"),
+    ("several lists", "m.mesh", MEDIT.replace("End", MEDIT)),
+    ("quadrilaterals", "m.mesh", MEDIT.replace("End", "QuadrilateralsQ2 1 1 2 3 4")),
+    ("'trianglesp3' is not supported", "m.mesh", MEDIT.replace("End", "TrianglesP3 1 1 2 3")),
+    ("several meshes", "m.xml", DOLFIN.replace("</dolfin>", "<mesh/></dolfin>")),
+]
+
+
+@pytest.mark.parametrize(("message", "name", "content"), NOT_WHOLE, ids=[c[0] for c in NOT_WHOLE])
+def test_what_cannot_be_read_whole_is_refused_with_its_cause(read, message, name, content):
+    with pytest.raises(InputError, match=message) as caught:
+        read(content, name)
+    assert "damaged" not in str(caught.value)
+
+
+LOST = {
+    "m.msh": gmsh_text(names=[*NAMES, '0 4 "probe"']),
+    "m.vol": SQUARE_VOL.replace("endmesh", "cd2names\n2\n1 default\n2 probe\nendmesh"),
+    "m.inp": ABAQUS + "*Nset, nset=probe\n10, 20\n",
+    "m.xdmf": SQUARE_XDMF.replace("</Grid>", '<Set Name="probe" SetType="Node"/></Grid>', 1),
+    "m.obj": "v 0 0 0\nv 1 0 0\nv 0 1 0\ng probe\nf 1 2 3\n",
+}
+
+
+@pytest.mark.parametrize("name", LOST)
+def test_a_name_that_is_lost_gives_a_warning(read, name):
+    with pytest.warns(InputWarning, match="groups 'probe' are left out"):
+        read(LOST[name], name)
+
+
+def test_a_name_does_not_merge_with_an_equal_number(read):
+    with pytest.warns(InputWarning, match="'number:2'"):
+        mesh = read(gmsh_text(names=['1 1 "2"']))
+    assert outline(mesh) == square_outline("2", "number:2")
+
+
+def test_two_collections_of_dolfin_markers_stay_apart(read):
+    marker = '<value cell_index="0" local_entity="0" value="1"/>'
+    more = f'<mesh_value_collection dim="1">{marker}</mesh_value_collection></domains>'
+    with pytest.warns(InputWarning, match="several groups '1'"):
+        found = outline(read(DOLFIN.replace("</domains>", more)))
+    assert (found["markers 1:1"], found["markers 3:1"]) == ([[0, 0.5]], [[1, 0.5]])

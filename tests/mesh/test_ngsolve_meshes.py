@@ -100,3 +100,14 @@ def test_the_cures_for_tangled_cells_work():
     with pytest.raises(InputError, match=r"curvaturesafety=3.*lower order"):
         pipe(3)
     assert [pipe(3, curvaturesafety=3), pipe(2)] == pytest.approx([np.pi / 2] * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "kind"), [(2, "Gmsh2 Format"), (3, "Gmsh2 Format"), (3, "Abaqus Format")]
+)
+def test_what_netgen_exports_is_read(tmp_path, dimension, kind):
+    live = with_hole(dimension)
+    live.SecondOrder()
+    live.Export(str(tmp_path / "m.out"), kind)
+    volumes = read_mesh(tmp_path / "m.out").geometry.volumes
+    assert np.sort(volumes) == pytest.approx(np.sort(as_mesh(live).geometry.volumes), rel=1e-4)

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from attrs import evolve
+
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.blueprint import Blueprint
@@ -17,9 +19,12 @@ from trefftzframe.mesh.formats.gmsh import read_gmsh
 from trefftzframe.mesh.formats.grids import Grid, mesh_of_grids
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx
 from trefftzframe.mesh.formats.live_netgen import is_netgen
+from trefftzframe.mesh.formats.medit import read_medit
 from trefftzframe.mesh.formats.recognising import foreign, format_of, unpacked
 from trefftzframe.mesh.formats.text import without_mark
 from trefftzframe.mesh.formats.vol import read_vol
+from trefftzframe.mesh.formats.vtk_legacy import read_vtk
+from trefftzframe.mesh.formats.vtu import read_vtu
 from trefftzframe.mesh.formats.xdmf import read_grids
 from trefftzframe.mesh.mesh import Mesh
 
@@ -27,7 +32,10 @@ READERS = {
     "gmsh": read_gmsh,
     "vol": read_vol,
     "exodus": read_exodus,
-    "abaqus": lambda data: mesh_of_grids([read_abaqus(data)]),
+    "abaqus": lambda data: mesh_of_grids(read_abaqus(data)),
+    "vtu": lambda data: mesh_of_grids(read_vtu(data)),
+    "vtk": lambda data: mesh_of_grids(read_vtk(data)),
+    "medit": lambda data: mesh_of_grids([read_medit(data)]),
     "su2": lambda data: mesh_of_grids([through_meshio.read_su2(data)]),
 }
 
@@ -41,6 +49,9 @@ def read_mesh(
     plain or packed. The content decides, not the suffix. Cells and vertices keep the file's order;
     nodes that are no vertex of a cell are left out of ``points``. A group with no name is called
     by its number, as ``"3"``. Under MPI, each rank reads on its own.
+
+    A file is read whole or refused: its pieces are joined, and a name that cannot be kept gives
+    a warning.
 
     Args:
         path: The file.
@@ -88,9 +99,8 @@ def _read(file: Path, kind: str, data: bytes, facets: str | os.PathLike[str] | N
         raise InputError("this format has its own boundaries: leave out facets=")
     if kind in READERS:
         return READERS[kind](data)
-    if kind in through_meshio.BY_SUFFIX and kind == file.suffix.lower():
-        return mesh_of_grids([through_meshio.read_file(file)])  # it may have companions
-    return mesh_of_grids([through_meshio.read_content(data, kind)])
+    original = file if kind == file.suffix.lower() else None
+    return mesh_of_grids([through_meshio.read_content(data, kind, original)])
 
 
 def _markers(path: Path) -> bytes:
@@ -105,7 +115,7 @@ def _facet_grids(path: str | os.PathLike[str]) -> list[Grid]:
         grids = read_grids(data, as_path(path).parent) if kind == "xdmf" else []
         if not any(grid.tags for grid in grids):
             raise InputError("it has no tags: facets= takes XDMF with an integer for each facet")
-        return grids
+        return [evolve(grid, scope=f"facets {grid.scope}") for grid in grids]
 
 
 @contextmanager

@@ -13,8 +13,13 @@ from typing import Any
 
 import numpy as np
 
-MISSING_PACKAGE = 3
+MISSING_PACKAGE, REFUSED = 3, 4
 SPARE_MEMORY = 2**31
+MED_TYPES = ("PO1", "SE2", "SE3", "TR3", "TR6", "TE4", "T10")
+
+
+class NotSupportedError(Exception):
+    """A valid file that cannot be read whole. The message is for the user."""
 
 
 def limit_memory(file_size: int) -> None:
@@ -76,38 +81,74 @@ def netcdf(file: str) -> list[Any]:
         return [json.dumps(types), *arrays]
 
 
+def med_families(file: str) -> dict[str, dict[str, list[int]]]:
+    """The families in each group of cells and of nodes, with the names' bytes as Latin-1.
+
+    The file must be a copy: what meshio stumbles over is taken out of it or filled in.
+    """
+    import h5py
+
+    groups: dict[str, dict[str, list[int]]] = {"ELEME": {}, "NOEUD": {}}
+    with h5py.File(file, "r+", locking=False) as content:
+        (name, mesh), *others = content["ENS_MAA"].items()
+        step, *later = [mesh] if "NOE" in mesh else mesh.values()
+        if others or later:
+            raise NotSupportedError("the file has several meshes or steps: save one mesh per file")
+        if mesh.attrs.get("REP") or mesh.attrs.get("TYP"):
+            raise NotSupportedError(
+                "the mesh is structured, or its coordinates are cylindrical or spherical: save "
+                "an unstructured mesh in Cartesian coordinates"
+            )
+        families = step["FAS"] if "FAS" in step else content.require_group(f"FAS/{name}")
+        for kind, found in groups.items():
+            for family in families.get(kind, {}).values():
+                names = family["GRO/NOM"][()].tobytes() if "GRO" in family else b""
+                for at in range(0, len(names), 80):
+                    group = names[at : at + 80].partition(b"\0")[0].strip().decode("latin-1")
+                    found.setdefault(group, []).append(int(family.attrs["NUM"]))
+            families.pop(kind, None)
+        for kind, cells in step["MAI"].items():
+            if kind not in MED_TYPES or "NOD" not in cells:
+                raise NotSupportedError(
+                    f"the mesh has cells of MED's type {kind}, but only triangles and tetrahedra "
+                    "that list their nodes are supported: mesh the domain with those alone"
+                )
+            if "FAM" not in cells and any("FAM" in other for other in step["MAI"].values()):
+                cells["FAM"] = np.zeros(cells["NOD"].attrs["NBR"], dtype=int)
+        if groups["ELEME"]:
+            content.pop("CHA", None)
+    return groups
+
+
 def meshio(file: str) -> list[Any]:
-    """JSON with the cell types and the names of the tags and sets; the points; and then those."""
+    """JSON with the cell types and the names of the data and sets; the points; and then those."""
     import meshio
 
     limit_memory(Path(file).stat().st_size)
+    suffix = Path(file).suffix.lower()
+    families = med_families(file) if suffix == ".med" else {}
     # Unlike meshio.read, a format's own reader raises its error and does not exit.
-    mesh = getattr(meshio, meshio.extension_to_filetypes[Path(file).suffix.lower()][0]).read(file)
-    starts, tags = np.cumsum([0, *map(len, mesh.cells)]), {}
-    for name, parts in mesh.cell_data.items():
-        values = np.concatenate([np.ravel(part) for part in parts])
-        whole = values.dtype.kind in "iu" or (name.startswith("skfem:") or "tag" in name.lower())
-        if whole and len(values) == starts[-1] and (values == np.floor(values)).all():
-            tags[name] = values.astype(np.int64)
+    mesh = getattr(meshio, meshio.extension_to_filetypes[suffix][0]).read(file)
+    starts = np.cumsum([0, *map(len, mesh.cells)])
+    data = {name: np.concatenate([*map(np.ravel, own)]) for name, own in mesh.cell_data.items()}
+    data = {name: values for name, values in data.items() if values.dtype.kind in "iuf"}
     sets = {
         name: np.concatenate(
             [at + np.array(p, dtype=int) for at, p in zip(starts, parts, strict=False)]
         )
         for name, parts in mesh.cell_sets.items()
     }
-    if getattr(mesh, "cell_tags", None) and "cell_tags" in tags:  # MED's families of groups
-        for name in sorted({name for names in mesh.cell_tags.values() for name in names}):
-            families = [family for family, names in mesh.cell_tags.items() if name in names]
-            sets[name] = np.flatnonzero(np.isin(tags["cell_tags"], families))
-        tags = {}
-    tags.pop("gmsh:geometrical", None)
-    contents = json.dumps([[block.type for block in mesh.cells], list(tags), list(sets)])
+    node_sets = dict(mesh.point_sets)
+    for name, own in sorted(families.get("ELEME", {}).items()):
+        sets[name] = np.flatnonzero(np.isin(data.get("cell_tags", []), own))
+    for name, own in families.get("NOEUD", {}).items():
+        node_sets[name] = np.flatnonzero(np.isin(mesh.point_data.get("point_tags", []), own))
+    parts = ({} if families.get("ELEME") else data, sets, node_sets)
     return [
-        contents,
+        json.dumps([[block.type for block in mesh.cells], *map(list, parts)]),
         mesh.points,
         *(block.data for block in mesh.cells),
-        *tags.values(),
-        *sets.values(),
+        *(array for part in parts for array in part.values()),
     ]
 
 
@@ -117,6 +158,6 @@ if __name__ == "__main__":
     readers: dict[str, Any] = {"hdf5": hdf5, "netgen": netgen, "netcdf": netcdf, "meshio": meshio}
     try:
         np.savez(folder / "answer.npz", *readers[task](**request))
-    except ImportError as error:
+    except (ImportError, NotSupportedError) as error:
         print(error, file=sys.stderr)
-        sys.exit(MISSING_PACKAGE)
+        sys.exit(MISSING_PACKAGE if isinstance(error, ImportError) else REFUSED)

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from attrs import evolve
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.elements import Block, rows_of, unsupported
 from trefftzframe.mesh.formats.grids import Grid, add_block
+from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
 from trefftzframe.mesh.topology import all_facets, label_rows
 
@@ -22,6 +24,8 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
     mesh = root.find("mesh")
     if mesh is None:
         raise InputError("the file has no mesh: for markers, use read_mesh(mesh_file, facets=this)")
+    if len(root.findall("mesh")) > 1:
+        raise InputError("the file has several meshes: save one mesh per file")
     shape = mesh.get("celltype", "")
     if shape not in ("triangle", "tetrahedron"):
         raise unsupported(f"cells of the type {shape!r}")
@@ -35,11 +39,13 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
         for marker in (*tree.iter("mesh_value_collection"), *tree.iter("mesh_function")):
             if marker.get("dim") in (str(d), str(d - 1)) and len(cells):
                 try:
-                    grids.append(_grid(None, *_marked(marker, np.sort(cells, axis=1))))
+                    grid = _grid(None, *_marked(marker, np.sort(cells, axis=1)))
+                    grids.append(evolve(grid, scope=f"markers {len(grids)}"))
                 except IndexError:
                     raise InputError(
                         "the markers belong to another mesh: export both from the same one"
                     ) from None
+    warn_of_lost_names(item.get("name", "") for item in mesh.iterfind("data/*"))
     return grids
 
 

@@ -104,20 +104,6 @@ def rows_of(tags: Array, wanted: Array) -> Array:
     return order[found]
 
 
-def named_groups(members: Array, tags: Array, names: Mapping[int, str]) -> dict[Key, Array]:
-    """Facets (n, d) or cells (n,) by the name of their tag (n,), or else by its number.
-
-    Equal names merge. A tag with a name is kept too, under the integer.
-    """
-    order = np.argsort(tags, kind="stable")
-    distinct, starts = np.unique(tags[order], return_index=True)
-    groups: dict[Key, list[Array]] = {}
-    for tag, rows in zip(distinct.tolist(), np.split(order, starts)[1:], strict=True):
-        for key in (names[tag], tag) if names.get(tag) else (str(tag),):
-            groups.setdefault(key, []).append(members[rows])
-    return {key: np.concatenate(parts) for key, parts in groups.items()}
-
-
 def mesh_of_elements(
     points: Array,
     elements: Array,

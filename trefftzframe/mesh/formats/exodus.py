@@ -7,15 +7,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.blueprint import Blueprint, Key
 from trefftzframe.mesh.formats.elements import (
     mesh_of_elements,
-    named_groups,
     unsupported,
     vtk_weights,
 )
 from trefftzframe.mesh.formats.grids import exterior_facets
 from trefftzframe.mesh.formats.isolated import read_isolated
+from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.topology import find_rows
 
@@ -54,7 +55,7 @@ def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
         kinds[number] = TYPES.get((name[:3], nodes.shape[1]), (0, 0))
     d, degree = max(kinds.values(), default=(0, 0))
     if d < 2 or (d, 3 - degree) in kinds.values():
-        raise unsupported("no cells, or cells of several degrees")
+        raise InputError("the file has no cells, or several degrees: save cells of one order")
     owners = np.concatenate([np.full(len(nodes), number) for number, nodes in blocks.items()])
     is_cell = np.isin(owners, [number for number in blocks if kinds[number][0] == d])
     elements = np.vstack([blocks[number] for number in blocks if kinds[number][0] == d]) - 1
@@ -63,13 +64,17 @@ def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
         number: np.column_stack([cell_of[members - 1], arrays[f"side_ss{number}"] - 1])
         for number, members in _numbered(arrays, "elem_ss").items()
     }
-    stem, facets = "ss", _facets(elements[:, : d + 1], side_sets, shell=in_space and d == 2)
+    side_sets = {number: own[own[:, 0] < len(elements)] for number, own in side_sets.items()}
+    shell = d == 2 and (in_space or any("SHELL" in name.upper() for name in types.values()))
+    stem, facets = "ss", _facets(elements[:, : d + 1], side_sets, shell)
     if not facets:
         stem, outer = "ns", exterior_facets(elements[:, : d + 1])
         for number, nodes in _numbered(arrays, "node_ns").items():
             facets[number] = outer[np.isin(outer, nodes - 1).all(axis=1)]
     cells = {number: np.flatnonzero(owners[is_cell] == number) for number in blocks}
     groups, regions = _named(arrays, stem, facets), _named(arrays, "eb", cells)
+    names = [name for kind in ("eb", "ss", "ns") for name in _names(arrays, kind)]
+    warn_of_lost_names(names, groups, regions)
     return mesh_of_elements(points, elements, vtk_weights(d, degree), groups, regions)
 
 
@@ -98,7 +103,11 @@ def _named(arrays: dict[str, Array], stem: str, members: dict[int, Array]) -> di
     if not members:
         return {}
     ids = arrays.get(f"{stem}_prop1", np.arange(max(members)) + 1).tolist()
-    labels = [row.tobytes().partition(b"\0")[0].strip() for row in arrays.get(f"{stem}_names", ())]
-    names = dict(zip(ids, map(decode_name, labels), strict=False))
+    names = dict(zip(ids, _names(arrays, stem), strict=False))
     tags = np.concatenate([np.full(len(own), ids[number - 1]) for number, own in members.items()])
     return named_groups(np.concatenate([*members.values()]), tags, names)
+
+
+def _names(arrays: dict[str, Array], stem: str) -> list[str]:
+    rows = arrays.get(f"{stem}_names", ())
+    return [decode_name(row.tobytes().partition(b"\0")[0].strip()) for row in rows]

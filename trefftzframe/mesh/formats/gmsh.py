@@ -5,28 +5,28 @@ only some elements are in a physical group.
 """
 
 import re
-import warnings
 
 import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.core.errors import InputError, warn
 from trefftzframe.mesh.blueprint import Blueprint
 from trefftzframe.mesh.formats import skfem
 from trefftzframe.mesh.formats.elements import (
     Block,
     first_listing,
     mesh_of_elements,
-    named_groups,
     rows_of,
 )
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile
 from trefftzframe.mesh.formats.gmsh_types import node_weights
 from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2, nodes_4
+from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.topology import find_rows
 
-NAME = re.compile(rb'\s*(\d)\s+-?(\d{1,18})\s+(?:"(.*)"|([^"]+))')
+# Format 2.0 gives no dimension.
+NAME = re.compile(rb'\s*(?:(\d)\s+)?-?(\d{1,18})\s+(?:"(.*)"|([^"]+))')
 
 
 def read_gmsh(data: bytes) -> Blueprint:
@@ -47,12 +47,6 @@ def read_gmsh(data: bytes) -> Blueprint:
     cells, regions = _gather(blocks, dimension, None)
     facets, groups = _gather(blocks, dimension - 1, dimension)
     names = _names(file, dimension - 1)
-    if names and not groups.any():
-        warnings.warn(
-            "the Gmsh file names boundaries, but no element belongs to them. Format 2.2 loses "
-            "the groups with Mesh.SaveAll: turn that off, or save in format 4.1",
-            stacklevel=4,
-        )
     listed = rows_of(tags, cells)
     kept = first_listing(listed, regions)
     elements, numbers = listed[kept], np.arange(len(listed))
@@ -63,15 +57,20 @@ def read_gmsh(data: bytes) -> Blueprint:
         name: values[rows][kept] for name, values in file.element_data(skfem.PREFIX, len(rows))
     }
     marked_facets, marked_cells = skfem.decoded(data_on_cells, elements[:, : dimension + 1])
-    return mesh_of_elements(
-        points,
-        elements,
-        node_weights(dimension, degrees.pop()),
-        named_groups(rows_of(tags, facets[groups != 0]), groups[groups != 0], names)
-        | marked_facets,
-        named_groups(numbers[regions != 0], regions[regions != 0], _names(file, dimension))
-        | marked_cells,
-    )
+    boundaries = named_groups(rows_of(tags, facets[groups != 0]), groups[groups != 0], names)
+    parts = named_groups(numbers[regions != 0], regions[regions != 0], _names(file, dimension))
+    boundaries, parts = boundaries | marked_facets, parts | marked_cells
+    if names and not groups.any() and not regions.any():
+        warn(
+            "the Gmsh file names boundaries, but no element belongs to them. Format 2.2 loses "
+            "the groups with Mesh.SaveAll: turn that off, or save in format 4.1"
+        )
+    else:
+        warn_of_lost_names(
+            [n for d in range(4) for n in _names(file, d).values()], boundaries, parts
+        )
+    weights = node_weights(dimension, degrees.pop())
+    return mesh_of_elements(points, elements, weights, boundaries, parts)
 
 
 def _gather(blocks: list[Block], dimension: int, width: int | None) -> tuple[Array, Array]:
@@ -85,10 +84,11 @@ def _gather(blocks: list[Block], dimension: int, width: int | None) -> tuple[Arr
 
 def _names(file: GmshFile, dimension: int) -> dict[int, str]:
     names = {}
-    for line in file.bodies.get("PhysicalNames", b"").strip().splitlines()[1:]:
+    bodies = [body for key, body in file.bodies.items() if key.startswith("PhysicalNames")]
+    for line in (line for body in bodies for line in body.strip().splitlines()[1:]):
         entry = NAME.match(line)
         if line.strip() and not entry:
             raise damaged(f"$PhysicalNames has the line {decode_name(line[:60])!r}")
-        if entry and int(entry[1]) == dimension:
+        if entry and int(entry[1] or dimension) == dimension:
             names[int(entry[2])] = decode_name(entry[3] or entry[4] or b"").strip()
     return names

@@ -11,7 +11,7 @@ from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 
 HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r*\n|\r)")
-FORMAT = re.compile(rb"\s*([\d.]{1,8})\s+([01])\s+([48])[ \t\r]*\n?(.{0,4})", re.DOTALL)
+FORMAT = re.compile(rb"\s*([\d.]{1,20})\s+([01])\s+([48])[ \t\r]*\n?(.{0,4})", re.DOTALL)
 # One name, a time, and then a step, one component and the number of elements.
 DATA = re.compile(rb'\s*1\s+"(.*)"\s+1\s+\S+\s+3\s+\d+\s+1\s+(\d{1,18})[ \r]*\n')
 
@@ -95,16 +95,15 @@ class GmshFile:
 
     @classmethod
     def of(cls, data: bytes) -> "GmshFile":
+        if data.lstrip().startswith(b"$NOD"):
+            raise _other_version("1")
         bodies = _split(data)
         header = FORMAT.match(bodies.get("MeshFormat", b""))
         if not header:
             raise damaged("$MeshFormat is missing or not valid")
         version, binary, size, one = header.groups()
-        if version not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1"):
-            raise InputError(
-                f"Gmsh's format {version.decode()} is not supported: save the mesh in format "
-                "4.1 or 2.2 (gmsh -format msh41)"
-            )
+        if not re.fullmatch(rb"2(\.[012]?0*)?|4\.10*", version):
+            raise _other_version(version.decode())
         if binary == b"0":
             return cls(int(version[:1]), bodies, None)
         order = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}.get(one)
@@ -136,6 +135,13 @@ class GmshFile:
         return Section(f"${name}", data, self.types)
 
 
+def _other_version(version: str) -> InputError:
+    return InputError(
+        f"Gmsh's format {version} is not supported: save the mesh in format 4.1 or 2.2 (gmsh "
+        "-format msh41; in Netgen, Save or the Gmsh2 Format)"
+    )
+
+
 def _split(data: bytes) -> dict[str, bytes]:
     bodies: dict[str, bytes] = {}
     position = 0
@@ -145,9 +151,9 @@ def _split(data: bytes) -> dict[str, bytes]:
         if end < 0:
             raise damaged(f"${name} has no $End{name}")
         body = data[heading.end() : end]
-        if name == "ElementData":  # there is one for each field
+        if name in ("ElementData", "PhysicalNames"):  # there may be several
             name += str(position)
-        if bodies.setdefault(name, body) != body and name in ("Nodes", "Elements"):
+        if bodies.setdefault(name, body) != body and name in ("Nodes", "Elements", "Entities"):
             raise InputError(f"there are several ${name} sections: save one mesh per file")
         position = end + len(closing)
     if "ParametricNodes" in bodies:

@@ -2,10 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from scipy.spatial import KDTree
 
 from trefftzframe.core.algebra.arrays import Array
@@ -17,9 +17,10 @@ from trefftzframe.mesh.formats.elements import (
     Block,
     first_listing,
     mesh_of_elements,
-    named_groups,
     vtk_weights,
 )
+from trefftzframe.mesh.formats.names import Entry, kept_apart, named_groups, warn_of_lost_names
+from trefftzframe.mesh.formats.pieces import check_one_mesh, welded
 from trefftzframe.mesh.topology import all_facets, find_rows, label_rows
 
 GMSH_GROUPS = "gmsh:physical"
@@ -37,6 +38,7 @@ class Grid:
         tags: For each attribute that has one integer per element, its values.
         sets: For each name, the rows of its elements.
         node_sets: For each name, its nodes. It stands for the exterior facets between them.
+        scope: What tells its names and tags from equal ones of other grids.
     """
 
     points: Array | None
@@ -44,6 +46,7 @@ class Grid:
     tags: dict[str, Array] = field(factory=dict)
     sets: dict[str, Array] = field(factory=dict)
     node_sets: dict[str, Array] = field(factory=dict)
+    scope: str = ""
 
     def elements(self, dimension: int) -> tuple[Array, Array]:
         """The vertices (n, dimension + 1) and the rows (n,) of the elements of one dimension."""
@@ -63,27 +66,51 @@ def add_block(blocks: list[Block], dimension: int, degree: int, nodes: Array) ->
     return rows
 
 
+def tags_among(data: Mapping[str, Array], count: int) -> dict[str, Array]:
+    """The arrays that have a whole number for each of ``count`` elements, and are no fields.
+
+    Floats are tags if their name says so, or if they vary and no integers are there to serve.
+    """
+    with np.errstate(invalid="ignore"):
+        tags = {
+            name: values.astype(np.int64)
+            for name, values in data.items()
+            if len(values) == count and name != "gmsh:geometrical"
+            if values.dtype.kind in "iu" or (values == values.astype(np.int64)).all()
+        }
+    sure = [n for n in tags if data[n].dtype.kind in "iu" or re.search("(?i)^skfem:|tag", n)]
+    served = any(_marks_regions(name, tags[name], count) for name in sure)
+    return {
+        name: values
+        for name, values in tags.items()
+        if name in sure or (not served and (values != values[:1]).any())
+    }
+
+
 def mesh_of_grids(grids: list[Grid]) -> Blueprint:
-    """The first grid of the highest dimension, with the tags and the sets of all grids."""
-    placed = [(g, g.points, b.dimension) for g in grids if g.points is not None for b in g.blocks]
-    if max((dimension for *_, dimension in placed), default=0) < 2:
+    """The cells of the highest dimension in all grids, with the tags and the sets of all."""
+    d = max((b.dimension for g in grids if g.points is not None for b in g.blocks), default=0)
+    if d < 2:
         raise InputError(
             "the file has no triangles or tetrahedra with coordinates: if it holds facet tags, "
             "use read_mesh(mesh_file, facets=this_file)"
         )
-    grid, points, d = max(placed, key=lambda entry: entry[2])
-    blocks = [block for block in grid.blocks if block.dimension == d]
-    if len({block.degree for block in blocks}) > 1:
+    points, grids = _on_common_points(grids, d)
+    pieces = list(_new_cells(grids, d))
+    if len({block.degree for _, block in pieces}) > 1:
         raise InputError("the cells have several degrees: give them all one order")
-    elements, rows = np.vstack([block.nodes for block in blocks]), grid.elements(d)[1]
-    if GMSH_GROUPS in grid.tags:
-        kept = first_listing(elements, grid.tags[GMSH_GROUPS][rows])
-        elements, rows = elements[kept], rows[kept]
-    cells = vertex_array("the cells", elements[:, : d + 1], len(points))
-    groups, regions = _boundaries(grids, points, cells), _regions(grids, points, cells)
-    marks = skfem.decoded({name: tags[rows] for name, tags in grid.tags.items()}, cells)
-    weights = vtk_weights(d, blocks[0].degree)
-    return mesh_of_elements(points, elements, weights, groups | marks[0], regions | marks[1])
+    elements = np.vstack([block.nodes for _, block in pieces])
+    cells, (first, block) = vertex_array("the cells", elements[:, : d + 1], len(points)), pieces[0]
+    facet_sets, cell_sets = _boundaries(grids, points, cells), _regions(grids, cells)
+    found: dict[Key, Array] = {name: own for _, name, own in facet_sets + cell_sets if len(own)}
+    warn_of_lost_names([name for g in grids for name in (*g.sets, *g.node_sets)], found)
+    data = {name: tags[block.groups] for name, tags in first.tags.items()}
+    marks = skfem.decoded(data, cells[: len(block.groups)])
+    groups, regions = kept_apart(facet_sets) | marks[0], kept_apart(cell_sets) | marks[1]
+    plan = mesh_of_elements(points, elements, vtk_weights(d, block.degree), groups, regions)
+    if len(pieces) > 1:
+        check_one_mesh(plan)
+    return plan
 
 
 def exterior_facets(cells: Array) -> Array:
@@ -93,52 +120,109 @@ def exterior_facets(cells: Array) -> Array:
     return facets[np.bincount(labels)[labels] == 1]
 
 
-def _boundaries(grids: list[Grid], points: Array, cells: Array) -> dict[Key, Array]:
-    tagged = defaultdict(list)
-    groups: dict[Key, Array] = {}
+def _on_common_points(grids: list[Grid], d: int) -> tuple[Array, list[Grid]]:
+    """The points of all grids with cells. The grids that use them are left with none."""
+    lists: list[Array] = []
+    for grid in grids:
+        has_cells = any(block.dimension == d for block in grid.blocks)
+        if grid.points is not None and has_cells and _place(grid.points, lists) is None:
+            lists.append(grid.points)
+    places = [0 if grid.points is None else _place(grid.points, lists) for grid in grids]
+    grids = [
+        g if at is None else evolve(g, points=None) for g, at in zip(grids, places, strict=True)
+    ]
+    if len(lists) == 1:
+        return lists[0], grids
+    points = np.vstack([np.pad(own, ((0, 0), (0, 3 - own.shape[1]))) for own in lists])
+    owners = np.repeat(np.arange(len(lists)), [len(own) for own in lists])
+    grids = [
+        grid if at is None else _with_nodes(grid, np.flatnonzero(owners == at))
+        for grid, at in zip(grids, places, strict=True)
+    ]
+    numbers = welded(points, np.vstack([grid.elements(d)[0] for grid in grids]), owners)
+    return points, [_with_nodes(grid, numbers) if grid.points is None else grid for grid in grids]
+
+
+def _place(points: Array, lists: list[Array]) -> int | None:
+    equal = (at for at, own in enumerate(lists) if own is points or np.array_equal(own, points))
+    return next(equal, None)
+
+
+def _with_nodes(grid: Grid, numbers: Array) -> Grid:
+    nodes = (numbers[vertex_array("the cells", b.nodes, len(numbers))] for b in grid.blocks)
+    return evolve(grid, blocks=[evolve(b, nodes=next(nodes)) for b in grid.blocks])
+
+
+def _new_cells(grids: list[Grid], d: int) -> Iterator[tuple[Grid, Block]]:
+    """Each grid's cells in its order, without those of an earlier grid, as tags and ghosts are."""
+    listed = [grid.elements(d) for grid in grids]
+    sources = np.repeat(np.arange(len(grids)), [len(rows) for _, rows in listed])
+    new = first_listing(np.vstack([cells for cells, _ in listed]), sources)
+    for at, (grid, (cells, rows)) in enumerate(zip(grids, listed, strict=True)):
+        kept, blocks = new[sources == at], [b for b in grid.blocks if b.dimension == d]
+        if not kept.any():
+            continue
+        if len({block.degree for block in blocks}) > 1:
+            yield from ((grid, block) for block in blocks)
+            continue
+        if GMSH_GROUPS in grid.tags:
+            kept &= first_listing(cells, grid.tags[GMSH_GROUPS][rows])
+        order = np.flatnonzero(kept)[np.argsort(rows[kept], kind="stable")]
+        nodes = np.vstack([block.nodes for block in blocks])
+        yield grid, Block(d, blocks[0].degree, nodes[order], rows[order])
+
+
+def _boundaries(grids: list[Grid], points: Array, cells: Array) -> list[Entry]:
+    tagged, named = defaultdict(list), []
     for grid in grids:
         facets, rows = grid.elements(cells.shape[1] - 2)
         if not len(facets) or not (grid.tags or grid.sets):
             continue
-        if grid.points is not None and not np.array_equal(grid.points, points):
-            facets = _renumbered(facets, grid.points, points)
+        if grid.points is not None:
+            facets = _renumbered(facets, grid.points, points, np.unique(cells))
         for name, tags in grid.tags.items():
-            tagged[name].append(_without_background(facets, tags[rows], cells))
-        groups |= {name: facets[np.isin(rows, own)] for name, own in grid.sets.items()}
-    groups = {name: facets for name, facets in groups.items() if len(facets)}
-    node_sets = {name: nodes for grid in grids for name, nodes in grid.node_sets.items()}
-    if node_sets and not groups:  # beside sets of facets, they are the same again, or less exact
+            tagged[name].append((grid.scope, *_without_background(facets, tags[rows], cells)))
+        named += [(grid.scope, name, facets[np.isin(rows, own)]) for name, own in grid.sets.items()]
+    node_sets = [(grid.scope, *entry) for grid in grids for entry in grid.node_sets.items()]
+    # Beside sets of facets, those of nodes are the same again, or less exact.
+    if node_sets and not any(len(facets) for *_, facets in named):
         outer = exterior_facets(cells)
-        groups = {name: outer[np.isin(outer, own).all(axis=1)] for name, own in node_sets.items()}
-    return dict(_by_number(tagged)) | groups
+        named = [(s, name, outer[np.isin(outer, own).all(axis=1)]) for s, name, own in node_sets]
+    return [*_by_number(tagged), *named]
 
 
-def _regions(grids: list[Grid], points: Array, cells: Array) -> dict[Key, Array]:
-    tagged = defaultdict(list)
-    regions: dict[Key, Array] = {}
+def _regions(grids: list[Grid], cells: Array) -> list[Entry]:
+    tagged, named = defaultdict(list), []
     for grid in grids:
         elements, rows = grid.elements(cells.shape[1] - 1)
-        own_points = grid.points is not None and not np.array_equal(grid.points, points)
-        if own_points or not len(rows) or not (grid.tags or grid.sets):
+        if not len(rows) or not (grid.tags or grid.sets):
             continue
         numbers = find_rows(np.sort(cells, axis=1), np.sort(elements, axis=1))
-        numbers, rows = numbers[numbers >= 0], rows[numbers >= 0]
         for name, tags in grid.tags.items():
-            counts_cells = len(np.unique(tags[rows])) > max(len(cells) // 2, 16)
-            if not counts_cells and not NO_REGIONS.search(name):
-                tagged[name].append((numbers, tags[rows]))
-        regions |= {name: numbers[np.isin(rows, own)] for name, own in grid.sets.items()}
-    return dict(_by_number(tagged)) | regions
+            tagged[name].append((grid.scope, numbers, tags[rows]))
+        named += [
+            (grid.scope, name, numbers[np.isin(rows, own)]) for name, own in grid.sets.items()
+        ]
+    marking = {
+        name: parts
+        for name, parts in tagged.items()
+        if _marks_regions(name, np.concatenate([tags for *_, tags in parts]), len(cells))
+    }
+    return [*_by_number(marking), *named]
 
 
-def _by_number(tagged: dict[str, list[tuple[Array, Array]]]) -> Iterator[tuple[Key, Array]]:
+def _marks_regions(name: str, tags: Array, count: int) -> bool:
+    return not NO_REGIONS.search(name) and len(np.unique(tags)) <= max(count // 2, 16)
+
+
+def _by_number(tagged: Mapping[str, list[tuple[str, Array, Array]]]) -> Iterator[Entry]:
     """The members with each tag. With several attributes, a group is called "attribute:tag"."""
     tagged = {name: parts for name, parts in tagged.items() if not name.startswith(skfem.PREFIX)}
     for name, parts in tagged.items():
-        members, tags = map(np.concatenate, zip(*parts, strict=True))
-        kept, prefix = (name != GMSH_GROUPS) | (tags != 0), f"{name}:" * (len(tagged) > 1)
-        for tag, group in named_groups(members[kept], tags[kept], {}).items():
-            yield f"{prefix}{tag}", group
+        for scope, members, tags in parts:
+            kept, prefix = (name != GMSH_GROUPS) | (tags != 0), f"{name}:" * (len(tagged) > 1)
+            for tag, group in named_groups(members[kept], tags[kept], {}).items():
+                yield scope, f"{prefix}{tag}", group
 
 
 def _without_background(facets: Array, tags: Array, cells: Array) -> tuple[Array, Array]:
@@ -152,14 +236,14 @@ def _without_background(facets: Array, tags: Array, cells: Array) -> tuple[Array
     return facets, tags
 
 
-def _renumbered(facets: Array, own: Array, points: Array) -> Array:
-    """Facets on points of their own, by the numbers of the same points in the mesh."""
+def _renumbered(facets: Array, own: Array, points: Array, vertices: Array) -> Array:
+    """Facets on points of their own, by the numbers of the same vertices in the mesh."""
     wanted = real_array("the coordinates", own[vertex_array("the facets", facets, len(own))])
-    distances, numbers = KDTree(real_array("the coordinates", points)).query(wanted)
+    distances, numbers = KDTree(real_array("the coordinates", points[vertices])).query(wanted)
     wrong = distances > 1e-6 * np.ptp(wanted, axis=1).max(axis=1, keepdims=True)
     if wrong.any():
         raise InputError(
             f"a tagged facet has the vertex {show(wanted[wrong][0])}, which the mesh does not "
             "have: export the cells and the facets from the same mesh"
         )
-    return numbers
+    return vertices[numbers]

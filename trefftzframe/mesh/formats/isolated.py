@@ -48,10 +48,12 @@ def read_isolated(task: str, file: Path, **arguments: Any) -> list[Array]:
         reason = lines[-1][:200] if lines else "the reader crashed"
         if result.returncode == child.MISSING_PACKAGE:
             raise InputError(f"reading {subject} needs {package} ({reason}): pip install {package}")
+        if result.returncode == child.REFUSED:
+            raise InputError(reason)
         if result.returncode and task == "meshio":
             raise InputError(
-                f"meshio cannot read it ({reason}), so the file is damaged or uses a part of its "
-                "format that meshio lacks: export the mesh again, best in Gmsh's format"
+                f"meshio cannot read it ({reason}). It knows only a part of this format, so the "
+                "file may well be valid: export the mesh again, best in Gmsh's format"
             )
         if result.returncode:
             raise damaged(f"{subject} cannot be read ({reason})")

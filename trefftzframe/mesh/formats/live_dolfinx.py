@@ -10,7 +10,8 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.blueprint import Blueprint, Key
-from trefftzframe.mesh.formats.elements import mesh_of_vertices, named_groups, unsupported
+from trefftzframe.mesh.formats.elements import mesh_of_vertices, unsupported
+from trefftzframe.mesh.formats.names import named_groups
 
 
 def is_dolfinx(obj: Any) -> bool:

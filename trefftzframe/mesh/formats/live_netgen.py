@@ -9,7 +9,8 @@ from trefftzframe.core.algebra.polynomials import lattice
 from trefftzframe.core.errors import InputError, require_integer
 from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.blueprint import Blueprint, Key
-from trefftzframe.mesh.formats.elements import mesh_of_vertices, named_groups, unsupported
+from trefftzframe.mesh.formats.elements import mesh_of_vertices, unsupported
+from trefftzframe.mesh.formats.names import named_groups
 from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, domain_groups, netgen_lattice
 from trefftzframe.mesh.geometry import barycentric
 

@@ -12,18 +12,18 @@ from trefftzframe.mesh.formats.text import damaged
 
 LINE = rb"(?:^|[\r\n])[ \t]*"
 SIGNATURES = {
-    "gmsh": LINE + rb"\$MeshFormat",
+    "gmsh": LINE + rb"\$(?:MeshFormat|NOD\s)",
     "vol": LINE + rb"mesh3d\s",
     "xdmf": rb"<Xdmf",
     "dolfin": rb"<dolfin",
     "exodus": rb"^CDF[\x01\x02]",
     "su2": LINE + rb"NDIME[ \t]*=",
-    ".vtu": rb"<VTKFile",
-    ".vtk": rb"(?i)^\s*# vtk DataFile",
-    ".mesh": LINE + rb"MeshVersionFormatted",
-    ".meshb": rb"^(?:\x01\0\0\0[\x01-\x04]\0\0\0|\0\0\0\x01\0\0\0[\x01-\x04])",
+    "vtu": rb"<VTKFile",
+    "vtk": rb"(?i)^\s*# vtk DataFile",
+    "medit": LINE + rb"MeshVersionFormatted"
+    rb"|^(?:\x01\0\0\0[\x01-\x04]\0\0\0|\0\0\0\x01\0\0\0[\x01-\x04])",
     ".msh": rb"^\s*\([012] ",  # ANSYS
-    "abaqus": rb"(?i)" + LINE + rb"\*(?:node|heading)\b",
+    "abaqus": rb"(?i)" + LINE + rb"\*(?:node|heading|include|part)\b",
 }
 #: A name that occurs in the HDF5 files of a format.
 IN_HDF5 = {"exodus": b"num_el_blk", ".med": b"ENS_MAA"}

@@ -11,6 +11,8 @@ import numpy as np
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.errors import InputError
 
+FORTRAN_EXPONENT = re.compile(rb"(?<=[\d.])[dD](?=[-+]?\d)")
+
 
 def damaged(cause: str) -> InputError:
     """The error for a file that breaks its own format."""
@@ -41,6 +43,8 @@ def parse_numbers(text: bytes, where: str) -> Array:
         try:
             return np.fromstring(text, sep=" ") if text.strip() else np.zeros(0)
         except (ValueError, DeprecationWarning):
+            if FORTRAN_EXPONENT.search(text):
+                return parse_numbers(FORTRAN_EXPONENT.sub(b"e", text), where)
             raise damaged(f"{where} holds text that is not a number") from None
 
 
@@ -54,7 +58,9 @@ def parse_xml(data: bytes) -> ElementTree.Element:
 
 
 def whole(numbers: Array, where: str) -> Array:
-    """Floats that must be integers, as integers."""
+    """Numbers that must be integers, as integers."""
+    if numbers.dtype.kind in "iu":
+        return numbers.astype(np.int64)
     if not ((np.abs(numbers) <= 2**53) & (numbers == np.floor(numbers))).all():
         raise damaged(f"{where} holds a fraction where an integer belongs")
     return numbers.astype(np.int64)

@@ -1,4 +1,4 @@
-"""The formats that meshio reads for us: VTK, VTU, Medit, SU2, MED, and others by their suffix."""
+"""The formats that meshio reads for us: SU2, MED, and others by their suffix."""
 
 import json
 import re
@@ -9,13 +9,15 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.formats.elements import Block, unsupported
-from trefftzframe.mesh.formats.grids import Grid, add_block
+from trefftzframe.mesh.formats.grids import Grid, add_block, tags_among
 from trefftzframe.mesh.formats.isolated import read_isolated
+from trefftzframe.mesh.formats.meshio_gaps import NASTRAN, check_read_whole, unread_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
 
-SHAPES = ("vertex", "line|curve", "triangle", "tetra")
+SHAPES = ("vertex", "line", "triangle", "tetra")
 MARKER = re.compile(rb"(?m)^[ \t]*MARKER_TAG[ \t]*=(.*)$")
 # The suffixes of the formats that have no signature, or none that is worth a look.
 BY_SUFFIX = {
@@ -25,18 +27,19 @@ BY_SUFFIX = {
 }
 
 
-def read_content(data: bytes, suffix: str) -> Grid:
+def read_content(data: bytes, suffix: str, original: Path | None = None) -> Grid:
     """The grid in the content of a file, which meshio knows by this suffix."""
-    if suffix in (".vtk", ".mesh") and b"\n" not in data:
-        data = data.replace(b"\r", b"\n")
-    if suffix == ".vtk":
-        data += b"\n"  # meshio needs it after binary data, and Gmsh leaves it out
-        if b"Version 5.1" in data[:40]:  # there it would read an "int" as 64 bits
-            data = re.sub(rb"(?m)^(SCALARS \S+|\S+ \d+ \d+) int\b", rb"\1 vtktypeint32", data)
+    check_read_whole(data, suffix)
+    if suffix in NASTRAN:
+        # Gmsh writes the bulk data alone, and meshio needs a mark where a cell's line goes on.
+        data = b"BEGIN BULK\n" * (b"BEGIN BULK" not in data) + data + b"\n"
+        data = re.sub(rb"(?m)^(CTETRA.*\n) (?= {7} *\d)", rb"\1+", data)
     with TemporaryDirectory() as folder:
         file = Path(folder, f"mesh{suffix}")
         file.write_bytes(data)
-        return read_file(file)
+        # TetGen keeps a mesh in two files, and UGRID tells its encoding by its name.
+        grid = _read_file(original if original and suffix in (".ele", ".node", ".ugrid") else file)
+    return evolve(grid, sets=dict.fromkeys(unread_names(data, suffix), np.zeros(0)) | grid.sets)
 
 
 def read_su2(data: bytes) -> Grid:
@@ -49,7 +52,10 @@ def read_su2(data: bytes) -> Grid:
 
     lines = [line.partition(b"%")[0].strip() for line in data.splitlines()]
     text = re.sub(rb"[ \t]+=", b"=", b"\n".join(filter(None, lines)))
-    grid = read_content(MARKER.sub(number, text + b"\n"), ".su2")
+    if len(re.findall(rb"(?m)^NDIME=", text)) > 1:
+        raise InputError("the file has several zones, which SU2 solves apart: save one per file")
+    text = MARKER.sub(number, text + b"\n")
+    grid = read_content(re.sub(rb"MARKER_ELEMS=\s*0\n", b"", text), ".su2")
     announced = re.search(rb"NMARK=\s*(\d{1,9})", text)
     if not announced or int(announced[1]) != len(names):
         raise damaged("the markers are not those that NMARK announces")
@@ -58,24 +64,30 @@ def read_su2(data: bytes) -> Grid:
     return evolve(grid, tags={}, sets=sets)
 
 
-def read_file(file: Path) -> Grid:
+def _read_file(file: Path) -> Grid:
     """The grid in a file whose suffix tells its format."""
     contents, points, *arrays = read_isolated("meshio", file)
-    types, tag_names, set_names = json.loads(contents.item())
+    types, *names = json.loads(contents.item())
     blocks: list[Block] = []
     for kind, nodes in zip(types, arrays, strict=False):
         if len(nodes):
             add_block(blocks, *_simplex(kind, nodes.shape[-1]), nodes)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise damaged("the points do not have 2 or 3 coordinates")
-    tags = dict(zip(tag_names, arrays[len(types) :], strict=False))
-    sets = dict(zip(set_names, arrays[len(types) + len(tags) :], strict=True))
-    return Grid(points, blocks, tags, sets)
+    rest = iter(arrays[len(types) :])
+    data, sets, node_sets = ({name: next(rest) for name in own} for own in names)
+    if file.suffix == ".med":
+        sets, node_sets = (
+            {decode_name(name.encode("latin-1")): rows for name, rows in own.items()}
+            for own in (sets, node_sets)
+        )
+    tags = tags_among(data, sum(len(block.nodes) for block in blocks))
+    return Grid(points, blocks, tags, sets, node_sets)
 
 
 def _simplex(kind: str, size: int) -> tuple[int, int]:
     for dimension, shape in enumerate(SHAPES):
         sizes = [basis_size(dimension, degree) for degree in range(1, MAX_DEGREE + 1)]
-        if re.match(f"(vtk_lagrange_)?({shape})", kind.lower()) and size in sizes:
+        if re.match(shape, kind.lower()) and size in sizes:
             return dimension, sizes.index(size) + 1
     raise unsupported(f"cells of the type {kind!r}")

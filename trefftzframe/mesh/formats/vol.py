@@ -16,23 +16,26 @@ from trefftzframe.mesh.formats.elements import (
     edge_weights,
     mesh_of_elements,
     mesh_of_vertices,
-    named_groups,
     unsupported,
 )
 from trefftzframe.mesh.formats.isolated import read_isolated
+from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 from trefftzframe.mesh.geometry import barycentric
 
 KEYWORD = re.compile(rb"\n[ \t]*([a-z][a-z0-9_]{3,40})[ \t]*(?=\n)")
 COMMENT = re.compile(rb"\n[ \t]*(?:#|[a-zA-Z]\w*[ \t]+\S)[^\n]*")  # old column titles have no #
 NAME = re.compile(rb"\s*(\d{1,18})\s+(.*\S)")
+NAMED = ("materials", "bcnames", "cd2names", "cd3names")
 MIDPOINTS = {2: ((1, 2), (0, 2), (0, 1)), 3: ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))}
 OTHER_CELLS = {2: "quadrilaterals", 3: "pyramids, prisms or hexahedra"}
 
 
 def read_vol(data: bytes) -> Blueprint:
     """The mesh in the content of a file, with its boundary conditions and its materials."""
-    text, end, _ = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").partition(b"\nendmesh")
+    text, end, rest = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").partition(b"\nendmesh")
+    if re.search(rb"\nmesh3d\s", rest):
+        raise InputError("the file has several meshes: save one mesh per file")
     parts = KEYWORD.split(COMMENT.sub(b"", b"\n" + text + b"\n"))
     sections = {key.decode(): body for key, body in zip(parts[1::2], parts[2::2], strict=True)}
     # Old files have no end mark, and nothing after the points that a cut could lose unnoticed.
@@ -52,6 +55,8 @@ def read_vol(data: bytes) -> Blueprint:
         raise InputError("the file has no cells: mesh the domain itself, not only its boundary")
     boundaries = named_groups(facets[:, :dimension], tags, _names(sections, "bcnames"))
     regions = domain_groups(domains, _names(sections, "materials"))
+    names = [name for key in NAMED for name in _names(sections, key).values() if name != "default"]
+    warn_of_lost_names(names, boundaries, regions)
     degree = _curve_degree(sections)
     if degree == 1:
         midpoints = MIDPOINTS[dimension] if elements.shape[1] > dimension + 1 else ()

@@ -1,0 +1,123 @@
+"""Medit's files. meshio is not used, as it refuses most keywords and drops curved cells."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.core.errors import InputError
+from trefftzframe.mesh.formats.elements import Block, unsupported
+from trefftzframe.mesh.formats.grids import Grid, add_block
+from trefftzframe.mesh.formats.text import damaged, parse_numbers, whole
+
+#: The dimension and the degree of the elements under each keyword.
+TYPES = {"edges": (1, 1), "triangles": (2, 1), "tetrahedra": (3, 1)}
+TYPES |= {f"{shape}p2": (dimension, 2) for shape, (dimension, _) in TYPES.items()}
+OTHER_CELLS = re.compile(r"(quadrilaterals|hexah?edra|prisms|pyramids|poly(?:gons|hedra))([pq]\d)?")
+OTHER_NODES = re.compile(r"(edges|triangles|tetrahedra)(p[34]|p2ordering)|extraverticesat\w+")
+#: The keywords that matter, by their numbers in a binary file.
+CODES = {
+    "dimension": (3,),
+    "vertices": (4,),
+    "edges": (5,),
+    "triangles": (6,),
+    "tetrahedra": (8,),
+    "edgesp2": (25,),
+    "trianglesp2": (24,),
+    "tetrahedrap2": (30,),
+    "quadrilaterals": (7, 27, 88, 89),
+    "prisms": (9, 86, 102, 103),
+    "hexahedra": (10, 33, 98, 99),
+    "pyramids": (49, 87, 100, 101),
+    "polyhedra": (46,),
+    "polygons": (47,),
+    "trianglesp3": (90,),
+    "trianglesp4": (91,),
+    "tetrahedrap3": (96,),
+    "tetrahedrap4": (97,),
+    "trianglesp2ordering": (129,),
+    "tetrahedrap2ordering": (133,),
+}
+END = 54
+KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w*)(?!\S)")
+
+
+def read_medit(data: bytes) -> Grid:
+    """The elements with their references, from text or binary."""
+    dimension, points, blocks, references = 0, None, list[Block](), [np.zeros(0, dtype=int)]
+    for keyword, numbers in _binary(data) if 0 in data[:4] else _text(data):
+        if not len(numbers):
+            raise damaged(f"the section {keyword!r} is empty")
+        if keyword == "dimension":
+            dimension = int(whole(numbers[:1], "Dimension")[0])
+        elif keyword == "vertices":
+            if points is not None:
+                raise InputError("the file has several lists of Vertices: save one mesh per file")
+            if dimension not in (2, 3):
+                raise damaged("no Dimension of 2 or 3 precedes the Vertices")
+            points = _table(keyword, numbers, dimension + 1)[:, :-1]
+        elif keyword in TYPES:
+            table = whole(_table(keyword, numbers, basis_size(*TYPES[keyword]) + 1), repr(keyword))
+            add_block(blocks, *TYPES[keyword], table[:, :-1] - 1)
+            references.append(table[:, -1])
+        elif numbers[0] and (other := OTHER_CELLS.fullmatch(keyword)):
+            raise unsupported(other[1])
+        elif numbers[0]:
+            raise InputError(
+                f"Medit's section {keyword!r} is not supported: save cells of degree 1 or 2, or "
+                "use Gmsh's format"
+            )
+    if points is None:
+        raise damaged("there are no Vertices")
+    return Grid(points, blocks, {"medit:ref": np.concatenate(references)})
+
+
+def _table(keyword: str, numbers: Array, width: int) -> Array:
+    if len(numbers) - 1 != float(numbers[0]) * width:
+        raise damaged(f"{keyword!r} does not hold what it announces")
+    return numbers[1:].reshape(-1, width)
+
+
+def _text(data: bytes) -> Iterator[tuple[str, Array]]:
+    """The numbers after each keyword that matters. Line breaks have no meaning."""
+    parts = KEYWORD.split(re.sub(rb'"[^"]*"|#[^\r\n]*', b" ", data))
+    for word, body in zip(parts[1::2], parts[2::2], strict=True):
+        keyword = word.decode().lower()
+        if keyword in CODES or OTHER_CELLS.fullmatch(keyword) or OTHER_NODES.fullmatch(keyword):
+            yield keyword, parse_numbers(body, repr(keyword))
+
+
+def _binary(data: bytes) -> Iterator[tuple[str, Array]]:
+    """The same from sections that each start with their code and the place of the next."""
+    order, version = ("<", data[4]) if data[0] else (">", data[7])
+    code, place = f"{order}i4", f"{order}i{8 if version > 2 else 4}"
+    integer, real = f"{order}i{8 if version > 3 else 4}", f"{order}f{8 if version > 1 else 4}"
+    position, dimension = 8, 0
+
+    def take(kind: DTypeLike, count: int = 1) -> Array:
+        nonlocal position
+        start, position = position, position + count * np.dtype(kind).itemsize
+        if not start <= position <= len(data):
+            raise damaged("a section does not hold what it announces")
+        return np.frombuffer(data, kind, count, start)
+
+    while position < len(data) and (number := take(code)[0]) != END:
+        keyword = next((keyword for keyword in CODES if number in CODES[keyword]), "")
+        following = int(take(place)[0])
+        if not keyword:
+            take("u1", following - position)
+        elif keyword == "dimension":
+            dimension = int(take(code)[0])
+            yield keyword, np.array([dimension])
+        elif keyword == "vertices" and dimension in (2, 3):
+            rows = take([("x", real, (dimension,)), ("ref", integer)], int(take(integer)[0]))
+            with np.errstate(invalid="ignore"):
+                table = np.column_stack([rows["x"].astype(float), rows["ref"]])
+            yield keyword, np.append(len(rows), table)
+        else:
+            count = int(take(integer)[0])
+            width = basis_size(*TYPES[keyword]) + 1 if keyword in TYPES else 0
+            yield keyword, np.append(count, take(integer, count * width))
