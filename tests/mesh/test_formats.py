@@ -338,6 +338,7 @@ LOST = {
     "m.vol": SQUARE_VOL.replace("endmesh", "cd2names\n2\n1 default\n2 probe\nendmesh"),
     "m.inp": ABAQUS + "*Nset, nset=probe\n10, 20\n",
     "m.xdmf": SQUARE_XDMF.replace("</Grid>", '<Set Name="probe" SetType="Node"/></Grid>', 1),
+    "m.xml": DOLFIN.replace("</mesh>", '<data><array name="probe"/></data></mesh>'),
     "m.obj": "v 0 0 0\nv 1 0 0\nv 0 1 0\ng probe\nf 1 2 3\n",
 }
 

@@ -111,6 +111,12 @@ def test_a_time_series_is_read_unless_its_mesh_moves(read):
         read(xdmf(LEFT, RIGHT, collection="Temporal"))
 
 
+def test_particles_beside_the_mesh_change_nothing(read):
+    place = '<Geometry><DataItem Dimensions="3">9 9 0</DataItem></Geometry>'
+    particles = f'<Grid><Topology TopologyType="Polyvertex"/>{place}</Grid></Domain>'
+    assert np.array_equal(read(xdmf(LEFT).replace("</Domain>", particles)).points, SQUARE)
+
+
 def test_xdmf_may_count_from_one_and_have_an_origin(read):
     content = xdmf((SQUARE, HALVES + 1, [1, 1])).replace("<Topology", '<Topology BaseOffset="1"')
     mesh = read(content.replace("<Geometry", '<Geometry Origin="5 7"'))

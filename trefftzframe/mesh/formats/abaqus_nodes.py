@@ -12,6 +12,7 @@ from trefftzframe.mesh.formats.abaqus_cards import Card, not_read
 from trefftzframe.mesh.formats.text import damaged, whole
 
 
+@np.errstate(invalid="ignore", over="ignore")  # the mesh refuses what is not finite
 def placed_nodes(cards: Sequence[Card], in_part: bool) -> tuple[Array, Array]:
     """The labels (n,) and the global coordinates (n, 3) of the nodes in the part, or outside."""
     labels, parts = [np.zeros(0, dtype=int)], [np.zeros((0, 3))]
@@ -22,8 +23,7 @@ def placed_nodes(cards: Sequence[Card], in_part: bool) -> tuple[Array, Array]:
         elif card.keyword == "NODE":
             table = card.table(4)
             labels.append(whole(table[:, 0], "*NODE"))
-            with np.errstate(invalid="ignore", over="ignore"):
-                parts.append(origin + _cartesian(card, table[:, 1:]) @ axes)
+            parts.append(origin + _cartesian(card, table[:, 1:]) @ axes)
     points, ascending = np.vstack(parts), np.sort(np.concatenate(labels))
     if len(twice := ascending[1:][np.diff(ascending) == 0]):
         raise InputError(f"node {twice[0]} is defined twice: keep one definition")

@@ -45,7 +45,8 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
                     raise InputError(
                         "the markers belong to another mesh: export both from the same one"
                     ) from None
-    warn_of_lost_names(item.get("name", "") for item in mesh.iterfind("data/*"))
+    unread = [item for item in mesh.iterfind("data/*") if not [*item.iter("mesh_function")]]
+    warn_of_lost_names(item.get("name", "") for item in unread)
     return grids
 
 

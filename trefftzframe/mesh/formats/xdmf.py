@@ -83,11 +83,12 @@ def _leaves(parent: Element, scope: str, later: bool) -> Iterator[tuple[Element,
     for at, (child, name) in enumerate(zip(children, names, strict=True)):
         own = scope or (name if name and names.count(name) == 1 else f"{name or 'grid'} {at + 1}")
         step = later or (at > 0 and parent.get("CollectionType", "").lower() == "temporal")
+        kind = "".join(map(_kind, child.findall("Topology")))
         if child.tag == "Domain" or child.find("Grid") is not None:
             yield from _leaves(child, own if child.tag == "Grid" else "", step)
-        elif child.find("Topology") is not None and "mesh" in _kind(child.findall("Topology")[0]):
+        elif "mesh" in kind:
             raise unsupported("a structured grid")
-        else:
+        elif kind != "polyvertex":  # particles may move about in the mesh
             yield child, own, step
 
 
