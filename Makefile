@@ -26,7 +26,7 @@ api: $(INSTALLED)  ## Record a deliberate change of the public API in tests/api.
 studies: $(INSTALLED)  ## Run the tests that are too long for CI
 	$(BIN)/pytest -q -m slow
 
-mutants: $(INSTALLED)  ## Plant faults in analysis and core; a test must notice each
+mutants: $(INSTALLED)  ## Plant faults in the package; a test must notice each
 	$(BIN)/python mutants/run.py
 
 bench: $(INSTALLED)  ## Time trefftzframe beside its peers; leave the machine alone meanwhile

@@ -150,7 +150,9 @@ def test_all_properties_hold_on_many_samples(backend, dimension, examples):
 @pytest.mark.parametrize("method", SKIPPED)
 def test_other_methods_on_many_samples(method):
     skipped = check(method, examples=30, seed=3).skipped
-    if method is variants.AdaptiveTrefftz:  # the strongest forces make it relax a cell
+    if method is variants.AdaptiveTrefftz:
+        # The strongest forces make it relax a cell. That cell tests the momentum with gradients,
+        # for which the paper has no constants. The next test shows that nothing else is skipped.
         assert set(skipped) <= NEED_LOCAL_CONVECTION | {
             "contraction_scales_with_the_data",
             "local_defect_is_bounded",
@@ -158,6 +160,14 @@ def test_other_methods_on_many_samples(method):
         assert all(count < 15 for count, _ in skipped.values())
     else:
         assert set(skipped) == SKIPPED[method]
+
+
+@pytest.mark.slow
+def test_the_adaptive_method_skips_nothing_as_long_as_it_relaxes_no_cell():
+    class Unrelaxed(variants.AdaptiveTrefftz):
+        keep_up_to = np.inf
+
+    assert not check(Unrelaxed, examples=30, seed=3).skipped
 
 
 def test_a_property_of_ones_own_is_seeded_reported_and_shrunk():

@@ -31,12 +31,17 @@ def test_ngstrefftz_solves_our_discrete_problem(peers, flow, size, solver):
     assert theirs.errors() == pytest.approx(errors, rel=1e-4)  # the two rules for the error differ
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("name", ["taylor_hood", "hybrid_dg"])
-def test_the_others_converge_at_their_order_in_few_steps(peers, name):
-    flows = (peers.Flow.of(kovasznay(level)) for level in (1, 2))
-    coarse, fine = (getattr(peers, name)(flow, 4, "default") for flow in flows)
+def test_the_others_converge_at_their_order_in_few_steps(peers, name, solver):
+    flows = (peers.Flow.of(kovasznay(level)) for level in (2, 3))
+    coarse, fine = (getattr(peers, name)(flow, 4, solver) for flow in flows)
+    # Newton's 5 steps each need new factors. The peers keep theirs, which is faster in 8 steps.
     assert fine.iterations <= 8
-    assert fine.velocity_error() < coarse.velocity_error() / 2**4.5
+    # The hybrid method's pressure is constant on each cell.
+    orders = 4.5, 3.5 if name == "taylor_hood" else 0.5
+    for before, after, order in zip(coarse.errors(), fine.errors(), orders, strict=True):
+        assert after < before / 2**order
 
 
 @pytest.mark.parametrize(

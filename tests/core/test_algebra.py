@@ -115,5 +115,5 @@ def test_the_right_inverse_is_the_least_one(rows, size):
 def test_dependent_rows_are_a_loss_of_rank(factor, rows):
     operator = np.random.default_rng(0).normal(size=(3, rows, rows + 3))
     operator[1, 3] = factor * operator[1, 0]
-    with pytest.raises(RankLoss, match="AdaptiveTrefftz"):
+    with pytest.raises(RankLoss, match="lost rank"):
         Splitting.orthogonal(operator, np.ones((3, rows + 3)))

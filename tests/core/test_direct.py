@@ -183,10 +183,10 @@ def test_single_precision_blocks_are_solved_in_double():
     np.testing.assert_allclose(FrontalInverse(matrix)((matrix @ x).ravel()), 1, atol=1e-12)
 
 
-def test_a_default_solve_does_not_start_petsc():
+def test_a_default_solve_starts_neither_petsc_nor_mpi():
     script = (
         "import sys, trefftzframe as tf;"
         "tf.solve(tf.Stokes(tf.box_mesh((2, 2)), 1, tf.NoSlip()), tf.EmbeddedTrefftz(2));"
-        "print({'petsc4py.PETSc'} & set(sys.modules))"
+        "print({'petsc4py.PETSc', 'mpi4py.MPI'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -53,13 +53,15 @@ def test_a_solve_that_stays_wrong_raises():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_a_singular_matrix_raises_and_says_what_to_try(solver):
     class NoViscousTerm(tf.StandardDG):
         def diffusion(self, c, u, v):
             return c.cells.integral(0 * u * v)
 
-    with pytest.raises(tf.NotConverged, match=r"singular.*Try"):
+    with (
+        pytest.warns(tf.InputWarning, match="not coercive"),
+        pytest.raises(tf.NotConverged, match=r"singular.*(Try|Check)"),
+    ):
         solve_with(solver, NoViscousTerm(2))
 
 

@@ -116,16 +116,18 @@ def stretched_problem():
     return stirred(tf.box_mesh((16, 16), upper=(1, 0.005)), tf.Stokes)
 
 
-@pytest.mark.filterwarnings("ignore:with penalty=50")
 def test_a_stall_falls_back_on_factors():
-    with pytest.warns(tf.InputWarning, match='multigrid stalls.* factorised instead.*"auto"'):
+    with (
+        pytest.warns(tf.InputWarning, match="multigrid stalls.* factorised instead.*coercive"),
+    ):
         assert_agreement(stretched_problem(), tf.EmbeddedTrefftz(4))
 
 
-@pytest.mark.filterwarnings("ignore:with penalty=50")
 def test_a_stall_without_room_for_factors_says_so(monkeypatch):
     monkeypatch.setattr(multigrid, "memory_of", lambda _: 1e3)
-    with pytest.raises(tf.NotConverged, match=r"multigrid stalls.* factors do not fit"):
+    with (
+        pytest.raises(tf.NotConverged, match=r'multigrid stalls.* factors do not fit.*"auto"'),
+    ):
         tf.solve(stretched_problem(), tf.EmbeddedTrefftz(4), on(NO_EXTRAS))
 
 

@@ -95,9 +95,8 @@ def test_the_cavity_meets_the_reference_extrema():
         assert reference.measure(solution) == pytest.approx(reference.value, abs=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_a_separated_channel_flow_on_stretched_cells_where_picard_is_too_slow():
-    problem, method = step_channel(500, along=10, across=4), tf.AdaptiveTrefftz(3)
+    problem, method = step_channel(500, along=10, across=4), tf.AdaptiveTrefftz(3, "auto")
     with pytest.raises(tf.NotConverged):
         tf.solve(problem, method, driver=tf.Picard(max_steps=100))
     solution = tf.solve(problem, method)

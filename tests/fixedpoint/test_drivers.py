@@ -96,7 +96,7 @@ def test_the_default_turns_to_continuation_which_shortens_its_steps():
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_map_without_a_fixed_point_raises_with_history_and_last_iterate(driver):
-    with pytest.raises(tf.NotConverged, match=r"Try|raise max_steps") as caught:
+    with pytest.raises(tf.NotConverged, match=r"diverges|stalls") as caught:
         driver().solve(Map(lambda x: 1 + x**2), np.zeros(1))
     assert caught.value.history[0] == 1
     assert np.isfinite(caught.value.last_iterate).all()

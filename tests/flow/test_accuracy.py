@@ -70,7 +70,6 @@ def test_poiseuille_flow_leaves_through_the_outflow_also_on_stretched_cells(meth
     assert solution.pressure.distance(lambda x, y: 0.8 * (length - x)) < 1e-8 * length
 
 
-@pytest.mark.filterwarnings("ignore:with penalty=")
 def test_stretched_cells_keep_the_accuracy_of_a_boundary_layer():
     lines = np.r_[0, np.geomspace(0.0025, 1, 14)]  # the first cells are 100 times as long as high
     nu = 0.01
@@ -80,7 +79,7 @@ def test_stretched_cells_keep_the_accuracy_of_a_boundary_layer():
 
     problem = tf.NavierStokes(tf.box_mesh((4, lines)), nu, tf.Velocity(velocity))
     trefftz, adaptive, standard = (
-        tf.solve(problem, method(4)).velocity_error(velocity)
+        tf.solve(problem, method(4, "auto")).velocity_error(velocity)
         for method in (tf.EmbeddedTrefftz, tf.AdaptiveTrefftz, tf.StandardDG)
     )
     assert max(trefftz, standard) < 1e-5

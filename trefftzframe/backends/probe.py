@@ -1,5 +1,9 @@
 """Loads optional packages, and tells one that is missing from one that is broken."""
 
+import sys
+from contextlib import suppress
+from ctypes import CDLL, RTLD_GLOBAL
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Literal
@@ -76,3 +80,11 @@ def prepare_wheel() -> None:
     """Let the community wheel of DOLFINx and PETSc, where there is one, set up its libraries."""
     if find_spec("dolfinx_solver"):
         import_module("dolfinx_solver")
+
+
+@cache
+def load_mpi_library() -> None:
+    """Load the library that the wheel's petsc4py needs. Unlike an import, this starts no MPI."""
+    if find_spec("dolfinx_solver"):
+        with suppress(OSError):
+            CDLL(f"{sys.prefix}/lib/libmpi.so.12", RTLD_GLOBAL)

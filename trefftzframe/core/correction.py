@@ -151,9 +151,11 @@ class EmbeddedInverse:
                 ) from None
             self._careful = True
         else:
-            if ill_conditioned and (freedom := self.singularity()):
+            if not (ill_conditioned and (freedom := self.singularity())):
+                return y, image
+            if self._careful:
                 raise Undetermined(f"the matrix is singular to working precision: {freedom}")
-            return y, image
+            self._careful = True
         self._inverse = None
         return self._checked(load, accuracy)
 

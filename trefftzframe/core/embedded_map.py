@@ -307,6 +307,8 @@ class EmbeddedMap(ReducedOseenMap):
     ) -> Array:
         """Correct the iterate by its defect in the equation linearised at w."""
         image = inverse.corrected(iterate, *self._systems(w), accuracy)
+        if self.constant:  # no further step follows to remove the solver's error
+            image = inverse.corrected(image, *self._systems(w), ROUGH._replace(worst=np.inf))
         self._last_step, self._assessment = (inverse, w, image), None
         return image
 

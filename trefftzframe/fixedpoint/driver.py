@@ -22,6 +22,7 @@ from trefftzframe.fixedpoint.stopping import (
     has_converged,
     is_falling,
     looks_like_round_off,
+    unsolved_field,
     warn_of_doubt,
 )
 
@@ -110,7 +111,7 @@ class Driver(ABC):
                             warn_of_doubt(mapping, last, self.tolerance)
                             return FixedPoint(last, tuple(history))
                         steps = self.steps(mapping, last)
-            failure = self._out_of_steps(history)
+            failure = self._out_of_steps(mapping, step.image, history)
         except NotConverged as error:
             failure = type(error)(f"step {len(history) + 1} failed: {error}")
         except KeyboardInterrupt:
@@ -128,11 +129,15 @@ class Driver(ABC):
             return has_converged(mapping, step.image, history, self.tolerance)
         return self.converged(mapping, step, history)
 
-    def _out_of_steps(self, history: list[float]) -> NotConverged:
+    def _out_of_steps(
+        self, mapping: FixedPointMap, last: Array, history: list[float]
+    ) -> NotConverged:
         message = (
             f"no convergence in {len(history)} steps: the last change was {history[-1]:.1e}, "
             f"the tolerance is {self.tolerance:.1e}"
         )
+        if history[-1] < self.tolerance and (name := unsolved_field(mapping, last, self.tolerance)):
+            return NotConverged(f"{message}, but {name!r} does not solve its equation yet")
         if is_falling(history):
             return NotConverged(f"{message}. It was still falling: raise max_steps")
         return Unsettled(message)

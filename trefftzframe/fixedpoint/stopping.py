@@ -54,25 +54,30 @@ def has_converged(
         return False
     found = mapping.assess(image)
 
-    def within(round_off: Array) -> bool:
-        return bool(
-            (settled or change <= np.linalg.norm(round_off[found.lagged]))
-            and (found.errors <= np.maximum(tolerance * found.sizes, round_off)).all()
-            and (
-                (found.changes <= np.maximum(share * found.sizes, round_off))
-                | (found.sizes <= round_off)
-            ).all()
-        )
-
-    # Round-off is measured only if the tolerance is not met without it.
-    margin = WHEN_STALLED if stuck else AT_ONCE
-    return within(np.zeros(len(found.fields))) or within(margin * found.round_off)
+    small = settled & (found.changes <= share * found.sizes)
+    if (small & (found.errors <= tolerance * found.sizes)).all():
+        return True  # without the cost of measuring round-off
+    allowed = found.round_off * (WHEN_STALLED if stuck else AT_ONCE)
+    # A field that cannot be told from zero has no size to measure its change by.
+    steady = small | (found.changes <= allowed) | (found.sizes <= WHEN_STALLED * found.round_off)
+    return bool((steady & (found.errors <= np.maximum(tolerance * found.sizes, allowed))).all())
 
 
 def warn_of_doubt(mapping: FixedPointMap, result: Array, tolerance: float) -> None:
     """Warn if a result is one of many, or has few digits."""
     if isinstance(mapping, Assessable) and (doubt := mapping.assess(result).doubt(tolerance)):
         warn(doubt)
+
+
+def unsolved_field(mapping: FixedPointMap, x: Array, tolerance: float) -> str | None:
+    """The name of the field that is furthest from solving its equation, if one is too far."""
+    if not isinstance(mapping, Assessable):
+        return None
+    found = mapping.assess(x)
+    excess = found.errors / (
+        np.maximum(tolerance * found.sizes, WHEN_STALLED * found.round_off) + 1e-300
+    )
+    return found.fields[int(excess.argmax())].name if excess.max() > 1 else None
 
 
 def looks_like_round_off(mapping: FixedPointMap, x: Array | None, changes: Sequence[float]) -> bool:

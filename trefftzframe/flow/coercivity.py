@@ -4,7 +4,6 @@ import numpy as np
 
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import warn
 from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 from trefftzframe.core.rest import Rest
 from trefftzframe.core.spaces import Field
@@ -41,10 +40,10 @@ def _is_positive(matrices: Array, shift: Array | float) -> bool:
     return True
 
 
-def warn_unless_coercive(
+def lack_of_coercivity(
     mesh: Mesh, mapping: EmbeddedMap, velocity: Field, pressure: Field, penalty: float
-) -> None:
-    """Warn if a function on two neighbouring cells has negative energy. That is never in error."""
+) -> str | None:
+    """A message if a function on two neighbouring cells has negative energy, which is a proof."""
     partition, blocks = mapping.partition, Rest(mapping).blocks
     excluded, size = excluded_functions(mapping, velocity, pressure), blocks.shape[2]
     sizes = np.abs(blocks[:, 0]).max(axis=(1, 2))
@@ -80,8 +79,9 @@ def warn_unless_coercive(
     ]
     if found := [pair for share in partition.collect(found) for pair in share]:
         centre = mesh.geometry.corners[min(found)[1]].mean(axis=0)
-        warn(
+        return (
             f"with penalty={penalty} the form at rest is not coercive at {len(found)} facets, "
             f"worst near {show(centre)}, so the solution may be wrong or the iteration fail: "
             'use penalty="auto"'
         )
+    return None

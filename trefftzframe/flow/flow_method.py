@@ -12,7 +12,7 @@ from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import NotConverged, require_instance
+from trefftzframe.core.errors import InputError, NotConverged, require_instance
 from trefftzframe.core.language.calculus import Calculus, Expression
 from trefftzframe.core.language.forms import Assembler, Coefficient, Form
 from trefftzframe.core.parallel.partition import Partition
@@ -115,7 +115,10 @@ class FlowMethod(Method):
     def _require_sound_forms(
         self, problem: Flow, equation: Equation, assembler: Assembler, w: Array | None
     ) -> None:
-        well_posed.require_viscosity(problem.mesh, self.effective_viscosity, equation, assembler, w)
+        if fault := well_posed.viscosity_fault(
+            problem.mesh, self.effective_viscosity, equation, assembler, w
+        ):
+            raise InputError(fault) from None
 
     def _remedies(self, problem: Flow, error: NotConverged) -> list[str]:
         if isinstance(problem, Stokes):

@@ -73,7 +73,14 @@ def computed_penalty(
         found[:, cells] = _weights(energy[cells], values[cells], normals[cells])
 
     with mapping.partition.together(), one_blas_thread():
-        in_batches(work, len(owned), values[:1].size)
+        try:
+            in_batches(work, len(owned), values[:1].size)
+        except np.linalg.LinAlgError:
+            cure = _too_stretched(mesh, _aspect_ratios(mesh) ** 3) or "Give the penalty as a number"
+            raise Indefinite(
+                "the computed penalty needs velocity forms with a positive energy in each cell, "
+                f"but in some cell it is not. {cure}"
+            ) from None
     tangential, normal = found + 1 / u.degree**2  # with this, ν / h is left over for the norm
     return {
         "penalty": Coefficient.constant(tangential, d),
@@ -89,20 +96,24 @@ def excessive_penalty(mesh: Mesh, mapping: EmbeddedMap) -> str | None:
         for name in ("penalty", "normal_penalty")
     )
     penalties = tangential * (1 + normal)
-    ratios = mesh.geometry.diameters * np.linalg.norm(
-        barycentric_gradients(mesh.geometry.edges), axis=2
-    ).max(axis=1)
     # A smooth function's energy falls with the square of the ratio, while the penalty stays.
-    cell = np.argmax(condition := penalties * ratios**2)
-    if condition[cell] < ILL_CONDITIONED:
+    return _too_stretched(mesh, penalties * _aspect_ratios(mesh) ** 2)
+
+
+def _too_stretched(mesh: Mesh, conditions: Array) -> str | None:
+    if conditions[cell := conditions.argmax()] < ILL_CONDITIONED:
         return None
     centre = show(mesh.geometry.corners[cell].mean(axis=0))
     return (
-        f"The likely cause is round-off: a cell near {centre} with the aspect ratio "
-        f"{ratios[cell]:.0e} needs the penalty {penalties[cell]:.0e} to be stable, which is too "
-        "much for double precision. Take shorter cells there, or StandardDG, whose penalty does "
-        "not grow with that ratio"
+        f"The likely cause is round-off: a cell near {centre} has the aspect ratio "
+        f"{_aspect_ratios(mesh)[cell]:.0e}, and the penalty that makes it stable is too large for "
+        "double precision. Take shorter cells there, or StandardDG with a number as its penalty"
     )
+
+
+def _aspect_ratios(mesh: Mesh) -> Array:
+    inverse_heights = np.linalg.norm(barycentric_gradients(mesh.geometry.edges), axis=2)
+    return mesh.geometry.diameters * inverse_heights.max(axis=1)
 
 
 def _flux(
@@ -119,13 +130,7 @@ def _flux(
 
 def _weights(energy: Array, flux: Array, normals: Array) -> Array:
     """(2, cells) the penalties of a wall's tangential and normal jump."""
-    try:
-        whitening = _inverse_root(energy)
-    except np.linalg.LinAlgError:
-        raise Indefinite(
-            'penalty="auto" needs velocity forms with a positive energy in each cell, '
-            "but in some cell it is not: give the penalty as a number"
-        ) from None
+    whitening = _inverse_root(energy)
     cells, points, d, size = flux.shape
     along = flux.reshape(cells, points * d, size) @ whitening
     across = normals @ along.reshape(flux.shape)

@@ -14,16 +14,18 @@ from trefftzframe.core.errors import (
     RankLoss,
     require_integer,
     require_positive,
+    warn,
 )
 from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
 from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
 from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.core.spaces import Field
-from trefftzframe.flow.coercivity import warn_unless_coercive
+from trefftzframe.flow.coercivity import lack_of_coercivity
 from trefftzframe.flow.data import flow_coefficients
 from trefftzframe.flow.flow_method import FlowMethod
 from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, placeholders
 from trefftzframe.flow.problem import Flow
+from trefftzframe.flow.well_posed import viscosity_fault
 
 
 @frozen
@@ -182,8 +184,11 @@ class StandardDG(FlowMethod):
         return computed_penalty(self._walls(problem, mapping.equation.forms), self.sigma, mapping)
 
     def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
-        if not self._computes_penalty:
-            warn_unless_coercive(problem.mesh, mapping, self.velocity, self.pressure, self.penalty)
+        if self._computes_penalty:
+            return
+        mesh, given = problem.mesh, (mapping.equation, mapping.assembler, None)
+        if lack := lack_of_coercivity(mesh, mapping, self.velocity, self.pressure, self.penalty):
+            warn(viscosity_fault(mesh, self.effective_viscosity, *given) or lack)
 
     def _cause_of_failure(self, problem: Flow, mapping: EmbeddedMap) -> str | None:
         return excessive_penalty(problem.mesh, mapping) if self._computes_penalty else None

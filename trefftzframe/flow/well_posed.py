@@ -93,14 +93,14 @@ def require_true_gauge(problem: Flow, mapping: EmbeddedMap, pressure: Field) -> 
             )
 
 
-def require_viscosity(
+def viscosity_fault(
     mesh: Mesh,
     viscosity: Callable[[Calculus], Expression],
     equation: Equation,
     assembler: Assembler,
     w: Array | None,
-) -> None:
-    """Raise :class:`InputError` unless a method's viscosity is finite and positive at w or 0."""
+) -> str | None:
+    """A message, unless a method's viscosity is finite and positive at w, or at zero."""
     space, partition, constant = equation.space, assembler.partition, Field("mean", 0)
     member = np.zeros((len(partition.owned), space.size)) if w is None else w
     tests = ProductSpace(mesh.dimension, (constant,))
@@ -120,11 +120,12 @@ def require_viscosity(
         if cells.any():
             when = "at the start" if partition.sum(member.any()) else "at rest"
             centre = show(mesh.geometry.corners[cells.argmax()].mean(axis=0))
-            raise InputError(
+            return (
                 f"effective_viscosity is {fault} {when}, near {centre}, but must be finite and "
                 "positive, at rest too: regularise it, as with (g + 1e-8) ** n in place of g ** n "
                 "for a squared shear rate g"
-            ) from None
+            )
+    return None
 
 
 def _tested(

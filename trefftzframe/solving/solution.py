@@ -127,7 +127,8 @@ class FieldSolution:
         """
         from trefftzframe.output import plots  # Matplotlib is slow to load
 
-        layers = self._layers() | {"cell_unknowns": Layer("counts", self._counts)}
+        layers = self._layers()
+        layers.setdefault("cell_unknowns", Layer("counts", self._counts))
         quantity, choices = (
             next(iter(layers)) if quantity is None else quantity,
             [*layers, "history"],

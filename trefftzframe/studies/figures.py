@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from trefftzframe.output.figures import new_figure, write_figure
+from trefftzframe.output.figures import as_label, new_figure, write_figure
 from trefftzframe.output.files import PathLike
 
 
@@ -20,9 +20,9 @@ def plot_lines(
     figure = new_figure((5.5, 3.8), path)
     ax = figure.add_subplot()
     for label, (x, y) in lines.items():
-        ax.plot(x, np.array(y, dtype=float), "o-", label=label)
+        ax.plot(x, np.array(y, dtype=float), "o-", label=as_label(label))
     for i, (axis, set_scale) in enumerate(((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale))):
-        axis.set_label_text(labels[i].replace("_", " "))
+        axis.set_label_text(as_label(labels[i].replace("_", " ")))
         numbers = [v for line in lines.values() for v in line[i] if isinstance(v, int | float)]
         if numbers and 0 < 10 * min(numbers) < max(numbers):
             set_scale("log")

@@ -1,7 +1,6 @@
 """The default among the direct solvers."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from importlib.metadata import version
 
 from attrs import frozen
@@ -11,7 +10,7 @@ from trefftzframe.backends.linear.failures import out_of_memory
 from trefftzframe.backends.linear.libraries import MUMPS, best_library
 from trefftzframe.backends.linear.multifrontal import FrontalInverse
 from trefftzframe.backends.linear.superlu import TooManyEntries
-from trefftzframe.backends.probe import prepare_wheel
+from trefftzframe.backends.probe import load_mpi_library
 from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.errors import SingularMatrix
@@ -25,8 +24,7 @@ class Direct:
     """
 
     def __attrs_post_init__(self) -> None:
-        with suppress(Exception):  # a script may import the wheel's petsc4py after a solve
-            prepare_wheel()
+        load_mpi_library()  # a script may import the wheel's petsc4py after a solve
 
     @staticmethod
     def versions() -> str:

@@ -37,7 +37,7 @@ class LoopCache(NullCache):
         self._source = Path(function.__code__.co_filename)
         self._folder = Path(self._format.locator.get_cache_path())
         # The sources are read now, for they may be edited before the loop's first call.
-        self._suffix = f".{_checksum(self._source.parent)}.loop"
+        self._suffix = f".{_checksum(self._source.parent)}.loop.nbc"
         self._tools = _checksum(Path(__file__).parent), numba.__version__, llvmlite.__version__
         self._stamp = self._format.locator.get_source_stamp()  # it also sees into a zip file
 
@@ -78,7 +78,7 @@ class LoopCache(NullCache):
 
     def _remove_outdated(self) -> None:
         """Each source folder has a cache folder of its own. Older releases left Numba's files."""
-        for pattern in ("*.loop", f"{self._source.stem}.*.nb[ic]"):
+        for pattern in ("*.loop.nbc", f"{self._source.stem}.*.nb[ic]"):
             for file in self._folder.glob(pattern):
                 if not file.name.endswith(self._suffix):
                     with suppress(OSError):
