@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from analysis.fixed_samples import fixed_sample
+from attrs import evolve
 
 import trefftzframe as tf
 from trefftzframe import variants
-from trefftzframe.testing.properties import PROPERTIES, Bound, Violation, check
+from trefftzframe.testing.properties import PROPERTIES, Bound, Violation, check, convergence
+from trefftzframe.testing.strategies import Waves
 
 # A sample must come at least this near to these limits, or the test says too little.
 SHARP = {
@@ -168,6 +170,20 @@ def test_the_adaptive_method_skips_nothing_as_long_as_it_relaxes_no_cell():
         keep_up_to = np.inf
 
     assert not check(Unrelaxed, examples=30, seed=3).skipped
+
+
+def test_a_cancellation_on_one_mesh_is_no_wrong_rate(monkeypatch):
+    """This is why the rate may be judged on a later halving. A truly lower rate fails on all of
+    them, as that of ``LocalStokes`` does in test_controls.py.
+    """
+    points = [(1.55, 0.79), (0.48, -0.01), (0.52, 0.48), (0.03, 0.53), (2.99, 0.02), (1.6, -0.06)]
+    points += [(3.05, 1.09), (-0.04, -0.03)]
+    mesh = tf.Mesh(points, [(1, 5, 0), (7, 1, 2), (1, 2, 0), (5, 0, 6), (5, 4, 6), (7, 3, 2)])
+    sample = evolve(fixed_sample(2), mesh=mesh, viscosity=0.1, force=Waves(941))
+    scales, shrunk = [], convergence._shrunk
+    monkeypatch.setattr(convergence, "_shrunk", lambda m, s: scales.append(s) or shrunk(m, s))
+    check(tf.EmbeddedTrefftz, examples=sample, properties=["defect_falls_at_the_dg_rate"])
+    assert sorted(scales) == [0.05, 0.1, 0.2]
 
 
 def test_a_property_of_ones_own_is_seeded_reported_and_shrunk():

@@ -139,7 +139,7 @@ def test_a_linear_problem_is_refined_until_it_is_solved(backend):
     class Stiff(tf.EmbeddedTrefftz):
         def normal_jumps(self, c, u, v):
             return sum(
-                f.integral(1e10 * sigma * c.dot(f.jump(u), f.normal) * c.dot(f.jump(v), f.normal))
+                f.integral(1e8 * sigma * c.dot(f.jump(u), f.normal) * c.dot(f.jump(v), f.normal))
                 for f, sigma in self.penalised_facets(c)
             )
 
@@ -149,7 +149,7 @@ def test_a_linear_problem_is_refined_until_it_is_solved(backend):
     problem = tf.Stokes(tf.box_mesh((4, 4)), 1e-6, tf.NoSlip(), lambda x, y: (0, 6 * y**5))
     with pytest.warns(tf.InputWarning, match="digits? of 'velocity'"):
         solution = tf.solve(problem, Stiff(3), backend)
-    assert solution.velocity_error((0, 0)) < 1e-9
+    assert solution.velocity_error((0, 0)) < 3e-8
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

@@ -144,6 +144,4 @@ def _checked_factors(system: Sparse) -> Any:
             return factors
     except RuntimeError:
         pass
-    raise SingularMatrix(
-        'the Oseen matrix is singular or nearly so: try penalty="auto" or a larger penalty'
-    )
+    raise SingularMatrix("the Oseen matrix is singular or nearly so")
