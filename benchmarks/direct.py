@@ -6,8 +6,8 @@ import numpy as np
 
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
-from trefftzframe.backends.linear.multifrontal import FrontalInverse
-from trefftzframe.core.parallel.threads import one_blas_thread
+from trefftzframe.linalg.solvers.multifrontal import FrontalInverse
+from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.studies import Table
 
 #: The boxes of each mesh, and the degree.

@@ -3,7 +3,7 @@
 import numpy as np
 
 import trefftzframe as tf
-from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.mesh.geometry import barycentric
 
 LENGTH, HEIGHT, AXIS, RADIUS, DEGREE = 2.5, 0.41, 0.2, 0.05, 4

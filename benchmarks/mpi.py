@@ -20,7 +20,7 @@ from verdicts import judge
 
 import trefftzframe as tf
 from trefftzframe.cases import abc_flow
-from trefftzframe.core.parallel.processes import collect, is_first_process
+from trefftzframe.runtime.processes import collect, is_first_process
 from trefftzframe.studies import Table
 
 #: The two take turns so many times, and the fastest run of each counts.

@@ -12,7 +12,7 @@ from time import perf_counter
 from problems import FLOWS, accuracy
 
 import trefftzframe as tf
-from trefftzframe.core.progress import listener
+from trefftzframe.runtime.progress import listener
 
 #: Runs are repeated until they have taken so many seconds, and the fastest warm one counts.
 PATIENCE, MOST_REPEATS = 5, 5

@@ -37,12 +37,12 @@ nitpick_ignore_regex = [
 ]
 # Classes that are not public, but stand in a public signature or among a class's bases.
 nitpick_ignore = [
-    ("py:class", "trefftzframe.core.hooks.Extensible"),
+    ("py:class", "trefftzframe.runtime.hooks.Extensible"),
     ("py:class", "trefftzframe.flow.flow_method.FlowMethod"),
     ("py:class", "trefftzframe.analysis.objects.oseen_system.OseenSystem"),
     ("py:class", "trefftzframe.analysis.objects.oseen_system.Setting"),
     ("py:class", "trefftzframe.analysis.objects.reduced_spaces.ReducedSpaces"),
-    ("py:class", "trefftzframe.core.algebra.gauge.ZeroMean"),
+    ("py:class", "trefftzframe.embeddings.gauge.ZeroMean"),
     ("py:class", "trefftzframe.core.splitting.Splitting"),
-    ("py:class", "trefftzframe.core.weak_form.LinearSystem"),
+    ("py:class", "trefftzframe.forms.weak_form.LinearSystem"),
 ]

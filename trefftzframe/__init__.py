@@ -1,15 +1,8 @@
 """Embedded Trefftz DG methods, for steady Navier–Stokes flow and for your own equations."""
 
-from trefftzframe import moved as _moved  # noqa: F401
+from trefftzframe import moved as _moved
 from trefftzframe.analysis import certify
 from trefftzframe.backends import load_backend
-from trefftzframe.core.errors import (
-    BackendUnavailable,
-    InputError,
-    InputWarning,
-    Interrupted,
-    NotConverged,
-)
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Newton, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
@@ -28,9 +21,18 @@ from trefftzframe.flow import (
     solve,
 )
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
+from trefftzframe.runtime.errors import (
+    BackendUnavailable,
+    InputError,
+    InputWarning,
+    Interrupted,
+    NotConverged,
+)
 from trefftzframe.solving import Method, OnBoundary, Problem
 from trefftzframe.variants import AdaptiveTrefftz
 from trefftzframe.verification import compare
+
+_moved.keep_old_paths()
 
 __all__ = [
     "AdaptiveTrefftz",

@@ -2,45 +2,64 @@
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-#: For each module's present name, the one that it was released under.
-_RELEASED_AS = {
-    **{f"core.algebra.{m}": f"core.{m}" for m in ("arrays", "blocks", "gauge", "polynomials")},
-    "core.algebra.sparse": "core.sparse",
-    **{f"core.parallel.{m}": f"core.{m}" for m in ("partition", "processes", "threads")},
-    **{f"core.language.{m}": f"core.{m}" for m in ("calculus", "forms")},
-    **{f"output.{m}": f"flow.output.{m}" for m in ("figures", "files", "section", "streamlines")},
-    **{
-        f"analysis.objects.{m}": f"analysis.{m}"
-        for m in ("norms", "oseen_system", "reduced_map", "reduced_spaces")
-    },
-    **{f"analysis.constants.{m}": f"analysis.{m}" for m in ("oseen_step", "resolution")},
-    **{f"analysis.certificate.{m}": f"analysis.{m}" for m in ("picture", "smallness")},
-    "analysis.certificate.evaluation": "analysis.certifying",
-    "analysis.constants.eigenvalues": "analysis.spectra",
-    "analysis.objects.method_matrices": "analysis.operators",
-    "analysis.objects.norm_forms": "analysis.grams",
-    "analysis.objects.picard_iterates": "analysis.iterates",
-    "analysis.objects.subspaces": "analysis.algebra",
-    "output": "flow.output",
-    "solving.solver": "flow.solving",
-    "solving.limits": "flow.limits",
+#: For a released package and the present one, the modules that moved between them. A module that
+#: was renamed too stands as old:new.
+_MOVES = {
+    ("core", "runtime"): "errors hooks progress partition processes threads parallel:",
+    ("core.parallel", "runtime"): "launch memory partition processes threads",
+    ("core", "linalg"): "arrays blocks:operators sparse algebra: compiled",
+    ("core.algebra", "linalg"): "arrays blocks:operators krylov mass sparse",
+    ("core.compiled", "linalg.compiled"): "blas elimination jit lu triangles",
+    ("core", "forms"): "applied calculus deferred:matrix_free forms:form polynomials "
+    "slopes:jacobians spaces weak_form language:",
+    ("core.algebra", "forms"): "polynomials",
+    ("core.language", "forms"): "calculus coefficients degrees derivatives expansion forms:form "
+    "scalars sides statement:checked_form tensors tree wall_terms:boundary_terms",
+    ("core", "embeddings"): "correction:solver gauge",
+    ("core.algebra", "embeddings"): "gauge",
+    ("backends", "runtime"): "probe:components",
+    ("backends", "linalg"): "linear:solvers",
+    ("backends.linear", "linalg.solvers"): "assembly_tree costs direct failures front_loops fronts "
+    "libraries multifrontal multigrid petsc petsc_errors petsc_start smoother superlu",
+    ("backends", "backends"): "intake:mesh_assembler",
+    ("mesh", "mesh"): "blueprint:description",
+    ("flow", "flow"): "wall_flux:numerical_flux wall_forms:boundary_forms",
+    ("flow", "solving"): "limits solving:solver",
+    ("flow", "output"): "output:",
+    ("flow.output", "output"): "figures files section streamlines",
+    ("analysis", "analysis.objects"): "algebra:subspaces grams:norm_forms iterates:picard_iterates "
+    "norms operators:method_matrices oseen_system reduced_map reduced_spaces",
+    ("analysis", "analysis.constants"): "oseen_step resolution spectra:eigenvalues",
+    ("analysis", "analysis.certificate"): "certifying:evaluation picture smallness",
 }
-MOVED = {f"trefftzframe.{old}": f"trefftzframe.{new}" for new, old in _RELEASED_AS.items()}
+MOVED = {
+    f"trefftzframe.{old}.{name.split(':')[0]}": f"trefftzframe.{new}.{name.split(':')[-1]}".rstrip(
+        "."
+    )
+    for (old, new), names in _MOVES.items()
+    for name in names.split()
+}
 
 
-class Forwarder(MetaPathFinder, Loader):
-    """Answers an old name with the module itself, so that no code is loaded twice."""
+class Alias(ModuleType):
+    """Stands for a module under its old name, and loads it only when it is used."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name != "__all__":  # tools ask every module for such names
+            raise AttributeError(name)
+        module = import_module(MOVED[self.__name__])
+        public = [own for own in vars(module) if not own.startswith("_")]
+        return vars(module).get(name, public) if name == "__all__" else getattr(module, name)
 
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(import_module(MOVED[self.__name__]), name, value)
 
 
-sys.meta_path.insert(0, Forwarder())
+def keep_old_paths() -> None:
+    """Enter the old names among the package's own modules. The import system stays as it is."""
+    for old in sorted(MOVED):
+        parent, _, name = old.rpartition(".")
+        vars(sys.modules[parent])[name] = sys.modules[old] = Alias(old)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from trefftzframe.backends.probe import prepare_wheel
+from trefftzframe.runtime.components import prepare_wheel
 
 
 class Default:

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 
 import trefftzframe as tf
 from trefftzframe import cases
-from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.testing.strategies import RandomField, Waves
 
 NU = 0.3

@@ -12,8 +12,8 @@ from trefftzframe import variants
 from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.analysis.constants.eigenvalues import inverse_diagonal
 from trefftzframe.core import ReducedOseenMap, TrefftzSpace
-from trefftzframe.core.algebra.polynomials import quadrature, tabulate, tabulate_gradients
 from trefftzframe.fixedpoint import Anderson
+from trefftzframe.forms.polynomials import quadrature, tabulate, tabulate_gradients
 from trefftzframe.testing.strategies import RandomField
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import trefftzframe as tf
 from trefftzframe.analysis import Theory
-from trefftzframe.core.algebra.polynomials import quadrature, tabulate
+from trefftzframe.forms.polynomials import quadrature, tabulate
 
 ROOT2 = np.sqrt(2)
 

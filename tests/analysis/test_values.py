@@ -11,7 +11,7 @@ import trefftzframe as tf
 from trefftzframe.analysis import Theory
 from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.certificate.verdicts import verdicts
-from trefftzframe.core.algebra.polynomials import quadrature, tabulate, tabulate_gradients
+from trefftzframe.forms.polynomials import quadrature, tabulate, tabulate_gradients
 
 NU = 0.25
 # The volumes are 1 and 1/3, and the diameters √13 and √5.

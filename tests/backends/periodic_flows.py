@@ -6,7 +6,7 @@ import numpy as np
 from numpy import cos, pi, sin
 
 import trefftzframe as tf
-from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.mesh.geometry import barycentric
 
 #: The boxes and the degrees of the flows on several ranks.

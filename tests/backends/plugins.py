@@ -25,7 +25,7 @@ def register(folder, monkeypatch, name, source):
 
 def hide(monkeypatch, *packages):
     monkeypatch.setattr(
-        "trefftzframe.backends.probe.find_spec",
+        "trefftzframe.runtime.components.find_spec",
         lambda name: None if name in packages else find_spec(name),
     )
 

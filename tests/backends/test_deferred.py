@@ -8,7 +8,7 @@ import trefftzframe as tf
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.cases import kovasznay
 from trefftzframe.core import Field, Form, ProductSpace
-from trefftzframe.core.weak_form import WeakForm
+from trefftzframe.forms.weak_form import WeakForm
 
 U, BACKENDS = Field("u", 2, vector=True), ("ngsolve", "dolfinx")
 

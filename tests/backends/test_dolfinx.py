@@ -10,7 +10,7 @@ from mesh.samples import bent, wall_points
 import trefftzframe as tf
 from trefftzframe import variants
 from trefftzframe.core import Coefficient, Field, Form
-from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.mesh import cylinder_channel_mesh
 
 pytestmark = pytest.mark.dolfinx

@@ -5,7 +5,7 @@ import pytest
 
 import trefftzframe as tf
 from trefftzframe.core import Coefficient, Field, Form
-from trefftzframe.core.language.tree import TRIAL, Node
+from trefftzframe.forms.tree import TRIAL, Node
 from trefftzframe.mesh import MeshFunction
 
 ONE = Field("one", 0)

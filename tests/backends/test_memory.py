@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 import trefftzframe as tf
-from trefftzframe.backends.linear import superlu
-from trefftzframe.core.parallel import memory
+from trefftzframe.linalg.solvers import superlu
+from trefftzframe.runtime import memory
 
 
 def solve(boxes=(4, 4), degree=3, solver="superlu"):
@@ -83,7 +83,7 @@ CRAMPED = """
 import resource, sys
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
-from trefftzframe.backends.linear import direct
+from trefftzframe.linalg.solvers import direct
 from trefftzframe.studies import sweep
 
 direct.MUMPS_FROM = 1e9

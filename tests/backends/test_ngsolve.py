@@ -8,8 +8,8 @@ import pytest
 import trefftzframe as tf
 from trefftzframe.cases import abc_flow, kovasznay
 from trefftzframe.core import Coefficient, Field, Form
-from trefftzframe.core.algebra.polynomials import basis_size, on_facet, quadrature
 from trefftzframe.flow import discretise
+from trefftzframe.forms.polynomials import basis_size, on_facet, quadrature
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.testing.contract_samples import sample_coefficients, sample_mesh
 from trefftzframe.variants import RelaxedTrefftz

@@ -8,8 +8,8 @@ from output.flows import warped_box
 import trefftzframe as tf
 from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
 from trefftzframe.core import Field, Form, ProductSpace
-from trefftzframe.core.weak_form import WeakForm
 from trefftzframe.flow import discretise
+from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.variants import RelaxedTrefftz
 
 

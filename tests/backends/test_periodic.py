@@ -11,7 +11,7 @@ import trefftzframe as tf
 from trefftzframe.backends.numpy import NumpyBackend
 from trefftzframe.backends.periodic import PeriodicAssembler, assembler_for
 from trefftzframe.core import Coefficient, Field, Form
-from trefftzframe.core.algebra.polynomials import on_facet, quadrature
+from trefftzframe.forms.polynomials import on_facet, quadrature
 from trefftzframe.mesh import MeshFunction
 
 SLOW = pytest.mark.slow

@@ -66,7 +66,7 @@ def test_an_error_of_petsc_is_explained(options, kind, words):
 
 
 def test_mumps_gets_more_room_for_pivots_if_it_needs_them(monkeypatch, expected):
-    monkeypatch.setattr("trefftzframe.backends.linear.petsc._FAST", {"mat_mumps_icntl_14": -90})
+    monkeypatch.setattr("trefftzframe.linalg.solvers.petsc._FAST", {"mat_mumps_icntl_14": -90})
     assert solve() == expected
 
 

@@ -4,9 +4,9 @@ from flows import distorted, polynomial
 
 import trefftzframe as tf
 from trefftzframe import core
-from trefftzframe.core.errors import RankLoss
 from trefftzframe.core.splitting import Splitting
 from trefftzframe.flow import discretise
+from trefftzframe.runtime.errors import RankLoss
 
 
 @pytest.fixture(scope="module", params=[2, 3])
@@ -78,10 +78,10 @@ def test_threads_and_batches_change_no_result(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     whole = tf.solve(case.problem, case.method)
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
-    monkeypatch.setattr("trefftzframe.core.parallel.threads.BATCH", 1000)
-    monkeypatch.setattr("trefftzframe.core.parallel.threads.SHARE", 10)
-    monkeypatch.setattr("trefftzframe.backends.numpy.patches.SMALL", 3000)
-    monkeypatch.setattr("trefftzframe.backends.numpy.patches.MEMBERS", 3)
+    monkeypatch.setattr("trefftzframe.runtime.threads.BATCH", 1000)
+    monkeypatch.setattr("trefftzframe.runtime.threads.SHARE", 10)
+    monkeypatch.setattr("trefftzframe.backends.numpy.batches.SMALL", 3000)
+    monkeypatch.setattr("trefftzframe.backends.numpy.batches.MEMBERS", 3)
     shared = tf.solve(case.problem, case.method)
     np.testing.assert_allclose(shared.velocity.values, whole.velocity.values, atol=1e-12)
 

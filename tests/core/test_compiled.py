@@ -12,12 +12,12 @@ from numba.core.dispatcher import Dispatcher
 from scipy.linalg import cython_blas
 
 import trefftzframe as tf
-from trefftzframe.core.compiled import blas
-from trefftzframe.core.compiled.elimination import Elimination
-from trefftzframe.core.compiled.jit import compiled
-from trefftzframe.core.parallel import threads
-from trefftzframe.core.progress import listener
 from trefftzframe.flow import penalty
+from trefftzframe.linalg.compiled import blas
+from trefftzframe.linalg.compiled.elimination import Elimination
+from trefftzframe.linalg.compiled.jit import compiled
+from trefftzframe.runtime import threads
+from trefftzframe.runtime.progress import listener
 
 
 def view(shape, turned, random):
@@ -38,7 +38,7 @@ def test_blas_takes_views_and_transposes(sizes, first, second):
     x, y = random.normal(size=k), random.normal(size=m)
     expected = 2 * a @ b + 3 * c, y + 2 * a @ x
     blas.multiply(2.0, a, b, 3.0, c)
-    blas.add_image(2.0, a, x, y)
+    blas.add_matvec(2.0, a, x, y)
     np.testing.assert_allclose(c, expected[0])
     np.testing.assert_allclose(y, expected[1])
 

@@ -11,12 +11,12 @@ from output.flows import warped_box
 
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
-from trefftzframe.backends.linear import direct, multifrontal, superlu
-from trefftzframe.backends.linear.assembly_tree import AssemblyTree
-from trefftzframe.backends.linear.fronts import Fronts
-from trefftzframe.backends.linear.multifrontal import FrontalInverse
 from trefftzframe.core import CellMatrix, Field, Form, Partition
-from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.linalg.solvers import direct, multifrontal, superlu
+from trefftzframe.linalg.solvers.assembly_tree import AssemblyTree
+from trefftzframe.linalg.solvers.fronts import Fronts
+from trefftzframe.linalg.solvers.multifrontal import FrontalInverse
+from trefftzframe.runtime.errors import SingularMatrix
 
 
 def two_boxes():
@@ -57,7 +57,7 @@ def random_matrix(mesh, dimensions, symmetric):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_it_inverts_any_matrix_of_cell_blocks(mesh, dimensions, symmetric, threads, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
-    monkeypatch.setattr("trefftzframe.core.parallel.threads.SHARE", 1)
+    monkeypatch.setattr("trefftzframe.runtime.threads.SHARE", 1)
     matrix = random_matrix(MESHES[mesh](), dimensions, symmetric)
     x = np.random.default_rng(1).normal(size=matrix.used.shape) * matrix.used
     load = (matrix @ x)[matrix.used]

@@ -3,7 +3,7 @@ import pytest
 from flows import distorted, inner_points, polynomial
 
 import trefftzframe as tf
-from trefftzframe.backends.linear.superlu import SuperLU
+from trefftzframe.linalg.solvers.superlu import SuperLU
 
 SOLVERS = ["direct", "superlu", pytest.param("mumps", marks=pytest.mark.dolfinx)]
 

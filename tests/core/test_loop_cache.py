@@ -10,10 +10,10 @@ from pathlib import Path
 import numba
 import pytest
 
-from trefftzframe.core.compiled import cache
+from trefftzframe.linalg.compiled import cache
 
 MODULES = "constants", "inner", "outer"
-HEAD = "from trefftzframe.core.compiled.jit import compiled\n"
+HEAD = "from trefftzframe.linalg.compiled.jit import compiled\n"
 #: Its bytes can be found in the machine code.
 NUMBER = 0x1234_5678_9ABC_DEF0
 

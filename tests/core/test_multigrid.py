@@ -13,9 +13,9 @@ from output.flows import annulus
 import trefftzframe as tf
 from trefftzframe import cases
 from trefftzframe.backends import choose_solver
-from trefftzframe.backends.linear import multigrid
-from trefftzframe.backends.linear.costs import SystemSize
-from trefftzframe.backends.linear.superlu import SuperLU
+from trefftzframe.linalg.solvers import multigrid
+from trefftzframe.linalg.solvers.costs import SystemSize
+from trefftzframe.linalg.solvers.superlu import SuperLU
 from trefftzframe.variants import Brinkman, DivergenceFreeDG, RelaxedTrefftz, UpwindTrefftz
 
 AUTO = tf.EmbeddedTrefftz(3, "auto")

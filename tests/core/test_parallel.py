@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import trefftzframe as tf
-from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.core import CellMatrix, Partition
-from trefftzframe.core.parallel import threads
+from trefftzframe.linalg.solvers.superlu import SuperLU
+from trefftzframe.runtime import threads
 
 
 class OpenMP(threading.local):

@@ -6,7 +6,7 @@ from backends.plugins import Basic
 
 import trefftzframe as tf
 from trefftzframe.core import Coefficient, Field, Form
-from trefftzframe.core.language.forms import statement
+from trefftzframe.forms.form import checked_form
 from trefftzframe.mesh import MeshFunction
 from trefftzframe.testing.contract_samples import sample_coefficients, sample_mesh
 
@@ -155,7 +155,7 @@ def test_equal_forms_share_their_statement_and_others_do_not():
     def stated(factor=2, index=0, known=1.0, degree=2):
         field = Field("u", degree, vector=True)
         form = Form(lambda c, v: c.cells.integral(factor * c.coefficient("a") * v[index]), field)
-        return statement(form, 2, {"a": known})
+        return checked_form(form, 2, {"a": known})
 
     assert stated() is stated(known=5.0)
     changes = {"factor": 3, "index": 1, "known": Coefficient(np.ones((1, 3)), 1), "degree": 3}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trefftzframe.core.algebra.polynomials import lattice, tabulate
+from trefftzframe.forms.polynomials import lattice, tabulate
 from trefftzframe.mesh import Mesh
 from trefftzframe.mesh.geometry import barycentric
 

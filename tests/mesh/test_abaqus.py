@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mesh.samples import SQUARE, outline
 
-from trefftzframe.core.errors import InputError, InputWarning
+from trefftzframe.runtime.errors import InputError, InputWarning
 
 NODES = "*Node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n"
 CELLS = "*Element, type=CPS3, elset=fluid\n1, 1, 2, 3\n2, 1, 3, 4\n"

@@ -14,8 +14,8 @@ from mesh.test_abaqus import ASSEMBLY
 from mesh.test_formats import ABAQUS, DOLFIN, MEDIT, binary_vtk
 from mesh.test_pieces import LEFT, RIGHT, vtu, xdmf
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import read_mesh
+from trefftzframe.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::trefftzframe.InputWarning")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import trefftzframe as tf
-from trefftzframe.core.algebra.polynomials import on_facet, quadrature, tabulate
+from trefftzframe.forms.polynomials import on_facet, quadrature, tabulate
 from trefftzframe.mesh import Mesh, MeshFunction, box_mesh, cylinder_channel_mesh
 from trefftzframe.mesh.sampling import is_vector, project_on_facets, sample
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from mesh.samples import bent, outline
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import Mesh, as_mesh, box_mesh, read_mesh
+from trefftzframe.runtime.errors import InputError
 
 pytestmark = pytest.mark.dolfinx
 

@@ -8,7 +8,7 @@ import pytest
 from mesh.samples import DATA, bent, outline
 
 import trefftzframe as tf
-from trefftzframe.core.algebra.polynomials import lattice
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.mesh import Mesh, box_mesh, read_mesh
 from trefftzframe.mesh.advice import warn_of_regions
 from trefftzframe.mesh.storage import packed, unpacked

@@ -22,9 +22,9 @@ from mesh.samples import (
     wall_points,
 )
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import as_mesh, read_mesh
 from trefftzframe.mesh.formats import isolated
+from trefftzframe.runtime.errors import InputError
 
 POINTS = np.pad(SQUARE, ((0, 0), (0, 1)))
 LINES = np.array([(3, 0), (0, 1), (1, 2), (2, 3)])

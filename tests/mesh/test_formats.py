@@ -19,8 +19,8 @@ from mesh.samples import (
 )
 from scipy.io import netcdf_file
 
-from trefftzframe.core.errors import InputError, InputWarning
 from trefftzframe.mesh import Mesh, read_mesh
+from trefftzframe.runtime.errors import InputError, InputWarning
 
 POINTS = np.pad(SQUARE, ((0, 0), (0, 1)))
 ELEMENTS = [("triangle", HALVES), ("line", [(3, 0), (0, 1), (1, 2), (2, 3)])]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from mesh.samples import wall_points
 
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.mesh import box_mesh, cylinder_channel_mesh, cylinder_channel_mesh_3d
+from trefftzframe.runtime.errors import InputError
 
 DISC = np.pi * 0.05**2
 CHANNEL_NAMES = {"inlet", "outlet", "wall", "cylinder"}

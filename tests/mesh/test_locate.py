@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from mesh.samples import DATA, bent, images
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import Mesh, box_mesh, cylinder_channel_mesh, read_mesh
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.runtime.errors import InputError
 
 GRADED = np.append(0, np.geomspace(1e-8, 1, 20))
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from mesh.samples import HALVES, SQUARE, bent, outline
 
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.mesh import Mesh, as_mesh, box_mesh
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.runtime.errors import InputError
 
 TETRAHEDRON = lattice(3, 1)
 

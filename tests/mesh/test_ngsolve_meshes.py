@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from mesh.samples import outline, wall_points
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import Mesh, as_mesh, read_mesh
+from trefftzframe.runtime.errors import InputError
 
 pytestmark = pytest.mark.ngsolve
 

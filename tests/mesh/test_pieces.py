@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mesh.samples import HALVES, SQUARE, SQUARE_XDMF, outline, square_outline
 
-from trefftzframe.core.errors import InputError, InputWarning
+from trefftzframe.runtime.errors import InputError, InputWarning
 
 #: The points, the cells and their tags.
 LEFT, RIGHT = (SQUARE, HALVES, [1, 1]), (np.add(SQUARE, (1, 0)), HALVES, [1, 2])

@@ -21,12 +21,12 @@ from attrs import evolve, frozen
 import trefftzframe as tf
 from trefftzframe import cli, fixedpoint, variants
 from trefftzframe.core import Field, Form
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.parallel.launch import rank_and_size
-from trefftzframe.core.parallel.processes import collect
 from trefftzframe.flow import discretise
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.runtime.launch import rank_and_size
+from trefftzframe.runtime.processes import collect
 from trefftzframe.studies import sweep
 
 METHOD = tf.EmbeddedTrefftz(3)

@@ -215,7 +215,7 @@ def test_an_uncaught_error_in_the_script_of_one_rank_ends_the_run(before, flags)
     """With -pmi-port the environment does not tell the number of ranks."""
     script = f"""
 import trefftzframe as tf
-from trefftzframe.core.parallel.processes import is_first_process
+from trefftzframe.runtime.processes import is_first_process
 {before}
 if not is_first_process():
     raise KeyError("mine")

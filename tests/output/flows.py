@@ -6,7 +6,7 @@ import numpy as np
 from mesh.samples import bent
 
 import trefftzframe as tf
-from trefftzframe.core.algebra.polynomials import basis_size, lattice
+from trefftzframe.forms.polynomials import basis_size, lattice
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.geometry import barycentric
 

@@ -9,8 +9,8 @@ from flows import distorted
 
 import trefftzframe as tf
 from trefftzframe import cases
-from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.core import Field, Form
+from trefftzframe.linalg.solvers.superlu import SuperLU
 
 
 @frozen

@@ -9,10 +9,10 @@ from backends.plugins import Altered, Faulty, hide, register
 
 import trefftzframe as tf
 from trefftzframe import variants
-from trefftzframe.backends.linear.superlu import SuperLU
 from trefftzframe.backends.numpy import NumpyBackend
 from trefftzframe.cases import kovasznay
-from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.linalg.solvers.superlu import SuperLU
+from trefftzframe.runtime.errors import SingularMatrix
 from trefftzframe.verification import compare
 
 METHOD = tf.EmbeddedTrefftz(3)

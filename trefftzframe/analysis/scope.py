@@ -5,10 +5,10 @@ from numbers import Real
 from typing import Any
 
 from trefftzframe.core import EmbeddedMap
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, require_positive
-from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError, require_positive
+from trefftzframe.runtime.launch import rank_and_size
 from trefftzframe.solving.limits import memory_estimate
 from trefftzframe.solving.solver import require_pair
 

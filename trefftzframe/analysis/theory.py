@@ -19,11 +19,11 @@ from trefftzframe.analysis.objects.subspaces import Sparse
 from trefftzframe.analysis.scope import NotApplicable, open_facets, require_scope
 from trefftzframe.backends import Backend
 from trefftzframe.core import EmbeddedMap, ProductSpace
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import NotConverged
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import Flow, NavierStokes, StandardDG, discretise
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.sampling import Data, project_on_cells
+from trefftzframe.runtime.errors import NotConverged
 
 
 class Theory:

@@ -3,8 +3,8 @@
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.partition import Partition
 
 #: So many entries are gathered at a time, so that their indices stay in the cache.
 BATCH = 1 << 15

@@ -5,9 +5,9 @@ from typing import Any
 
 from attrs import asdict, frozen
 
-from trefftzframe.backends.linear import SOLVERS
-from trefftzframe.backends.probe import Status
 from trefftzframe.backends.registry import known_backends
+from trefftzframe.linalg.solvers import SOLVERS
+from trefftzframe.runtime.components import Status
 
 
 @frozen

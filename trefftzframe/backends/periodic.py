@@ -9,12 +9,12 @@ import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.backends.registry import Backend
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.coefficients import filler
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.forms.coefficients import filler
+from trefftzframe.forms.form import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.ghosts import Padded, is_periodic, opened
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.partition import Partition
 
 # A backend may keep its own mesh for each of ours, so it is shown the same ones every time.
 _padded: WeakKeyDictionary[Mesh, Padded] = WeakKeyDictionary()

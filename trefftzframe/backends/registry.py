@@ -4,12 +4,12 @@ from importlib.metadata import entry_points
 from inspect import signature
 from typing import Any, Protocol, runtime_checkable
 
-from trefftzframe.backends.probe import Component, install_command
-from trefftzframe.core.errors import BackendUnavailable, InputError, warn
-from trefftzframe.core.language.forms import Assembler
-from trefftzframe.core.parallel.launch import isolation, rank_and_size
-from trefftzframe.core.parallel.processes import Team, world
+from trefftzframe.forms.form import Assembler
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.components import Component, install_command
+from trefftzframe.runtime.errors import BackendUnavailable, InputError, warn
+from trefftzframe.runtime.launch import isolation, rank_and_size
+from trefftzframe.runtime.processes import Team, world
 
 ENTRY_POINTS = "trefftzframe.backends"
 

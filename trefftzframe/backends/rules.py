@@ -4,8 +4,8 @@ from functools import cache
 
 import basix
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Form
+from trefftzframe.forms.form import Form
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 
 SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}

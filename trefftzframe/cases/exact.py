@@ -6,10 +6,10 @@ import numpy as np
 from numpy import cos, exp, pi, sin
 
 from trefftzframe.cases.case import Case
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import require_integer, require_positive
 from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, Velocity
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import box_mesh, read_mesh
+from trefftzframe.runtime.errors import require_integer, require_positive
 
 
 def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:

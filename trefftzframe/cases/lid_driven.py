@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from trefftzframe.cases.case import Case, Reference
-from trefftzframe.core.errors import require_integer, require_positive
 from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, NoSlip, Solution, Velocity
 from trefftzframe.mesh import box_mesh
+from trefftzframe.runtime.errors import require_integer, require_positive
 
 #: Re = 1000 is Botella and Peyret (1998); Re = 100 is as public solvers transcribe it.
 EXTREMA = {1000: (-0.3885698, 0.3769447, -0.5270771), 100: (-0.2140424, 0.1795728, -0.2538030)}

@@ -13,9 +13,9 @@ from attrs import evolve, has
 
 from trefftzframe import cases, fixedpoint, variants
 from trefftzframe.cases import Case
-from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
 from trefftzframe.flow import EmbeddedTrefftz, Flow, StandardDG
 from trefftzframe.mesh import read_mesh
+from trefftzframe.runtime.errors import BackendUnavailable, InputError, NotConverged
 from trefftzframe.solving import Problem
 from trefftzframe.solving.solver import require_pair
 

@@ -2,8 +2,8 @@
 
 import os
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
+from trefftzframe.runtime.errors import InputError
 
 
 def prepare(*paths: str | None, picture: str | None = None) -> None:

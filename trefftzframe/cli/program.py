@@ -10,8 +10,8 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from trefftzframe.cli import checks, mesh, reproduce, run
-from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged
-from trefftzframe.core.parallel.processes import is_first_process, together
+from trefftzframe.runtime.errors import BackendUnavailable, InputError, NotConverged
+from trefftzframe.runtime.processes import is_first_process, together
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

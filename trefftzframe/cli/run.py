@@ -9,8 +9,8 @@ from attrs import frozen
 from trefftzframe.cases import Case, Reference
 from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
 from trefftzframe.cli.paths import prepare
-from trefftzframe.core.errors import Interrupted, NotConverged
 from trefftzframe.flow import load_solution
+from trefftzframe.runtime.errors import Interrupted, NotConverged
 from trefftzframe.solving import FieldSolution, solve
 from trefftzframe.studies import Table
 

@@ -1,15 +1,8 @@
 """The paper's structure as protocols, and the algebra on cell blocks. It knows no backend."""
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.sparse import CellMatrix, LinearSolver
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation, LocalState
-from trefftzframe.core.errors import SingularMatrix
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
-from trefftzframe.core.language.calculus import Calculus, Cells, Expression, Facets, Integral
-from trefftzframe.core.language.forms import Assembler, AtLeast, Coefficient, Form
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.processes import is_first_process
 from trefftzframe.core.protocols import (
     AmbientSpace,
     FixedPointDriver,
@@ -19,7 +12,14 @@ from trefftzframe.core.protocols import (
     TrefftzSpace,
 )
 from trefftzframe.core.reduced_system import ReducedSystem
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.forms.calculus import Calculus, Cells, Expression, Facets, Integral
+from trefftzframe.forms.form import Assembler, AtLeast, Coefficient, Form
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.sparse import CellMatrix, LinearSolver
+from trefftzframe.runtime.errors import SingularMatrix
+from trefftzframe.runtime.partition import Partition
+from trefftzframe.runtime.processes import is_first_process
 
 __all__ = [
     "AmbientSpace",

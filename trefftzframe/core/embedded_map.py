@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.gauge import ZeroMean
-from trefftzframe.core.algebra.mass import Mass
-from trefftzframe.core.assessment import Assessment, freedom
-from trefftzframe.core.correction import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
 from trefftzframe.core.equation import Equation, LocalState
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.coefficients import require_fitting
-from trefftzframe.core.language.forms import Assembler, Coefficients, Form
-from trefftzframe.core.progress import report
 from trefftzframe.core.protocols import ReducedOseenMap
 from trefftzframe.core.reduced_system import ReducedSystem
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.slopes import slopes
-from trefftzframe.core.spaces import Field
 from trefftzframe.core.splitting import Splitting
-from trefftzframe.core.weak_form import LinearSystem, WeakForm
+from trefftzframe.embeddings.assessment import Assessment, freedom
+from trefftzframe.embeddings.gauge import ZeroMean
+from trefftzframe.embeddings.solver import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
+from trefftzframe.forms.coefficients import require_fitting
+from trefftzframe.forms.form import Assembler, Coefficients, Form
+from trefftzframe.forms.jacobians import defect_jacobians
+from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.weak_form import LinearSystem, WeakForm
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.mass import Mass
+from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.progress import report
 
 #: A cell that has changed its constraints this often may only shed some, so the choice settles.
 FREE_CHANGES = 8
@@ -96,7 +96,7 @@ class EmbeddedMap(ReducedOseenMap):
         """
         inverse, size = self._inverse_at(x), self.space.size
         image = self._step(inverse, x, x, EXACT)
-        ambient, local = slopes(
+        ambient, local = defect_jacobians(
             self.dg_form, self.local_operator, self.equation.lagged, x, *np.hsplit(image, [size])
         )
 

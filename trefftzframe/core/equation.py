@@ -5,9 +5,9 @@ from typing import Any
 
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Coefficients, Form
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.forms.form import Coefficients, Form
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
 
 
 @frozen(eq=False)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 
 class FixedPointMap(Protocol):

@@ -14,10 +14,10 @@ Algorithm 1   :class:`FixedPointDriver`   :class:`~trefftzframe.Picard`
 
 from typing import Protocol, runtime_checkable
 
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
-from trefftzframe.core.spaces import Field
-from trefftzframe.core.weak_form import LinearSystem
+from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.weak_form import LinearSystem
+from trefftzframe.linalg.arrays import Array
 
 
 @runtime_checkable

@@ -4,10 +4,10 @@ import numpy as np
 from attrs import frozen
 from scipy.sparse import bsr_array, csr_array
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import BlockOperator, times
-from trefftzframe.core.algebra.sparse import CellMatrix
 from trefftzframe.core.protocols import TrefftzSpace
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import BlockOperator, times
+from trefftzframe.linalg.sparse import CellMatrix
 
 
 @frozen(eq=False)

@@ -4,11 +4,11 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import BlockOperator
-from trefftzframe.core.language.forms import Coefficient, Coefficients
 from trefftzframe.core.splitting import Splitting
-from trefftzframe.core.weak_form import WeakForm
+from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import BlockOperator
 
 
 @frozen(eq=False)

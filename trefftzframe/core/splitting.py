@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import RankLoss
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import RankLoss
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
@@ -43,7 +43,7 @@ class Splitting:
         Raises:
             RankLoss: If the imposed rows of some cell are linearly dependent.
         """
-        from trefftzframe.core.compiled.elimination import Elimination  # it loads Numba
+        from trefftzframe.linalg.compiled.elimination import Elimination  # it loads Numba
 
         imposed = np.ones(operator.shape[:2], dtype=bool) if imposed is None else imposed
         try:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import require_integer
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import require_integer
 
 
 class Mixer:

@@ -6,13 +6,13 @@ from itertools import islice
 
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import NotConverged, Unsettled
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.continuation import Continuation
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
 from trefftzframe.fixedpoint.picard import Picard
 from trefftzframe.fixedpoint.reuse import reusing_steps
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import NotConverged, Unsettled
 
 #: Steps without a halving of the change after which the first two ways are left for the next,
 PATIENCE = 20

@@ -5,11 +5,11 @@ from itertools import islice
 
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, NotConverged, Unsettled, require_positive
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
 from trefftzframe.fixedpoint.reuse import reusing_steps
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError, NotConverged, Unsettled, require_positive
 
 #: A stage is solved when its change is relatively so small, within so many steps.
 ROUGHLY, STAGE_STEPS = 1e-4, 60

@@ -7,15 +7,6 @@ from typing import Any
 import numpy as np
 from attrs import Attribute, field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import (
-    Interrupted,
-    NotConverged,
-    Unsettled,
-    require_integer,
-    require_positive,
-)
-from trefftzframe.core.hooks import check_hooks
 from trefftzframe.core.iteration import FixedPoint, FixedPointMap
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.fixedpoint.stopping import (
@@ -25,6 +16,15 @@ from trefftzframe.fixedpoint.stopping import (
     unsolved_field,
     warn_of_doubt,
 )
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import (
+    Interrupted,
+    NotConverged,
+    Unsettled,
+    require_integer,
+    require_positive,
+)
+from trefftzframe.runtime.hooks import check_hooks
 
 #: An iteration whose change has grown by this factor has diverged.
 BLOW_UP = 1e12

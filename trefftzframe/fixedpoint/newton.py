@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.krylov import gmres
-from trefftzframe.core.errors import NotConverged
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.krylov import gmres
+from trefftzframe.runtime.errors import NotConverged
 
 Linear: TypeAlias = Callable[[Array], Array]
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.driver import Driver, Step, watched
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError, require_positive
 
 
 @frozen

@@ -4,8 +4,8 @@ import sys
 from time import monotonic
 from typing import Self
 
-from trefftzframe.core.parallel.processes import is_first_process
-from trefftzframe.core.progress import listener
+from trefftzframe.runtime.processes import is_first_process
+from trefftzframe.runtime.progress import listener
 
 #: The seconds between two lines of a log that tell only of the stage.
 PAUSE = 1.0

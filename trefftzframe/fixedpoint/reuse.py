@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.iteration import FixedPointMap
 from trefftzframe.fixedpoint.anderson import Mixer
 from trefftzframe.fixedpoint.driver import Step
+from trefftzframe.linalg.arrays import Array
 
 DEPTH = 20
 #: A frozen map is kept while two steps shrink the change by this factor, since a new one costs

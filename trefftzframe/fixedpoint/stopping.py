@@ -10,10 +10,10 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.assessment import Assessment
-from trefftzframe.core.errors import warn
 from trefftzframe.core.iteration import FixedPointMap
+from trefftzframe.embeddings.assessment import Assessment
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import warn
 
 #: An error is round-off up to the first multiple of its estimate, and up to the second one once
 #: the steps gain nothing more.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from attrs import fields, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import quadrature
-from trefftzframe.core.errors import InputError, warn
-from trefftzframe.core.hooks import check_hooks
 from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Outflow, Slip, Velocity
 from trefftzframe.flow.facets import at_points, polygonal
+from trefftzframe.forms.polynomials import quadrature
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import is_vector, sample
+from trefftzframe.runtime.errors import InputError, warn
+from trefftzframe.runtime.hooks import check_hooks
 
 
 @frozen(eq=False)

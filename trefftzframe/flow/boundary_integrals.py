@@ -5,34 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
-from trefftzframe.core.applied import SOLUTION, named
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Coefficient, Form
-from trefftzframe.core.spaces import Field
+from trefftzframe.flow.boundary_forms import BoundaryForms
 from trefftzframe.flow.derived import coordinates, curl, shear_rule
 from trefftzframe.flow.facets import at_points
+from trefftzframe.flow.numerical_flux import field_pairs
 from trefftzframe.flow.ridges import ridge_forces
-from trefftzframe.flow.wall_flux import field_pairs
-from trefftzframe.flow.wall_forms import Walls
+from trefftzframe.forms.applied import SOLUTION, named
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.form import Coefficient, Form
+from trefftzframe.forms.polynomials import constant_value
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import facet_extension
 
 
-def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Array]:
+def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) -> dict[str, Array]:
     """The arguments of :class:`Solution` that have a row for each exterior facet."""
-    mesh, k = walls.problem.mesh, walls.velocity.degree
+    mesh, k = conditions.problem.mesh, conditions.velocity.degree
     d, cells = mesh.dimension, mesh.topology.exterior[:, 0]
     known = {**mapping.dg_form.coefficients_at(x), **named(SOLUTION, mapping.space, x)}
-    known["typical viscosity"] = typical = walls.problem._typical_viscosity
+    known["typical viscosity"] = typical = conditions.problem._typical_viscosity
     tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)
-    forms = [Form(partial(f, walls), t) for f, t in zip((_force, _flux), tests, strict=True)]
-    if not (given := walls.problem.dirichlet).all():
-        forms.append(Form(partial(_missing_viscosity, walls), Field("mean", 0, vector=True)))
+    forms = [Form(partial(f, conditions), t) for f, t in zip((_force, _flux), tests, strict=True)]
+    if not (given := conditions.problem.dirichlet).all():
+        forms.append(Form(partial(_missing_viscosity, conditions), Field("mean", 0, vector=True)))
     forces, others, *missing = moments = [np.zeros((len(cells), *f.test.shape(d))) for f in forms]
-    velocity = _wall_velocity(walls, mapping, known)
+    velocity = _wall_velocity(conditions, mapping, known)
     # A cell's function tests all of its facets at once, so take one of them at a time.
     turns = np.arange(len(cells)) - np.searchsorted(cells, cells)
     for turn in np.unique(turns):
@@ -59,14 +59,14 @@ def wall_results(walls: Walls, mapping: EmbeddedMap, x: Array) -> dict[str, Arra
     }
 
 
-def _force(walls: Walls, c: Calculus, v: Expression) -> Integral:
+def _force(conditions: BoundaryForms, c: Calculus, v: Expression) -> Integral:
     """−t̂·v, with the part ν ∇uᵀn of the stress even where the method's flux has none."""
-    flux, n, u = walls.flux(c), c.boundary().normal, _solved(c, walls.velocity)
-    dirichlet, stated = c.coefficient("dirichlet"), [*walls.stated(c)]
+    flux, n, u = conditions.flux(c), c.boundary().normal, _solved(c, conditions.velocity)
+    dirichlet, stated = c.coefficient("dirichlet"), [*conditions.stated(c)]
     held = dirichlet * v + sum(wall.marker * wall.hold(v) for wall in stated)
-    total = flux.penalty(_slip(walls, c), held)
-    for test, trial in field_pairs(walls.forms):
-        if test == walls.velocity:
+    total = flux.penalty(_slip(conditions, c), held)
+    for test, trial in field_pairs(conditions.forms):
+        if test == conditions.velocity:
             total -= flux.traction(trial, _solved(c, trial), held)
     for wall in stated:
         total += wall.marker * (wall.resistance(flux, u, v) - wall.traction(v))
@@ -76,34 +76,34 @@ def _force(walls: Walls, c: Calculus, v: Expression) -> Integral:
     return c.boundary("chosen").integral(total)
 
 
-def _flux(walls: Walls, c: Calculus, v: Expression) -> Integral:
+def _flux(conditions: BoundaryForms, c: Calculus, v: Expression) -> Integral:
     """The volume flux, and in the second component what the viscosity differs by."""
     wall = c.boundary("chosen")
-    flux = c.dot(_solved(c, walls.velocity) - _slip(walls, c), wall.normal)
-    excess = walls.flux(c).viscosity() - c.coefficient("typical viscosity")
+    flux = c.dot(_solved(c, conditions.velocity) - _slip(conditions, c), wall.normal)
+    excess = conditions.flux(c).viscosity() - c.coefficient("typical viscosity")
     return wall.integral(flux * v[0] + excess * v[1])
 
 
-def _missing_viscosity(walls: Walls, c: Calculus, v: Expression) -> Integral:
+def _missing_viscosity(conditions: BoundaryForms, c: Calculus, v: Expression) -> Integral:
     """The factor of the ∇uᵀn that the flux lacks, and in the second component the area."""
-    return c.boundary("chosen").integral(walls.flux(c).missing_viscosity() * v[0] + v[1])
+    return c.boundary("chosen").integral(conditions.flux(c).missing_viscosity() * v[0] + v[1])
 
 
 def _solved(c: Calculus, field: Field) -> Expression:
     return c.coefficient(f"{SOLUTION} {field.name}")
 
 
-def _slip(walls: Walls, c: Calculus) -> Expression:
+def _slip(conditions: BoundaryForms, c: Calculus) -> Expression:
     """P (u − g)."""
-    u = _solved(c, walls.velocity)
+    u = _solved(c, conditions.velocity)
     slip = c.coefficient("dirichlet") * (u - c.coefficient("boundary_velocity"))
-    return slip + sum(wall.marker * wall.hold(u - wall.velocity) for wall in walls.stated(c))
+    return slip + sum(wall.marker * wall.hold(u - wall.velocity) for wall in conditions.stated(c))
 
 
-def _wall_velocity(walls: Walls, mapping: EmbeddedMap, known: Any) -> Coefficient:
+def _wall_velocity(conditions: BoundaryForms, mapping: EmbeddedMap, known: Any) -> Coefficient:
     """On each exterior facet, g where it is given, and else u."""
-    problem, given = walls.problem, known["boundary_velocity"]
-    own = known[f"{SOLUTION} {walls.velocity.name}"]
+    problem, given = conditions.problem, known["boundary_velocity"]
+    own = known[f"{SOLUTION} {conditions.velocity.name}"]
     degree, cells, dirichlet = (
         max(given.degree, own.degree),
         problem.mesh.topology.exterior[:, 0],

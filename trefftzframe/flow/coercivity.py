@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.threads import in_batches, one_blas_thread
 
 
 def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -> Array:

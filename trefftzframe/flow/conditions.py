@@ -6,11 +6,11 @@ from typing import Any, ClassVar, TypeAlias
 
 from attrs import field, fields, frozen
 
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.hooks import Extensible
-from trefftzframe.core.language.calculus import Calculus, Expression
-from trefftzframe.core.language.coefficients import is_data
+from trefftzframe.forms.calculus import Calculus, Expression
+from trefftzframe.forms.coefficients import is_data
 from trefftzframe.mesh.sampling import Data
+from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.hooks import Extensible
 
 
 @frozen

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size, lattice, tabulate
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.forms import Coefficient
-from trefftzframe.core.parallel.partition import Partition
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
+from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.polynomials import basis_size, lattice, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
+from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.partition import Partition
 
 
 def flow_coefficients(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import (
+from trefftzframe.flow.facets import at_points, unit
+from trefftzframe.forms.polynomials import (
     constant_value,
     quadrature,
     tabulate,
     tabulate_gradients,
 )
-from trefftzframe.flow.facets import at_points, unit
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data

@@ -2,10 +2,10 @@
 
 from attrs import frozen
 
-from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import AtLeast, Form
-from trefftzframe.core.spaces import Field
 from trefftzframe.flow.standard_dg import StandardDG
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.form import AtLeast, Form
+from trefftzframe.forms.spaces import Field
 
 
 @frozen

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import (
+from trefftzframe.forms.polynomials import (
     basis_size,
     lattice,
     on_facet,
@@ -13,6 +12,7 @@ from trefftzframe.core.algebra.polynomials import (
     tabulate,
     tabulate_gradients,
 )
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import facet_extension
 

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import InputError, NotConverged, require_instance
-from trefftzframe.core.language.calculus import Calculus, Expression
-from trefftzframe.core.language.forms import Assembler, Coefficient, Form
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.spaces import Field
 from trefftzframe.flow import well_posed
-from trefftzframe.flow.boundary_integrals import wall_results
+from trefftzframe.flow.boundary_forms import BoundaryForms
+from trefftzframe.flow.boundary_integrals import boundary_results
 from trefftzframe.flow.data import zero_vector
 from trefftzframe.flow.problem import Flow, NavierStokes, Stokes
 from trefftzframe.flow.reaction import reaction_scales
 from trefftzframe.flow.solution import Solution
 from trefftzframe.flow.updates import FlowDataReader
-from trefftzframe.flow.wall_forms import Walls
+from trefftzframe.forms.calculus import Calculus, Expression
+from trefftzframe.forms.form import Assembler, Coefficient, Form
+from trefftzframe.forms.polynomials import constant_value
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.runtime.errors import InputError, NotConverged, require_instance
+from trefftzframe.runtime.partition import Partition
 from trefftzframe.solving.method import SMALL, Method
 
 
@@ -61,7 +61,7 @@ class FlowMethod(Method):
             return FlowMethod.equation(informed, problem, partition)
         plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
         forms, u = [*plain.forms], self.velocity
-        walls, nu = self._walls(problem, forms), plain.coefficients["viscosity"]
+        conditions, nu = self._boundary_forms(problem, forms), plain.coefficients["viscosity"]
         means = nu.values[:, 0] * constant_value(d) if isinstance(nu, Coefficient) else nu
         root = np.sqrt(np.abs(means) + 1e-300)
         h = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / d)
@@ -69,8 +69,8 @@ class FlowMethod(Method):
         nonlinear = isinstance(problem, NavierStokes)
         return evolve(
             plain,
-            forms=forms + walls.own_forms(),
-            coefficients={**plain.coefficients, **walls.coefficients()},
+            forms=forms + conditions.own_forms(),
+            coefficients={**plain.coefficients, **conditions.coefficients()},
             lagged={name: f for name, f in plain.lagged.items() if nonlinear or name != "wind"},
             at_rest={"wind": zero_vector(d, u.degree, len(h))},
             scales={
@@ -101,9 +101,9 @@ class FlowMethod(Method):
         overridden = type(self).effective_viscosity is not FlowMethod.effective_viscosity
         return overridden or getattr(self, "_viscosity_varies", False)
 
-    def _walls(self, problem: Flow, forms: Sequence[Form]) -> Walls:
-        forms = [form for form in forms if not Walls.made(form)]
-        return Walls(problem, forms, self.velocity, self.pressure, self.effective_viscosity)
+    def _boundary_forms(self, problem: Flow, forms: Sequence[Form]) -> BoundaryForms:
+        forms = [form for form in forms if not BoundaryForms.made(form)]
+        return BoundaryForms(problem, forms, self.velocity, self.pressure, self.effective_viscosity)
 
     def _require_problem(self, problem: object) -> None:
         require_instance("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
@@ -127,7 +127,7 @@ class FlowMethod(Method):
         return ["AdaptiveTrefftz"] * fixed_constraints + ["a finer mesh where the flow is fast"]
 
     def _solution(self, problem: Flow, mapping: EmbeddedMap, x: Array, **known: Any) -> Solution:
-        known |= wall_results(self._walls(problem, mapping.equation.forms), mapping, x)
+        known |= boundary_results(self._boundary_forms(problem, mapping.equation.forms), mapping, x)
         if known["converged"] and isinstance(problem, NavierStokes):
             well_posed.warn_of_backflow(
                 problem, known["facet_fluxes"], known["fields"][self.velocity.name]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, on_facet, quadrature, tabulate
-from trefftzframe.core.errors import InputError
 from trefftzframe.flow.facets import CORNER, angles
+from trefftzframe.forms.polynomials import lattice, on_facet, quadrature, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, sample
+from trefftzframe.runtime.errors import InputError
 
 #: The degree of the rule, and that of the polynomials whose misfit bounds its error. For data
 #: that jump along a line, the error stays below a tenth of the misfit.

@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import Indefinite
-from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
-from trefftzframe.core.parallel.threads import in_batches, one_blas_thread
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.spaces import Field
+from trefftzframe.flow.boundary_forms import BoundaryForms
 from trefftzframe.flow.coercivity import excluded_functions
-from trefftzframe.flow.wall_forms import Walls
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.polynomials import constant_value
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.geometry import barycentric_gradients
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import Indefinite
+from trefftzframe.runtime.threads import in_batches, one_blas_thread
 
 #: The share of the cells' energy that the form is sure to keep.
 COERCIVITY = 1 / 4
@@ -42,21 +42,21 @@ def placeholders(cells: int, dimension: int) -> dict[str, Coefficient]:
 
 
 def computed_penalty(
-    walls: Walls, sigma: Callable[..., Expression], mapping: EmbeddedMap
+    conditions: BoundaryForms, sigma: Callable[..., Expression], mapping: EmbeddedMap
 ) -> Coefficients:
     """Each cell's ``"penalty"``, and ``"normal_penalty"``: how many σ the normal jump gets more."""
-    from trefftzframe.backends.numpy.loose_cells import LooseCells  # it loads Basix
+    from trefftzframe.backends.numpy.isolated_cells import IsolatedCells  # it loads Basix
 
-    mesh, space, u = walls.problem.mesh, mapping.space, walls.velocity
+    mesh, space, u = conditions.problem.mesh, mapping.space, conditions.velocity
     d, owned, rest = mesh.dimension, mapping.partition.owned, Rest(mapping).space
     known = {**Rest(mapping).coefficients, **placeholders(len(owned), d)}
-    basis, excluded = rest.basis, excluded_functions(mapping, u, walls.pressure)
+    basis, excluded = rest.basis, excluded_functions(mapping, u, conditions.pressure)
     basis = basis - (basis @ excluded.mT) @ excluded
-    loose, direction = LooseCells(mesh, owned, known), Field("direction", 0, vector=True)
+    loose, direction = IsolatedCells(mesh, owned, known), Field("direction", 0, vector=True)
     viscous = [form for form, _ in mapping.dg_form.active if form.test == form.trial == u]
     fluxes = [
-        Form(partial(_flux, walls, sigma, field), direction, field, quadrature=2 * u.degree)
-        for field in (u, walls.pressure)
+        Form(partial(_flux, conditions, sigma, field), direction, field, quadrature=2 * u.degree)
+        for field in (u, conditions.pressure)
     ]
     energy, (values, normals) = (
         loose.inside(viscous, space, basis),
@@ -117,7 +117,7 @@ def _aspect_ratios(mesh: Mesh) -> Array:
 
 
 def _flux(
-    walls: Walls,
+    conditions: BoundaryForms,
     sigma: Callable[..., Expression],
     field: Field,
     c: Calculus,
@@ -125,7 +125,7 @@ def _flux(
     v: Expression,
 ) -> Integral:
     wall = c.boundary()
-    return wall.integral(walls.flux(c).traction(field, u, v) / sigma(c, wall.height) ** 0.5)
+    return wall.integral(conditions.flux(c).traction(field, u, v) / sigma(c, wall.height) ** 0.5)
 
 
 def _weights(energy: Array, flux: Array, normals: Array) -> Array:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import quadrature
-from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.flow.assignment import Assigned, assign_facets, require_sound
 from trefftzframe.flow.conditions import Boundary, Condition, Velocity
 from trefftzframe.flow.inflow import require_balance
+from trefftzframe.forms.polynomials import quadrature
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.sampling import Data, sample
+from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.solving.problem import Problem, named_data
 
 

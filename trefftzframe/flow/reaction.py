@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.language.forms import statement
-from trefftzframe.core.language.scalars import ZERO, factors
-from trefftzframe.core.language.tree import CELLS
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.form import checked_form
+from trefftzframe.forms.scalars import ZERO, factors
+from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.tree import CELLS
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 
 
@@ -16,11 +16,11 @@ def reaction_scales(
     mesh: Mesh, velocity: Field, pressure: Field, mapping: EmbeddedMap
 ) -> dict[Field, Array]:
     """The factors that put ν + α h² / k² in place of ν. α is what resists a uniform flow."""
-    from trefftzframe.backends.numpy.loose_cells import LooseCells  # it loads Basix
+    from trefftzframe.backends.numpy.isolated_cells import IsolatedCells  # it loads Basix
 
     known, reactions = Rest(mapping).coefficients, []
     for form, _ in mapping.dg_form.active:
-        stated = statement(form, mesh.dimension, known)
+        stated = checked_form(form, mesh.dimension, known)
         if form.test == form.trial == velocity and "wind" not in stated.tree.names:
             pairs = factors(stated.integrands.get(CELLS, ZERO))
             reactions += [form] * any(not (test.axes or trial.axes) for test, trial in pairs)
@@ -28,7 +28,7 @@ def reaction_scales(
         return {}
     first, uniform = mapping.space.span(velocity).start, np.zeros((*mapping.scales.shape, 1))
     uniform[:, first, 0] = mapping.scales[:, first]
-    energy = LooseCells(mesh, mapping.partition.owned, known).inside(
+    energy = IsolatedCells(mesh, mapping.partition.owned, known).inside(
         reactions, mapping.space, uniform
     )
     root = np.sqrt(1 + np.abs(energy[:, 0, 0]) / velocity.degree**2)

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate
-from trefftzframe.core.language.forms import Coefficient
 from trefftzframe.flow.derived import curl
 from trefftzframe.flow.facets import unit
+from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.polynomials import lattice, quadrature, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import Topology
 

@@ -10,9 +10,8 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, require_positive
 from trefftzframe.flow import derived
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.boundaries import BoundaryKey
 from trefftzframe.mesh.function import MeshFunction
@@ -21,6 +20,7 @@ from trefftzframe.output.archive import Archive, damaged, opened
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.vtu import NodalValues
+from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.solving.solution import FieldSolution
 
 if TYPE_CHECKING:

@@ -8,7 +8,16 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import (
+from trefftzframe.flow.coercivity import lack_of_coercivity
+from trefftzframe.flow.data import flow_coefficients
+from trefftzframe.flow.flow_method import FlowMethod
+from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, placeholders
+from trefftzframe.flow.problem import Flow
+from trefftzframe.flow.well_posed import viscosity_fault
+from trefftzframe.forms.calculus import Calculus, Expression, Facets, Integral
+from trefftzframe.forms.form import AtLeast, Coefficients, Form
+from trefftzframe.forms.spaces import Field
+from trefftzframe.runtime.errors import (
     InputError,
     NotConverged,
     RankLoss,
@@ -16,16 +25,7 @@ from trefftzframe.core.errors import (
     require_positive,
     warn,
 )
-from trefftzframe.core.language.calculus import Calculus, Expression, Facets, Integral
-from trefftzframe.core.language.forms import AtLeast, Coefficients, Form
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.spaces import Field
-from trefftzframe.flow.coercivity import lack_of_coercivity
-from trefftzframe.flow.data import flow_coefficients
-from trefftzframe.flow.flow_method import FlowMethod
-from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, placeholders
-from trefftzframe.flow.problem import Flow
-from trefftzframe.flow.well_posed import viscosity_fault
+from trefftzframe.runtime.partition import Partition
 
 
 @frozen
@@ -181,7 +181,9 @@ class StandardDG(FlowMethod):
         return isinstance(self.penalty, str) and self.penalty == "auto"
 
     def _computed_penalty(self, problem: Flow, mapping: EmbeddedMap) -> Coefficients:
-        return computed_penalty(self._walls(problem, mapping.equation.forms), self.sigma, mapping)
+        return computed_penalty(
+            self._boundary_forms(problem, mapping.equation.forms), self.sigma, mapping
+        )
 
     def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
         if self._computes_penalty:

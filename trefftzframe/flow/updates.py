@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core.errors import InputError, require_positive, warn
-from trefftzframe.core.language.forms import Coefficient, Coefficients
 from trefftzframe.flow.data import viscosity_coefficient
 from trefftzframe.flow.problem import Flow
+from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.runtime.errors import InputError, require_positive, warn
 from trefftzframe.solving.boundary_data import OnBoundary
 from trefftzframe.solving.updates import DataReader
 

@@ -7,23 +7,23 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import eigh
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import InputError, warn
-from trefftzframe.core.language.calculus import Calculus, Expression, Integral
-from trefftzframe.core.language.forms import Assembler, Form
 from trefftzframe.core.rest import Rest
-from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.core.weak_form import WeakForm
 from trefftzframe.flow.conditions import Condition, Outflow
 from trefftzframe.flow.derived import coordinates
 from trefftzframe.flow.facets import at_points
 from trefftzframe.flow.problem import Flow
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.form import Assembler, Form
+from trefftzframe.forms.polynomials import constant_value
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError, warn
 
 #: A rigid motion is free if its energy is below these shares of ν‖r‖²/L² and ν‖∇r‖². The second
 #: is what a wall of a few curved cells, which is no exact circle, sets against a rotation.

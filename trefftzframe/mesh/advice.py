@@ -1,9 +1,9 @@
 """Warnings about a mesh, for when a problem is stated on it."""
 
-from trefftzframe.core.errors import warn
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.boundaries import BoundaryKey, listed
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import warn
 
 
 def warn_of_regions(mesh: Mesh) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
 
 MAX_DEGREE = 10
 MAX_GENERATED_CELLS = 20_000_000

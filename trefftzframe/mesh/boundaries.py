@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import freeze, show
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.topology import Topology, all_facets, find_rows, label_rows
+from trefftzframe.runtime.errors import InputError
 
 #: A name, a file's number for a group, or a tuple of these.
 BoundaryKey: TypeAlias = str | int | tuple[str | int, ...]
@@ -33,7 +33,7 @@ class Groups:
     periodic: Collection[Key] = ()
 
     @classmethod
-    def of(cls, plan: Blueprint, topology: Topology) -> "Groups":
+    def of(cls, plan: MeshDescription, topology: Topology) -> "Groups":
         """Exterior facets in no group are left out.
 
         Raises:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, require_integer
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, require_cell_count
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError, require_integer
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 

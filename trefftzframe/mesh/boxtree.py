@@ -5,7 +5,7 @@ from math import ceil, log2
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 LEAF_SIZE = 4
 

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 from scipy.spatial import Delaunay
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import require_cell_count
 
 HEIGHT = 0.41

@@ -4,20 +4,20 @@ from itertools import combinations
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, on_facet, tabulate_gradients
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice, on_facet, tabulate_gradients
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
-from trefftzframe.mesh.blueprint import Blueprint
 from trefftzframe.mesh.boxtree import BoxTree
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.geometry import Geometry, barycentric
 from trefftzframe.mesh.inverse import ROUND_OFF, batches, bounding_boxes, pull_back
 from trefftzframe.mesh.topology import Topology
+from trefftzframe.runtime.errors import InputError
 
 MISFIT = 1e-6  # of a cell's diameter; it lets single precision pass
 
 
-def checked_cells(plan: Blueprint) -> tuple[Topology, Geometry]:
+def checked_cells(plan: MeshDescription) -> tuple[Topology, Geometry]:
     """The topology and the geometry of cells that are sound and fit their neighbours."""
     geometry = Geometry.of(plan.points, plan.cells, plan.nodes, plan.degree)
     check_not_flat(geometry)
@@ -75,7 +75,7 @@ def check_nodes_at_vertices(geometry: Geometry, corners: Array, nodes: Array, de
     if wrong.any():
         raise InputError(
             f"the nodes of {_cell(geometry, wrong.argmax())} do not include its vertices in their "
-            "places: order the nodes as trefftzframe.core.algebra.polynomials.lattice does"
+            "places: order the nodes as trefftzframe.forms.polynomials.lattice does"
         )
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.coefficients import Coefficient, is_data
+from trefftzframe.forms.coefficients import Coefficient, is_data
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Piecewise, is_vector, project_on_cells
 

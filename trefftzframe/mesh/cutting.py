@@ -7,13 +7,13 @@ from attrs import evolve
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.subdivision import split_facet_pairs
 from trefftzframe.mesh.topology import Topology, all_facets, find_rows
 
 
-def cut(plan: Blueprint, keys: Sequence[Key]) -> Blueprint:
+def cut(plan: MeshDescription, keys: Sequence[Key]) -> MeshDescription:
     """Give each side of the groups' interior facets its own vertices.
 
     A vertex at the rim of a plate stays single, as the fluid passes around it. A facet with only

@@ -5,14 +5,14 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError, require_integer, require_positive
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import MAX_DEGREE, require_cell_count
 from trefftzframe.mesh.box import grid_lines
 from trefftzframe.mesh.channel import HEIGHT, RADIUS, Channel
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError, require_integer, require_positive
 
 LARGEST_SIZE = HEIGHT / 2
 LARGEST_CYLINDER_SIZE = 0.04  # eight edges around the circle

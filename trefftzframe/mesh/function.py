@@ -6,13 +6,13 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import (
+from trefftzframe.forms.polynomials import (
     basis_size,
     quadrature,
     tabulate,
     tabulate_gradients,
 )
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, batches, degree_of, project_on_cells, sample_in_cells

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.forms.polynomials import lattice, quadrature, tabulate, tabulate_gradients
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import freeze
 
 EVERY_CELL = slice(None)

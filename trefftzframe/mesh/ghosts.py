@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.mesh.blueprint import Blueprint, Side
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import MeshDescription, Side
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.periods import vertex_order
@@ -64,6 +64,8 @@ class Padded:
         geometry = Geometry(points[cells], mesh.geometry.displacement[origins], degree)
         nodes = geometry.positions(lattice(mesh.dimension, degree)) if degree > 1 else None
         # The copies touch without sharing facets, which the checks would refuse.
-        padded = Mesh._unchecked(Blueprint(points, cells, {}, nodes), Topology.of(cells), geometry)
+        padded = Mesh._unchecked(
+            MeshDescription(points, cells, {}, nodes), Topology.of(cells), geometry
+        )
         rows = np.arange(len(padded.topology.exterior))
         return cls(padded, origins, np.where(rows < len(topology.exterior), rows, -1))

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, tabulate, tabulate_gradients
+from trefftzframe.forms.polynomials import lattice, tabulate, tabulate_gradients
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.geometry import Geometry, barycentric
 
 ROUND_OFF = 16 * np.finfo(float).eps

@@ -7,9 +7,8 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, on_facet
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice, on_facet
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, show
 from trefftzframe.mesh.boxtree import BoxTree
 from trefftzframe.mesh.geometry import Geometry, barycentric, barycentric_gradients
@@ -21,6 +20,7 @@ from trefftzframe.mesh.inverse import (
     pull_back,
 )
 from trefftzframe.mesh.topology import Topology
+from trefftzframe.runtime.errors import InputError
 
 # Of the cells that share a point, the one furthest this way wins. Grids do not align with it.
 TIE_BREAK = np.array([1, np.euler_gamma, 1 / np.pi])

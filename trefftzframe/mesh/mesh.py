@@ -7,18 +7,18 @@ from typing import Any
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import checks, cutting, naming, periods, subdivision
 from trefftzframe.mesh.arguments import freeze
-from trefftzframe.mesh.blueprint import Blueprint, Side, by_name
 from trefftzframe.mesh.boundaries import BoundaryKey, Groups
+from trefftzframe.mesh.description import MeshDescription, Side, by_name
 from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx
 from trefftzframe.mesh.formats.live_netgen import from_netgen
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.locate import Locator
 from trefftzframe.mesh.regions import named_regions, restricted
 from trefftzframe.mesh.topology import Topology
+from trefftzframe.runtime.errors import InputError
 
 
 @frozen(eq=False, init=False, repr=False)
@@ -54,7 +54,7 @@ class Mesh:
     regions: Mapping[str, Array]
     topology: Topology
     geometry: Geometry
-    _plan: Blueprint
+    _plan: MeshDescription
     _groups: Groups
     _outline: Topology  # without the neighbours across periods
     _locator: Locator
@@ -71,28 +71,30 @@ class Mesh:
         groups = by_name("boundary", boundaries, "the vertex numbers of its facets")
         members = by_name("region", regions, "the numbers of its cells")
         arrays: tuple[Any, ...] = points, cells, groups, nodes, members
-        self._build(Blueprint(*arrays))
+        self._build(MeshDescription(*arrays))
 
     @staticmethod
-    def _of(plan: Blueprint) -> "Mesh":
+    def _of(plan: MeshDescription) -> "Mesh":
         mesh = Mesh.__new__(Mesh)
         mesh._build(plan)
         return mesh
 
     @staticmethod
-    def _unchecked(plan: Blueprint, topology: Topology, geometry: Geometry) -> "Mesh":
+    def _unchecked(plan: MeshDescription, topology: Topology, geometry: Geometry) -> "Mesh":
         mesh = Mesh.__new__(Mesh)
         mesh._fill(plan.checked(), topology, geometry, Groups({}, {}))
         return mesh
 
-    def _build(self, plan: Blueprint) -> None:
+    def _build(self, plan: MeshDescription) -> None:
         plan = periods.ordered(plan.checked())
         outline, geometry = checks.checked_cells(plan)
         groups = Groups.of(plan, outline)
         checks.check_no_contact(outline, geometry, groups.covered(len(outline.exterior)))
         self._fill(plan, outline, geometry, groups)
 
-    def _fill(self, plan: Blueprint, outline: Topology, geometry: Geometry, groups: Groups) -> None:
+    def _fill(
+        self, plan: MeshDescription, outline: Topology, geometry: Geometry, groups: Groups
+    ) -> None:
         topology = periods.joined(plan, outline, geometry)
         groups = groups.completed(topology.neighbours[tuple(outline.exterior.T)] < 0)
         boundaries = {

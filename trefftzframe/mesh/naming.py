@@ -7,21 +7,21 @@ import numpy as np
 from attrs import evolve
 from scipy.sparse import csr_array
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
-from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.geometry import Geometry, barycentric_gradients
 from trefftzframe.mesh.topology import Topology, find_rows
 from trefftzframe.mesh.user_functions import evaluate
+from trefftzframe.runtime.errors import InputError
 
 #: Facets that meet at an angle between these, in degrees, lie on a curved wall.
 FLAT, CORNER = 0.01, 61
 
 
 def named(
-    plan: Blueprint, topology: Topology, geometry: Geometry, tests: Mapping[str, Any]
-) -> Blueprint:
+    plan: MeshDescription, topology: Topology, geometry: Geometry, tests: Mapping[str, Any]
+) -> MeshDescription:
     """See :meth:`Mesh.named`."""
     facets = topology.facet_vertices(topology.exterior)
     if not len(facets):

@@ -5,14 +5,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, on_facet
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice, on_facet
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
-from trefftzframe.mesh.blueprint import Blueprint, Side
 from trefftzframe.mesh.checks import MISFIT
+from trefftzframe.mesh.description import MeshDescription, Side
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.topology import Topology, all_facets, find_rows
+from trefftzframe.runtime.errors import InputError
 
 #: No period of a grid is perpendicular to it.
 OBLIQUE = np.array([1, np.euler_gamma, 1 / np.pi])
@@ -22,7 +22,7 @@ OPTIMISED = (
 )
 
 
-def matched(plan: Blueprint) -> list[tuple[str, Array, Array]]:
+def matched(plan: MeshDescription) -> list[tuple[str, Array, Array]]:
     """For each period, a label and the (facets, d) vertices of its sides, entry by entry.
 
     Raises:
@@ -53,7 +53,7 @@ def vertex_order(points: Array, first: Array, second: Array) -> Array:
     return np.lexsort(((points * OBLIQUE[: points.shape[1]]).sum(axis=1), lowest))
 
 
-def ordered(plan: Blueprint) -> Blueprint:
+def ordered(plan: MeshDescription) -> MeshDescription:
     """The mesh with its vertices in :func:`vertex_order`, so that joined facets agree."""
     periods = matched(plan)
     if not periods:
@@ -62,7 +62,7 @@ def ordered(plan: Blueprint) -> Blueprint:
     return plan.with_vertices(vertex_order(plan.points, first, second)).checked()
 
 
-def joined(plan: Blueprint, topology: Topology, geometry: Geometry) -> Topology:
+def joined(plan: MeshDescription, topology: Topology, geometry: Geometry) -> Topology:
     """The topology of an :func:`ordered` mesh, with neighbours across its periods."""
     periods = matched(plan)
     if not periods:
@@ -80,7 +80,7 @@ def joined(plan: Blueprint, topology: Topology, geometry: Geometry) -> Topology:
     return Topology(topology.corners, neighbours, facets)
 
 
-def _partners(plan: Blueprint, first: Array, second: Array, label: str) -> Array:
+def _partners(plan: MeshDescription, first: Array, second: Array, label: str) -> Array:
     try:
         return _translates(plan, first, second, label)
     except InputError:
@@ -92,7 +92,7 @@ def _partners(plan: Blueprint, first: Array, second: Array, label: str) -> Array
         raise
 
 
-def _outward_area(plan: Blueprint, facets: Array) -> Array:
+def _outward_area(plan: MeshDescription, facets: Array) -> Array:
     """(d,) the integral of the normal, which does not depend on how a side is meshed."""
     cells = np.sort(plan.cells, axis=1)
     owners, sides = np.divmod(find_rows(all_facets(cells), np.sort(facets, axis=1)), cells.shape[1])
@@ -108,7 +108,7 @@ def _outward_area(plan: Blueprint, facets: Array) -> Array:
     return total * (np.linalg.norm(total) > MISFIT * np.abs(areas).sum())  # a closed side has none
 
 
-def _translates(plan: Blueprint, first: Array, second: Array, label: str) -> Array:
+def _translates(plan: MeshDescription, first: Array, second: Array, label: str) -> Array:
     points = plan.points
     here, there = points[first], points[second]
     # Unlike a mean, the bounds give the right shift even if some vertices are astray.
@@ -150,7 +150,9 @@ def _check_fit(geometry: Geometry, here: Array, there: Array, label: str) -> Non
         )
 
 
-def _mismatch(plan: Blueprint, label: str, place: Array, shift: Array | None = None) -> InputError:
+def _mismatch(
+    plan: MeshDescription, label: str, place: Array, shift: Array | None = None
+) -> InputError:
     moved = "" if shift is None else f" at {show(place + shift)}"
     return InputError(
         f"{label} do not match: the facet at {show(place)} has no translated copy{moved}. Mesh "

@@ -8,9 +8,8 @@ from typing import Any
 
 from attrs import evolve
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
-from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.formats import through_meshio
 from trefftzframe.mesh.formats.abaqus import read_abaqus
 from trefftzframe.mesh.formats.dolfin_xml import COMPANIONS, read_dolfin
@@ -27,6 +26,7 @@ from trefftzframe.mesh.formats.vtk_legacy import read_vtk
 from trefftzframe.mesh.formats.vtu import read_vtu
 from trefftzframe.mesh.formats.xdmf import read_grids
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError
 
 READERS = {
     "gmsh": read_gmsh,
@@ -84,7 +84,9 @@ def as_mesh(obj: Any) -> Mesh:
     )
 
 
-def _read(file: Path, kind: str, data: bytes, facets: str | os.PathLike[str] | None) -> Blueprint:
+def _read(
+    file: Path, kind: str, data: bytes, facets: str | os.PathLike[str] | None
+) -> MeshDescription:
     if kind == "xdmf":
         grids = read_grids(data, file.parent)
         return mesh_of_grids(grids if facets is None else grids + _facet_grids(facets))

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import freeze
-from trefftzframe.mesh.blueprint import Blueprint
 from trefftzframe.mesh.boundaries import UNNAMED, listed, look_up
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.topology import all_facets, find_rows
+from trefftzframe.runtime.errors import InputError
 
 
-def named_regions(plan: Blueprint) -> dict[str, Array]:
+def named_regions(plan: MeshDescription) -> dict[str, Array]:
     """The regions that have cells. If there are any, the cells in none form "unnamed"."""
     regions = {key: own for key, own in plan.regions.items() if isinstance(key, str) and len(own)}
     if regions:
@@ -24,7 +24,7 @@ def named_regions(plan: Blueprint) -> dict[str, Array]:
     return regions
 
 
-def restricted(plan: Blueprint, names: Sequence[Any]) -> Blueprint:
+def restricted(plan: MeshDescription, names: Sequence[Any]) -> MeshDescription:
     """See :meth:`Mesh.region`."""
     known: dict[Any, Array] = {key: own for key, own in plan.regions.items() if len(own)}
     known |= named_regions(plan)
@@ -38,5 +38,5 @@ def restricted(plan: Blueprint, names: Sequence[Any]) -> Blueprint:
         near = np.isin(cells, group).sum(axis=1) >= plan.dimension
         groups[key] = group[find_rows(all_facets(np.sort(cells[near], axis=1)), group) >= 0]
     nodes = None if plan.nodes is None else plan.nodes[kept]
-    part = Blueprint(plan.points, cells, groups, nodes, plan.inherited(kept), chosen=True)
+    part = MeshDescription(plan.points, cells, groups, nodes, plan.inherited(kept), chosen=True)
     return part.with_vertices(np.unique(cells))

@@ -6,12 +6,12 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size, on_facet, quadrature, tabulate
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import basis_size, on_facet, quadrature, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.user_functions import as_samples, call, evaluate
+from trefftzframe.runtime.errors import InputError
 
 #: A number or a tuple of numbers; a function of (x, y) or (x, y, z) that returns one array or
 #: number, or a tuple of them; or a :class:`MeshFunction`.

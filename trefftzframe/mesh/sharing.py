@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.topology import Topology
 

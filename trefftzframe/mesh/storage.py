@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.blueprint import Blueprint, Key, Side
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import Key, MeshDescription, Side
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import find_rows
+from trefftzframe.runtime.errors import InputError
 
 
 def packed(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -59,7 +59,9 @@ def unpacked(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Mesh:
         groups[key] = np.vstack([groups[key], facets]) if key in groups else facets
     nodes = arrays["nodes"] if entry("curved", bool) else None
     regions, chosen = members("regions", "region"), entry("regions_chosen", bool)
-    return Mesh._of(Blueprint(arrays["points"], arrays["cells"], groups, nodes, regions, chosen))
+    return Mesh._of(
+        MeshDescription(arrays["points"], arrays["cells"], groups, nodes, regions, chosen)
+    )
 
 
 def _key(stored: Any, stem: str) -> Key:

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice, tabulate
+from trefftzframe.forms.polynomials import lattice, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import require_cell_count
-from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.topology import find_rows, label_rows
 
@@ -28,7 +28,7 @@ CHILDREN = {
 TURNS = np.array([(0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3)])
 
 
-def refined(plan: Blueprint) -> Blueprint:
+def refined(plan: MeshDescription) -> MeshDescription:
     """Each cell as 2^d, at the midpoints of its edges."""
     d, count, vertices = plan.dimension, len(plan.cells), len(plan.points)
     require_cell_count(count * 2**d)
@@ -50,7 +50,7 @@ def refined(plan: Blueprint) -> Blueprint:
     return evolve(children, groups=groups)
 
 
-def split_facet_pairs(plan: Blueprint, cells: Array, tips: Array) -> Blueprint:
+def split_facet_pairs(plan: MeshDescription, cells: Array, tips: Array) -> MeshDescription:
     """Give some interior facets a vertex in the middle.
 
     Args:
@@ -75,8 +75,8 @@ def split_facet_pairs(plan: Blueprint, cells: Array, tips: Array) -> Blueprint:
 
 
 def _children(
-    plan: Blueprint, parents: Array, weights: Array, choice: Array, cells: Array
-) -> Blueprint:
+    plan: MeshDescription, parents: Array, weights: Array, choice: Array, cells: Array
+) -> MeshDescription:
     """The mesh with each parent replaced by its children, and no groups.
 
     ``weights[choice]`` (parents, children, d + 1, d + 1) places their vertices in the parent,
@@ -97,7 +97,7 @@ def _children(
     points = np.zeros((max(cells.max() + 1, len(plan.points)), d))
     points[cells], points[: len(plan.points)] = nodes[:, grid.argmax(axis=0)], plan.points
     others = np.delete(np.arange(len(plan.cells)), parents)
-    return Blueprint(
+    return MeshDescription(
         points,
         np.vstack([plan.cells[others], cells]),
         {},

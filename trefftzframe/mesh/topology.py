@@ -7,9 +7,9 @@ from attrs import frozen
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import freeze
+from trefftzframe.runtime.errors import InputError
 
 
 def label_rows(rows: Array) -> Array:

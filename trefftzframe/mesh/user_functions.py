@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
+from trefftzframe.runtime.errors import InputError
 
 #: Of the largest value. It lets single precision and inner iterations pass.
 DISAGREEMENT = 1e-5

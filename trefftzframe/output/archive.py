@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError, require_integer
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.storage import packed, unpacked
 from trefftzframe.output.files import PathLike, write_atomically
+from trefftzframe.runtime.errors import InputError, require_integer
 
 FORMAT = 2
 CONTENT = "trefftzframe solution"

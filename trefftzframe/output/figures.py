@@ -5,9 +5,9 @@ from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.output.files import PathLike, write_atomically
+from trefftzframe.runtime.errors import InputError
 
 
 def picture_format(path: PathLike) -> str:

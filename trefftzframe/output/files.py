@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeAlias
 from uuid import uuid4
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.arguments import as_path
+from trefftzframe.runtime.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

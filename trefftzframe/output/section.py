@@ -7,11 +7,11 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError
 
 PIXELS = 300_000
 #: A longer domain is drawn stretched.

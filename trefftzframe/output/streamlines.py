@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 #: In pixels: the least usual gap between lines, the gap between trial seeds, and the step.
 GAP, SEEDS, STEP = 10, 12, 2.0

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import tabulate
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import vtk_weights
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.output.files import PathLike, write_atomically
+from trefftzframe.runtime.errors import InputError
 
 CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
 #: Reference points (q, d) -> the values there on each cell: (cells * q,) or (cells * q, 3).

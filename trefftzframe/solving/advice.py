@@ -1,10 +1,16 @@
 """What to try after a failed solve. It never names what the user has done already."""
 
-from trefftzframe.backends.linear import choose_solver
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import NotConverged, RankLoss, SingularMatrix, Undetermined, Unsettled
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
+from trefftzframe.linalg.solvers import choose_solver
+from trefftzframe.runtime.errors import (
+    NotConverged,
+    RankLoss,
+    SingularMatrix,
+    Undetermined,
+    Unsettled,
+)
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.coefficients import Coefficient
+from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.boundaries import BoundaryKey
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data, is_vector, project_on_facets
+from trefftzframe.runtime.errors import InputError
 
 #: Data, with their name for messages and their rows of ``topology.exterior``.
 Piece = tuple[str, Data, Array]

@@ -1,13 +1,13 @@
 """Refuses a solve that cannot fit, before any costly work."""
 
-from trefftzframe.backends.linear import superlu
-from trefftzframe.backends.linear.costs import SystemSize
-from trefftzframe.backends.linear.multigrid import Multigrid
 from trefftzframe.backends.registry import Backend, team_of
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.parallel.memory import memory_of
-from trefftzframe.core.spaces import ProductSpace
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.linalg.solvers import superlu
+from trefftzframe.linalg.solvers.costs import SystemSize
+from trefftzframe.linalg.solvers.multigrid import Multigrid
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.memory import memory_of
 
 #: The highest degree in each dimension.
 MAX_DEGREE = {2: 20, 3: 10}
@@ -25,7 +25,7 @@ def _size(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) -> SystemS
     )
 
 
-def require_room(
+def require_memory(
     mesh: Mesh, space: ProductSpace, local_space: ProductSpace, backend: Backend
 ) -> None:
     """Raise :class:`InputError` if the degree is too high, or the memory or the solver too small.

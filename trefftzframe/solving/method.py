@@ -6,20 +6,20 @@ from typing import Any, ClassVar
 import numpy as np
 from attrs import evolve, frozen
 
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import (
+from trefftzframe.forms.form import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import (
     InputError,
     NotConverged,
     SingularMatrix,
     require_instance,
     require_integer,
 )
-from trefftzframe.core.hooks import Extensible
-from trefftzframe.core.language.forms import Assembler, Coefficient, Coefficients, Form
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.runtime.hooks import Extensible
+from trefftzframe.runtime.partition import Partition
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
 from trefftzframe.solving.updates import DataReader

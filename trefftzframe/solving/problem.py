@@ -5,9 +5,9 @@ from typing import Any
 
 from attrs import field, frozen
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.advice import warn_of_regions
+from trefftzframe.runtime.errors import InputError
 from trefftzframe.solving.boundary_data import OnBoundary
 
 

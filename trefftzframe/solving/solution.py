@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.backends.periodic import assembler_for
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.language.forms import Coefficient
+from trefftzframe.forms.form import Coefficient
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
@@ -20,6 +19,7 @@ from trefftzframe.output.archive import Archive, write_archive
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
+from trefftzframe.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,26 +9,26 @@ import numpy as np
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.backends.periodic import assembler_for
 from trefftzframe.backends.registry import team_of
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.errors import (
+from trefftzframe.core.protocols import FixedPointDriver
+from trefftzframe.fixedpoint import Automatic
+from trefftzframe.fixedpoint.progress import ProgressLine
+from trefftzframe.forms.form import Assembler
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.runtime.errors import (
     Indefinite,
     InputError,
     Interrupted,
     NotConverged,
     require_instance,
 )
-from trefftzframe.core.hooks import check_hooks
-from trefftzframe.core.language.forms import Assembler
-from trefftzframe.core.parallel.threads import one_blas_thread
-from trefftzframe.core.progress import report
-from trefftzframe.core.protocols import FixedPointDriver
-from trefftzframe.fixedpoint import Automatic
-from trefftzframe.fixedpoint.progress import ProgressLine
-from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.runtime.hooks import check_hooks
+from trefftzframe.runtime.progress import report
+from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.solving.advice import advised
-from trefftzframe.solving.limits import require_room
+from trefftzframe.solving.limits import require_memory
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
@@ -49,7 +49,7 @@ def discretise(
     np.empty(31 << 20, dtype=np.uint8)
     with team_of(loaded).together():
         require_pair(problem, method)
-        require_room(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
+        require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
         equation = method.equation(problem, assembler.partition)
         with _blaming_forms(problem, method, equation, assembler):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import warn
-from trefftzframe.core.language.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.coefficients import projected
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import warn
 from trefftzframe.solving.boundary_data import OnBoundary, Piece, boundary_coefficient
 
 

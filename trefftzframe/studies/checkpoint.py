@@ -9,10 +9,10 @@ from typing import Any
 
 from filelock import FileLock
 
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.parallel.launch import rank_and_size
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.output.files import PathLike, unwritable, write_atomically
+from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.launch import rank_and_size
 
 KIND, VERSION = "trefftzframe sweep", 1
 

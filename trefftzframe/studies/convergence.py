@@ -8,9 +8,9 @@ from attrs import frozen
 
 from trefftzframe.backends import Backend
 from trefftzframe.cases import Case
-from trefftzframe.core.errors import InputError
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.output.files import PathLike
+from trefftzframe.runtime.errors import InputError
 from trefftzframe.solving import Method, solve
 from trefftzframe.studies.table import Table
 

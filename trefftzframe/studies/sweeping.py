@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.errors import InputError, NotConverged
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.output.files import PathLike
+from trefftzframe.runtime.errors import InputError, NotConverged
 from trefftzframe.studies.checkpoint import Checkpoint
 from trefftzframe.studies.table import Table
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.output.files import PathLike
+from trefftzframe.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,11 +8,11 @@ from attrs import evolve
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.core import Assembler, Coefficient, Field, Form
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import constant_value
-from trefftzframe.core.errors import InputError
 from trefftzframe.flow import EmbeddedTrefftz, NavierStokes, Velocity, solve
+from trefftzframe.forms.polynomials import constant_value
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh
+from trefftzframe.runtime.errors import InputError
 from trefftzframe.testing.contract_samples import BEND, sample_coefficients, sample_mesh, samples
 from trefftzframe.testing.contract_terms import TERMS, all_terms, all_terms_applied
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import (
+from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.polynomials import (
     basis_size,
     lattice,
     on_facet,
@@ -17,7 +17,7 @@ from trefftzframe.core.algebra.polynomials import (
     tabulate,
     tabulate_gradients,
 )
-from trefftzframe.core.language.forms import Coefficient
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, box_mesh
 from trefftzframe.mesh.geometry import barycentric
 

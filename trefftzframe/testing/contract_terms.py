@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.linalg.arrays import Array
 
 
 class Term(NamedTuple):

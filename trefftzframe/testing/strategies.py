@@ -7,9 +7,9 @@ from attrs import frozen
 from hypothesis import strategies as st
 
 from trefftzframe.analysis import Theory
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import require_integer
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, box_mesh
+from trefftzframe.runtime.errors import require_integer
 
 __all__ = [
     "RandomField",

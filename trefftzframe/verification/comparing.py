@@ -8,8 +8,13 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.backends.registry import Backend, known_backends, load_backend
-from trefftzframe.core.errors import BackendUnavailable, InputError, NotConverged, require_positive
 from trefftzframe.core.protocols import FixedPointDriver
+from trefftzframe.runtime.errors import (
+    BackendUnavailable,
+    InputError,
+    NotConverged,
+    require_positive,
+)
 from trefftzframe.solving import Method, Problem
 from trefftzframe.solving.solver import require_pair
 from trefftzframe.verification.report import Comparison, Difference

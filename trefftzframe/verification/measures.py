@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 
 @frozen(eq=False)

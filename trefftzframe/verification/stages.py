@@ -8,12 +8,12 @@ import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.backends import Backend
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.errors import NotConverged
-from trefftzframe.core.language.forms import Form
 from trefftzframe.core.protocols import FixedPointDriver
-from trefftzframe.core.weak_form import WeakForm
+from trefftzframe.forms.form import Form
+from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import NotConverged
 from trefftzframe.solving import FieldSolution, Method, Problem, discretise, solve
 from trefftzframe.solving.method import SMALL
 from trefftzframe.verification.measures import Rows, Subspaces

@@ -13,10 +13,10 @@ from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.analysis.scope import NotApplicable, departures
 from trefftzframe.analysis.theory import Theory
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import NotConverged
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import NotConverged
 
 #: An iterate that is relatively closer to the last one shares its figures.
 SAME = 1e-4

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh
 from trefftzframe.output.figures import new_figure, write_figure
 from trefftzframe.output.files import PathLike

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import field, fields, frozen
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh
 from trefftzframe.output.files import PathLike
 

@@ -16,8 +16,8 @@ from trefftzframe.analysis.objects.subspaces import (
     definite_factors,
     embedding,
 )
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import NotConverged
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import NotConverged
 
 Linear: TypeAlias = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from trefftzframe.analysis.constants.eigenvalues import operator_norm
 from trefftzframe.analysis.constants.oseen_step import OseenStep
 from trefftzframe.analysis.scope import NotApplicable
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 #: The second derivative is a difference over this share of ‖u‖.
 PROBE = 1e-3

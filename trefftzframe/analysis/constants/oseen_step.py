@@ -18,8 +18,8 @@ from trefftzframe.analysis.objects.oseen_system import OseenSystem
 from trefftzframe.analysis.objects.response import Response
 from trefftzframe.analysis.objects.subspaces import NEGLIGIBLE, Inverse, Sparse, diagonal
 from trefftzframe.analysis.scope import NotApplicable
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import RankLoss
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import RankLoss
 
 
 class OseenStep(OseenSystem):

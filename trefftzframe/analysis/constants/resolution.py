@@ -7,9 +7,9 @@ import numpy as np
 from trefftzframe.analysis.constants.eigenvalues import inverse_diagonal
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.norm_forms import Grams, facet_diameters
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
 from trefftzframe.flow import Flow, StandardDG
+from trefftzframe.forms.polynomials import on_facet, quadrature, tabulate, tabulate_gradients
+from trefftzframe.linalg.arrays import Array
 
 
 class Resolution:

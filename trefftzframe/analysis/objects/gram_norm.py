@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from trefftzframe.analysis.objects.subspaces import Inverse, Sparse, definite_factors
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import SingularMatrix
 
 
 class Norm:

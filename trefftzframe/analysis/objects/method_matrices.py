@@ -6,9 +6,9 @@ import numpy as np
 
 from trefftzframe.analysis.objects.subspaces import Sparse, coupled
 from trefftzframe.core import EmbeddedMap
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
-from trefftzframe.core.slopes import slopes
+from trefftzframe.forms.jacobians import defect_jacobians
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
 
 
 class Operators:
@@ -79,7 +79,7 @@ class Operators:
         """
         mapping = self.mapping
         forms = (mapping.dg_form, mapping.local_operator)
-        found = slopes(*forms, {name: self.velocity}, self.member(w), x, multipliers)
+        found = defect_jacobians(*forms, {name: self.velocity}, self.member(w), x, multipliers)
         ambient, local = (s.dense(self.stencil.shape[1])[..., self.u] for s in found)
         local *= self.imposed[:, None, :, None]
         return coupled(ambient, self.stencil), coupled(local, self.stencil)

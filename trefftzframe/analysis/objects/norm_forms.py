@@ -8,8 +8,8 @@ import numpy as np
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.subspaces import padded
 from trefftzframe.core import Calculus, Coefficient, Expression, Facets, Field, Form, Integral
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size, quadrature, tabulate
+from trefftzframe.forms.polynomials import basis_size, quadrature, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh
 from trefftzframe.mesh.geometry import barycentric
 

@@ -9,7 +9,7 @@ from trefftzframe.analysis.objects.gram_norm import Norm
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.norm_forms import Grams
 from trefftzframe.analysis.objects.subspaces import coupled, diagonal
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 
 class Norms:

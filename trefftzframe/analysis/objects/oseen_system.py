@@ -15,10 +15,10 @@ from trefftzframe.analysis.objects.response import Response
 from trefftzframe.analysis.objects.subspaces import Inverse, Sparse, diagonal, own_blocks
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core import TrefftzSpace
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
 from trefftzframe.core.splitting import Splitting
 from trefftzframe.flow import Flow
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import times
 
 
 class Setting(Protocol):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from attrs import define, field
 
 from trefftzframe.core import EmbeddedMap, FixedPointMap
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import NotConverged
 from trefftzframe.fixedpoint import Picard
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import NotConverged
 
 
 def picard_iterates(

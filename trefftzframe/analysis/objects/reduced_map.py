@@ -8,8 +8,8 @@ from attrs import evolve
 from trefftzframe.analysis.objects.reduced_spaces import ReducedSpaces
 from trefftzframe.analysis.objects.subspaces import Inverse, Sparse, diagonal
 from trefftzframe.core import Coefficient, ReducedOseenMap
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import times
 
 
 class ReducedMap(ReducedSpaces, ReducedOseenMap):

@@ -8,8 +8,8 @@ from trefftzframe.analysis.objects.norm_forms import Grams
 from trefftzframe.analysis.objects.subspaces import NEGLIGIBLE, embedding, kernel, padded
 from trefftzframe.analysis.scope import NotApplicable
 from trefftzframe.core import Field, TrefftzSpace
-from trefftzframe.core.algebra.arrays import Array
 from trefftzframe.core.splitting import Projection, Splitting
+from trefftzframe.linalg.arrays import Array
 
 _NO_FORMULATION = "the method has no reduced formulation: "
 

@@ -4,7 +4,7 @@ from attrs import frozen
 
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.subspaces import Inverse, Sparse
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 
 
 @frozen(eq=False)

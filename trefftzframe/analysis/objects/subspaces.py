@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import block_array, bsr_array, csr_array
 from scipy.sparse.linalg import splu
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import SingularMatrix
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import SingularMatrix
 
 #: A SciPy sparse array. It acts on the coefficients of all cells, cell after cell.
 Sparse: TypeAlias = Any

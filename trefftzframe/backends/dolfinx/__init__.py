@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from trefftzframe.backends.linear.petsc_start import start_petsc
+from trefftzframe.linalg.solvers.petsc_start import start_petsc
 
 with suppress(ImportError):  # DOLFINx would start PETSc, and can do without it
     start_petsc()

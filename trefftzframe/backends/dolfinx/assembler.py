@@ -12,19 +12,19 @@ from mpi4py import MPI
 from trefftzframe.backends.dolfinx.grid import grid_of
 from trefftzframe.backends.dolfinx.matrices import BlockMatrices
 from trefftzframe.backends.dolfinx.prepared import PreparedForm
-from trefftzframe.backends.intake import MeshAssembler
-from trefftzframe.backends.linear import SOLVERS, choose_solver
-from trefftzframe.backends.linear.superlu import SuperLU
+from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import tabulate
-from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
-from trefftzframe.core.parallel.launch import isolation
-from trefftzframe.core.parallel.processes import Team
+from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.polynomials import tabulate
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.solvers import SOLVERS, choose_solver
+from trefftzframe.linalg.solvers.superlu import SuperLU
+from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import BackendUnavailable, InputError
+from trefftzframe.runtime.launch import isolation
+from trefftzframe.runtime.processes import Team
 
 
 @frozen(init=False)

@@ -11,12 +11,12 @@ import numpy as np
 
 from trefftzframe.backends.dolfinx.partition import partition_of
 from trefftzframe.backends.rules import SIMPLICES
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import BackendUnavailable, InputError
-from trefftzframe.core.parallel.processes import Team
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
+from trefftzframe.runtime.errors import BackendUnavailable, InputError
+from trefftzframe.runtime.processes import Team
 
 
 class Grid:

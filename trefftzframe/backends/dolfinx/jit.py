@@ -9,7 +9,7 @@ from cffi import VerificationError
 from filelock import FileLock
 from mpi4py import MPI
 
-from trefftzframe.core.errors import BackendUnavailable
+from trefftzframe.runtime.errors import BackendUnavailable
 
 #: No -march=native: unlike machines may share the cache.
 C_FLAGS = ["-O2", "-g0", "-fno-math-errno", "-ftree-vectorize"]

@@ -6,8 +6,8 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.parallel.partition import Partition
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.partition import Partition
 
 
 class BlockMatrices:

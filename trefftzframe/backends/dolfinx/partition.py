@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.processes import Team
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.topology import Topology
+from trefftzframe.runtime.partition import Partition
+from trefftzframe.runtime.processes import Team
 
 
 @frozen(eq=False)

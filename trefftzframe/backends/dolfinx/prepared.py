@@ -9,11 +9,11 @@ from dolfinx import fem
 
 from trefftzframe.backends.dolfinx.grid import Grid
 from trefftzframe.backends.dolfinx.jit import compiled
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Coefficient, Coefficients
-from trefftzframe.core.language.scalars import translate
-from trefftzframe.core.language.statement import ARITHMETIC, Statement, selection
-from trefftzframe.core.language.tree import BOUNDARY, CELLS, INTERIOR
+from trefftzframe.forms.checked_form import ARITHMETIC, CheckedForm, selection
+from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.scalars import translate
+from trefftzframe.forms.tree import BOUNDARY, CELLS, INTERIOR
+from trefftzframe.linalg.arrays import Array
 
 OPERATIONS = ARITHMETIC | {"sign": ufl.sign, "max": ufl.max_value, "exp": ufl.exp, "log": ufl.ln}
 
@@ -27,7 +27,7 @@ class PreparedForm:
     """
 
     def __init__(
-        self, grid: Grid, stated: Statement, coefficients: Coefficients, degree: int
+        self, grid: Grid, stated: CheckedForm, coefficients: Coefficients, degree: int
     ) -> None:
         self._grid = grid
         self.spaces = [grid.space(field.degree, field.vector) for field in stated.fields]
@@ -68,7 +68,7 @@ class PreparedForm:
                     rows[:, start : start + values.shape[1]] = values
         return fem.pack_constants(self.compiled), packed
 
-    def _translated(self, stated: Statement, degree: int) -> Any:
+    def _translated(self, stated: CheckedForm, degree: int) -> Any:
         grid, mesh = self._grid, self._grid.mesh
         settings = {"domain": mesh, "metadata": {"quadrature_degree": degree}}
         measures = {CELLS: ufl.Measure("dx", **settings)}

@@ -8,20 +8,20 @@ import ngsolve as ngs
 import numpy as np
 
 from trefftzframe.backends.csr import BlockPlaces
-from trefftzframe.backends.intake import MeshAssembler
+from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.ngsolve import embedding
 from trefftzframe.backends.ngsolve.integrals import integrals
 from trefftzframe.backends.ngsolve.known import Known, boundary_regions
 from trefftzframe.backends.ngsolve.meshes import curve, named_mesh, netgen_mesh
 from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
-from trefftzframe.core.language.tree import CELLS
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.tree import CELLS
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.partition import Partition
 
 
 class NGSolveAssembler(MeshAssembler):

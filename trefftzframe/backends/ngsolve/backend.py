@@ -5,13 +5,13 @@ from importlib.metadata import PackageNotFoundError, version
 import ngsolve as ngs
 from attrs import field, frozen
 
-from trefftzframe.backends.linear import choose_solver
 from trefftzframe.backends.ngsolve.assembler import NGSolveAssembler
 from trefftzframe.backends.ngsolve.embedding import NGSTREFFTZ
 from trefftzframe.backends.registry import Backend
-from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.solvers import choose_solver
+from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import InputError
 
 
 @frozen

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from trefftzframe.backends.ngsolve.spaces import Space, threads
-from trefftzframe.backends.probe import Component, install_command
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Form
-from trefftzframe.core.spaces import Field, ProductSpace
-from trefftzframe.core.weak_form import WeakForm
+from trefftzframe.forms.form import Form
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.components import Component, install_command
 
 NGSTREFFTZ = Component(
     "ngstrefftz", "ngstrefftz:TrefftzEmbedding", ("ngstrefftz",), install_command("ngsolve")

@@ -8,9 +8,9 @@ from typing import Any
 import ngsolve as ngs
 
 from trefftzframe.backends.rules import rule
-from trefftzframe.core.language.scalars import LAPLACIAN, translate
-from trefftzframe.core.language.statement import ARITHMETIC, Statement
-from trefftzframe.core.language.tree import BOUNDARY, CELLS, INTERIOR
+from trefftzframe.forms.checked_form import ARITHMETIC, CheckedForm
+from trefftzframe.forms.scalars import LAPLACIAN, translate
+from trefftzframe.forms.tree import BOUNDARY, CELLS, INTERIOR
 
 SIMPLICES = {1: ngs.ET.SEGM, 2: ngs.ET.TRIG, 3: ngs.ET.TET}
 OPERATIONS: dict[str, Any] = ARITHMETIC | {
@@ -23,7 +23,7 @@ OPERATIONS: dict[str, Any] = ARITHMETIC | {
 
 
 def integrals(
-    stated: Statement, known: Mapping[str, Any], proxies: Sequence[Any], mesh: Any, degree: int
+    stated: CheckedForm, known: Mapping[str, Any], proxies: Sequence[Any], mesh: Any, degree: int
 ) -> list[Any]:
     """The integrals, for the scalar proxies of the test and the trial function.
 

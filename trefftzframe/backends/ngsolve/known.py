@@ -7,9 +7,9 @@ import ngsolve as ngs
 import numpy as np
 
 from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Coefficient, Coefficients
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 
 

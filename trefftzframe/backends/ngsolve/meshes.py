@@ -9,9 +9,9 @@ import numpy as np
 from netgen import meshing
 
 from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import times
 from trefftzframe.mesh.mesh import Mesh
 
 

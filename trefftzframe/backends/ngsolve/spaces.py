@@ -6,11 +6,11 @@ from typing import Any
 import ngsolve as ngs
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import quadrature, tabulate
-from trefftzframe.core.errors import BackendUnavailable
-from trefftzframe.core.parallel.threads import thread_count
-from trefftzframe.core.spaces import Field
+from trefftzframe.forms.polynomials import quadrature, tabulate
+from trefftzframe.forms.spaces import Field
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import BackendUnavailable
+from trefftzframe.runtime.threads import thread_count
 
 #: Below so many unknowns, starting threads costs more than it saves.
 THREADED_FROM = 10_000

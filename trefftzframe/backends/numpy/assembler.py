@@ -1,4 +1,4 @@
-"""Integrates a form, patch by patch."""
+"""Integrates a form, batch by batch."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from trefftzframe.backends.intake import MeshAssembler
-from trefftzframe.backends.linear import choose_solver
+from trefftzframe.backends.mesh_assembler import MeshAssembler
+from trefftzframe.backends.numpy.batches import Batch, batches
 from trefftzframe.backends.numpy.integration import blocks
-from trefftzframe.backends.numpy.partly_assembled import PartlyAssembled
-from trefftzframe.backends.numpy.patches import Patch, patches
+from trefftzframe.backends.numpy.matrix_free import PartlyAssembled
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.algebra.sparse import LinearSolver
-from trefftzframe.core.language.forms import Coefficient, Coefficients, Form
-from trefftzframe.core.language.statement import Statement
-from trefftzframe.core.language.tree import CELLS, INTERIOR
-from trefftzframe.core.parallel.partition import Partition
-from trefftzframe.core.parallel.threads import one_blas_thread, threaded
-from trefftzframe.core.spaces import ProductSpace
+from trefftzframe.forms.checked_form import CheckedForm
+from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.forms.tree import CELLS, INTERIOR
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.solvers import choose_solver
+from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.ghosts import is_periodic, opened
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.partition import Partition
+from trefftzframe.runtime.threads import one_blas_thread, threaded
 
 
 @frozen
@@ -51,7 +51,7 @@ class NumpyAssembler(MeshAssembler):
     def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
         self.mesh, self.linear_solver = mesh, linear_solver
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
-        self._patches = cache(lambda *key: list(patches(mesh, *key)))
+        self._batches = cache(lambda *key: list(batches(mesh, *key)))
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         return self.integrated(form, coefficients)
@@ -64,15 +64,15 @@ class NumpyAssembler(MeshAssembler):
             return None
         return PartlyAssembled.of(self, forms, spaces, known)
 
-    def patches(self, form: Form, stated: Statement, domain: str) -> list[Patch]:
+    def batches(self, form: Form, stated: CheckedForm, domain: str) -> list[Batch]:
         """Straight cells do with a coarser rule where that changes nothing."""
         rule, (needed, _, polynomial) = rule_degree(form, self.mesh), stated.degrees[domain]
         # The forms on a facet differ by a degree or two, and gain more by sharing their points.
         plain = max(needed if domain == CELLS else form.quadrature or 0, 1)
         exact = polynomial and needed <= plain <= rule
-        straight = self._patches(domain, plain if exact else rule, False)
+        straight = self._batches(domain, plain if exact else rule, False)
         return straight + (
-            self._patches(domain, rule, True) if self.mesh.geometry.degree > 1 else []
+            self._batches(domain, rule, True) if self.mesh.geometry.degree > 1 else []
         )
 
     def integrated(self, form: Form, coefficients: Coefficients, domain: str | None = None) -> Any:
@@ -85,8 +85,8 @@ class NumpyAssembler(MeshAssembler):
         shapes = [(d if f.vector else 1, basis_size(d, f.degree)) for f in form.arguments]
         slots = d + 2 if form.couples_cells and domain in (None, INTERIOR) else 1
         result = np.zeros((cells, slots, *(size for shape in shapes for size in shape)))
-        jobs = [(p, f) for on, f in integrands.items() for p in self.patches(form, stated, on)]
-        with one_blas_thread():  # the patches fill the cores already
+        jobs = [(p, f) for on, f in integrands.items() for p in self.batches(form, stated, on)]
+        with one_blas_thread():  # the batches fill the cores already
             for found in threaded(lambda job: list(blocks(job[0], job[1], known)), jobs):
                 for place, block in found:
                     result[place] += block

@@ -1,4 +1,4 @@
-"""Integrates over one patch."""
+"""Integrates over one batch."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,36 +7,36 @@ from typing import Any
 
 import numpy as np
 
+from trefftzframe.backends.numpy.batches import Batch
 from trefftzframe.backends.numpy.factors import evaluate
-from trefftzframe.backends.numpy.patches import Patch
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.scalars import Scalar
-from trefftzframe.core.parallel.threads import in_batches
+from trefftzframe.forms.scalars import Scalar
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.threads import in_batches
 
 
-def blocks(patch: Patch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
+def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
     terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
-    for atoms, factor in evaluate([(patch, (integrand,))], known)[0].by_atoms().items():
+    for atoms, factor in evaluate([(batch, (integrand,))], known)[0].by_atoms().items():
         terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor
     for ((side, component), *trial), factors in terms.items():
-        own = patch.sides[side]
+        own = batch.sides[side]
         if not trial:
             for facet, rows in own.groups:
                 tested = [
-                    _tested(f[rows], own.table(facet, a.degree, a.axes), patch.weights)
+                    _tested(f[rows], own.table(facet, a.degree, a.axes), batch.weights)
                     for (a,), f in factors.items()
                 ]
                 yield (own.places(rows), 0, component), sum(tested[1:], tested[0])
             continue
         (other, column), *_ = trial
-        for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else patch.pairs:
+        for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else batch.pairs:
             place = own.places(rows), 0 if other == side else facets[side] + 1, component
             parts = [
                 (f[rows], *(own.table(facets[a.side], a.degree, a.axes) for a in atoms), atoms[0])
                 for atoms, f in factors.items()
             ]
-            yield (*place, slice(None), column), _contracted(parts, patch.weights)
+            yield (*place, slice(None), column), _contracted(parts, batch.weights)
 
 
 def _tested(factor: Array, table: Array, weights: Array) -> Array:

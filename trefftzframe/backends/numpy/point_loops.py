@@ -1,16 +1,16 @@
-"""Applies a bilinear form through its factors at the points of a patch."""
+"""Applies a bilinear form through its factors at the points of a batch."""
 
 from typing import NamedTuple
 
 from trefftzframe.backends.numpy.sample_loops import add_tested, run_length, sample, sample_basis
 from trefftzframe.backends.numpy.samples import Tables
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.compiled.blas import clear, matrix, multiply
-from trefftzframe.core.compiled.jit import compiled
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.compiled.blas import clear, matrix, multiply
+from trefftzframe.linalg.compiled.jit import compiled
 
 
 class Terms(NamedTuple):
-    """An operator on a patch. Each term is a factor, a test sample and a trial sample.
+    """An operator on a batch. Each term is a factor, a test sample and a trial sample.
 
     Attributes:
         cells: (sides, rows).
@@ -36,19 +36,19 @@ def add_product(
     tests: Tables,
     trials: Tables,
     rows: tuple[int, int, int],
-    room: Array,
+    workspace: Array,
 ) -> None:
     """Add the product with (cells, n). The rows have a start, a stop and a longest step."""
     (start, stop, most), sides = rows, len(terms.cells)
     while start < stop:
         width = run_length(terms.facets, start, min(start + most, stop))
-        values = matrix(room, 0, sides * tests.rows, width)
-        sampled = matrix(room, values.size, sides * trials.rows, width)
-        spare = room[values.size + sampled.size :]
+        values = matrix(workspace, 0, sides * tests.rows, width)
+        sampled = matrix(workspace, values.size, sides * trials.rows, width)
+        spare = workspace[values.size + sampled.size :]
         for side in range(sides):
             cells, facet = terms.cells[side, start : start + width], terms.facets[side, start]
             sample(sampled[side * trials.rows :], vector, cells, trials, facet, spare)
-        clear(room[: values.size])
+        clear(workspace[: values.size])
         for term in range(len(terms.places)):
             factor, factor_step, test, test_step, trial, trial_step = terms.places[term]
             for point, weight in enumerate(terms.weights):
@@ -71,13 +71,13 @@ def add_restricted(
     trials: Tables,
     alike: bool,
     owned: tuple[int, int],
-    room: Array,
+    workspace: Array,
 ) -> None:
     """Add Tᵀ A T in the rows of a range of cells. Tests and trials may be sampled alike."""
     (sides, rows), size, (start, stop) = terms.cells.shape, basis.shape[2], owned
-    values = matrix(room, 0, sides * tests.rows, size)
-    given = matrix(room, values.size, sides * trials.rows, size)
-    tested = matrix(room, values.size + (0 if alike else given.size), len(values), size)
+    values = matrix(workspace, 0, sides * tests.rows, size)
+    given = matrix(workspace, values.size, sides * trials.rows, size)
+    tested = matrix(workspace, values.size + (0 if alike else given.size), len(values), size)
     for row in range(rows):
         cells, facets = terms.cells[:, row], terms.facets[:, row]
         if not (start <= cells[0] < stop or start <= cells[-1] < stop):
@@ -96,9 +96,11 @@ def add_restricted(
 
 
 @compiled
-def weighted_bases(result: Array, basis: Array, terms: Terms, trials: Tables, room: Array) -> None:
-    """(rows, test samples, t) what multiplies the test samples, on a patch with one side."""
-    given = matrix(room, 0, trials.rows, basis.shape[2])
+def weighted_bases(
+    result: Array, basis: Array, terms: Terms, trials: Tables, workspace: Array
+) -> None:
+    """(rows, test samples, t) what multiplies the test samples, on a batch with one side."""
+    given = matrix(workspace, 0, trials.rows, basis.shape[2])
     for row in range(len(result)):
         for side in range(len(terms.cells)):
             sample_basis(given, basis[terms.cells[side, row]], trials, terms.facets[side, row])

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from trefftzframe.backends.numpy import point_loops as loops
+from trefftzframe.backends.numpy.batches import Batch
 from trefftzframe.backends.numpy.factors import Factors, evaluate
-from trefftzframe.backends.numpy.patches import Patch
 from trefftzframe.backends.numpy.programs import Program
 from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
 from trefftzframe.backends.numpy.tables import Rule
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.language.forms import Coefficients, Form
-from trefftzframe.core.language.scalars import Scalar
-from trefftzframe.core.spaces import ProductSpace
+from trefftzframe.forms.form import Coefficients, Form
+from trefftzframe.forms.scalars import Scalar
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.linalg.arrays import Array
 
 
 class PointOperator:
-    """Some forms on one patch: samples of the test function, factors, samples of the trial one.
+    """Some forms on one batch: samples of the test function, factors, samples of the trial one.
 
     Attributes:
         work: The multiplications of a product, but for those at the points.
@@ -29,49 +29,49 @@ class PointOperator:
         self, factors: Factors, forms: Sequence[Form], spaces: tuple[ProductSpace, ProductSpace]
     ) -> None:
         kinds = tuple((f.test, f.trial, f.componentwise, f.symmetric) for f in forms)
-        self.patch = patch = factors.patch
+        self.batch = batch = factors.batch
         places, self._tests, self._trials = _layout(
-            factors.program, factors.nonzero.tobytes(), kinds, spaces, patch.rule
+            factors.program, factors.nonzero.tobytes(), kinds, spaces, batch.rule
         )
-        self._terms = loops.Terms(patch.cells, patch.facets, patch.weights, factors.values, places)
-        self._samples = len(patch.sides) * (self._tests.rows + self._trials.rows)
-        self.work = patch.cells.shape[1] * self._samples * self._trials.values.shape[2]
+        self._terms = loops.Terms(batch.cells, batch.facets, batch.weights, factors.values, places)
+        self._samples = len(batch.sides) * (self._tests.rows + self._trials.rows)
+        self.work = batch.cells.shape[1] * self._samples * self._trials.values.shape[2]
 
     def add_product(
         self, result: Array, vector: Array, transpose: bool, share: int, shares: int, turn: int
     ) -> None:
         """Add the product with (cells, n), for one thread's rows."""
-        if rows := self.patch.rows(self.work, self._samples, share, shares, turn):
+        if rows := self.batch.rows(self.work, self._samples, share, shares, turn):
             terms, tables = self._terms, (self._tests, self._trials)
             if transpose:
                 turned = terms.places.take([0, 1, 4, 5, 2, 3], axis=1)
                 terms, tables = terms._replace(places=turned), tables[::-1]
-            room = np.empty(rows[2] * (self._samples + max(result.shape[1], vector.shape[1])))
-            loops.add_product(result, vector, terms, *tables, rows, room)
+            workspace = np.empty(rows[2] * (self._samples + max(result.shape[1], vector.shape[1])))
+            loops.add_product(result, vector, terms, *tables, rows, workspace)
 
     def add_restricted(self, result: Array, basis: Array, cells: slice) -> None:
         """Add Tᵀ A T in the rows of some cells."""
-        room, alike = np.empty(2 * self._samples * basis.shape[2]), self._tests is self._trials
+        workspace, alike = np.empty(2 * self._samples * basis.shape[2]), self._tests is self._trials
         given = self._terms, self._tests, self._trials, alike, (cells.start, cells.stop)
-        loops.add_restricted(result, basis, *given, room)
+        loops.add_restricted(result, basis, *given, workspace)
 
     def stresses(self, basis: Array) -> Array:
-        """(rows, test samples, t) what multiplies these, for a basis and a patch with one side."""
-        result = np.empty((self.patch.cells.shape[1], self._tests.rows, basis.shape[2]))
-        room = np.empty(self._trials.rows * basis.shape[2])
-        loops.weighted_bases(result, basis, self._terms, self._trials, room)
+        """(rows, test samples, t) what multiplies these, for a basis and a batch with one side."""
+        result = np.empty((self.batch.cells.shape[1], self._tests.rows, basis.shape[2]))
+        workspace = np.empty(self._trials.rows * basis.shape[2])
+        loops.weighted_bases(result, basis, self._terms, self._trials, workspace)
         return result
 
 
 def point_operators(
-    groups: Mapping[Patch, Sequence[tuple[Form, Scalar]]],
+    groups: Mapping[Batch, Sequence[tuple[Form, Scalar]]],
     spaces: tuple[ProductSpace, ProductSpace],
     known: Coefficients,
 ) -> list[PointOperator]:
-    """For each patch and its forms with their integrands, unless all factors are zero."""
-    jobs = [(patch, tuple(integrand for _, integrand in own)) for patch, own in groups.items()]
+    """For each batch and its forms with their integrands, unless all factors are zero."""
+    jobs = [(batch, tuple(integrand for _, integrand in own)) for batch, own in groups.items()]
     return [
-        PointOperator(factors, [form for form, _ in groups[factors.patch]], spaces)
+        PointOperator(factors, [form for form, _ in groups[factors.batch]], spaces)
         for factors in evaluate(jobs, known)
         if factors.nonzero.any()
     ]

@@ -1,4 +1,4 @@
-"""Runs the instructions of a program at the points of a patch, a few rows at a time."""
+"""Runs the instructions of a program at the points of a batch, a few rows at a time."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from trefftzframe.backends.numpy.sample_loops import run_length, sample
 from trefftzframe.backends.numpy.samples import Tables
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.compiled.blas import matrix
-from trefftzframe.core.compiled.jit import compiled
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.compiled.blas import matrix
+from trefftzframe.linalg.compiled.jit import compiled
 
 KINDS = (
     "load",
@@ -42,7 +42,7 @@ class Code(NamedTuple):
 
 
 class Data(NamedTuple):
-    """What a program reads on a patch.
+    """What a program reads on a batch.
 
     Attributes:
         functions: (sides · rows, n) the known functions.
@@ -59,17 +59,22 @@ class Data(NamedTuple):
 
 @compiled
 def run(
-    factors: Array, nonzero: Array, code: Code, data: Data, rows: tuple[int, int, int], room: Array
+    factors: Array,
+    nonzero: Array,
+    code: Code,
+    data: Data,
+    rows: tuple[int, int, int],
+    workspace: Array,
 ) -> None:
     """Store (lines, rows), and mark the first line of each factor that is not zero."""
     start, stop, most = rows
     while start < stop:
         width = run_length(data.facets, start, min(start + most, stop))
-        registers = matrix(room, 0, code.lines, width)
+        registers = matrix(workspace, 0, code.lines, width)
         for side in range(len(data.cells)):
             cells, facet = data.cells[side, start : start + width], data.facets[side, start]
             own = registers[side * code.tables.rows :]
-            sample(own, data.functions, cells, code.tables, facet, room[registers.size :])
+            sample(own, data.functions, cells, code.tables, facet, workspace[registers.size :])
         for number in range(len(code.instructions)):
             kind, first, count, left, left_step, right, right_step = code.instructions[number]
             for point in range(count):

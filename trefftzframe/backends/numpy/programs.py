@@ -10,7 +10,7 @@ import numpy as np
 from trefftzframe.backends.numpy.program_loops import KINDS, Code
 from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
 from trefftzframe.backends.numpy.tables import Rule
-from trefftzframe.core.language.scalars import (
+from trefftzframe.forms.scalars import (
     LAPLACIAN,
     Atom,
     Scalar,
@@ -20,7 +20,7 @@ from trefftzframe.core.language.scalars import (
     replaced,
     total,
 )
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.forms.spaces import Field, ProductSpace
 
 
 class Result(NamedTuple):

@@ -1,9 +1,9 @@
 """Takes functions to the points of a cell or of one local facet, and back."""
 
 from trefftzframe.backends.numpy.samples import Tables
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.compiled.blas import matrix, multiply
-from trefftzframe.core.compiled.jit import compiled
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.compiled.blas import matrix, multiply
+from trefftzframe.linalg.compiled.jit import compiled
 
 
 @compiled
@@ -17,12 +17,12 @@ def run_length(facets: Array, start: int, stop: int) -> int:
 
 @compiled
 def sample(
-    out: Array, vector: Array, cells: Array, tables: Tables, facet: int, room: Array
+    out: Array, vector: Array, cells: Array, tables: Tables, facet: int, workspace: Array
 ) -> None:
     """The samples (rows, cells) of some rows of a vector."""
     for part in range(len(tables.parts)):
         first, components, size, row, line, lines = tables.parts[part]
-        members = matrix(room, 0, components * len(cells), size)
+        members = matrix(workspace, 0, components * len(cells), size)
         for i in range(len(members)):
             component, cell = divmod(i, len(cells))
             own, given = members[i], vector[cells[cell], first + component * size :]
@@ -34,12 +34,12 @@ def sample(
 
 @compiled
 def add_tested(
-    result: Array, values: Array, cells: Array, tables: Tables, facet: int, room: Array
+    result: Array, values: Array, cells: Array, tables: Tables, facet: int, workspace: Array
 ) -> None:
     """Add the transpose of :func:`sample`."""
     for part in range(len(tables.parts)):
         first, components, size, row, line, lines = tables.parts[part]
-        members = matrix(room, 0, components * len(cells), size)
+        members = matrix(workspace, 0, components * len(cells), size)
         given = values[row : row + lines * components].reshape((lines, len(members)))
         multiply(1.0, given.T, tables.values[facet, line : line + lines, :size], 0.0, members)
         for i in range(len(members)):

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trefftzframe.backends.numpy.tables import Rule
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.spaces import Field, ProductSpace
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
 
 
 class Entry(NamedTuple):

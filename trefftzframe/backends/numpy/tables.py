@@ -6,8 +6,8 @@ from typing import NamedTuple
 import basix
 
 from trefftzframe.backends.rules import SIMPLICES, rule
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import on_facet
+from trefftzframe.forms.polynomials import on_facet
+from trefftzframe.linalg.arrays import Array
 
 #: The local number that stands for the inside of a cell.
 INSIDE = -1

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.abaqus_cards import Card, cards_of, fields, not_read
 from trefftzframe.mesh.formats.abaqus_nodes import placed_nodes
 from trefftzframe.mesh.formats.abaqus_sets import Sets

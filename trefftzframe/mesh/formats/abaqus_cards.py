@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.text import decode_name, parse_numbers
+from trefftzframe.runtime.errors import InputError
 
 #: The keywords that make, move or fetch nodes or elements, other than those that are read.
 NOT_READ = re.compile(

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.formats.abaqus_cards import Card, not_read
 from trefftzframe.mesh.formats.text import damaged, whole
+from trefftzframe.runtime.errors import InputError
 
 
 @np.errstate(invalid="ignore", over="ignore")  # the mesh refuses what is not finite

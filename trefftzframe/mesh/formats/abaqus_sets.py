@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.abaqus_cards import Card, fields
 from trefftzframe.mesh.formats.text import damaged, decode_name, whole
 

@@ -6,13 +6,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import Block, rows_of, unsupported
 from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
 from trefftzframe.mesh.topology import all_facets, label_rows
+from trefftzframe.runtime.errors import InputError
 
 #: What dolfin-convert adds to the name of a mesh for the files with its markers.
 COMPANIONS = ("_physical_region", "_facet_region")

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import vertex_array
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats.text import damaged
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.topology import label_rows
+from trefftzframe.runtime.errors import InputError
 
 
 @frozen(eq=False)
@@ -110,7 +110,7 @@ def mesh_of_elements(
     weights: Array,
     boundaries: Mapping[Key, Array],
     regions: Mapping[Key, Array],
-) -> Blueprint:
+) -> MeshDescription:
     """The mesh of Lagrange elements.
 
     Args:
@@ -132,7 +132,7 @@ def mesh_of_vertices(
     boundaries: Mapping[Key, Array],
     nodes: Array | None,
     regions: Mapping[Key, Array],
-) -> Blueprint:
+) -> MeshDescription:
     """The arguments of :class:`Mesh`, without unused points."""
     cells = vertex_array("the cells", cells, len(points))
     used = np.bincount(cells.ravel(), minlength=len(points)) > 0
@@ -144,4 +144,6 @@ def mesh_of_vertices(
                 f"boundary {name!r} has facets that belong to no cell: remove them from the "
                 "group, or save the cells next to them too"
             )
-    return Blueprint(points, cells, groups, nodes, regions).with_vertices(np.flatnonzero(used))
+    return MeshDescription(points, cells, groups, nodes, regions).with_vertices(
+        np.flatnonzero(used)
+    )

@@ -6,9 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats.elements import (
     mesh_of_elements,
     unsupported,
@@ -19,6 +18,7 @@ from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.topology import find_rows
+from trefftzframe.runtime.errors import InputError
 
 #: The dimension and the degree, by the start of a type's name and the number of nodes.
 TYPES = {("TRI", 3): (2, 1), ("TRI", 6): (2, 2), ("TET", 4): (3, 1), ("TET", 10): (3, 2)}
@@ -26,7 +26,7 @@ LOWER = ("BAR", "BEA", "TRU", "EDG", "SPH", "NUL")
 SIDES = {2: [(0, 1), (1, 2), (2, 0)], 3: [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)]}
 
 
-def read_exodus(data: bytes) -> Blueprint:
+def read_exodus(data: bytes) -> MeshDescription:
     """Blocks become regions, and side sets boundaries; or node sets, if there are no side sets."""
     with TemporaryDirectory() as folder:
         file = Path(folder, "mesh.e")
@@ -41,7 +41,7 @@ def read_exodus(data: bytes) -> Blueprint:
         raise damaged(f"the Exodus variables do not fit each other ({error})") from None
 
 
-def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> Blueprint:
+def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> MeshDescription:
     in_space = "coordz" in arrays or len(arrays.get("coord", ())) == 3
     if "coord" not in arrays:
         axes = [arrays["coordx"], arrays["coordy"]]

@@ -8,9 +8,8 @@ import re
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError, warn
-from trefftzframe.mesh.blueprint import Blueprint
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.formats import skfem
 from trefftzframe.mesh.formats.elements import (
     Block,
@@ -24,12 +23,13 @@ from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2,
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.topology import find_rows
+from trefftzframe.runtime.errors import InputError, warn
 
 # Format 2.0 gives no dimension.
 NAME = re.compile(rb'\s*(?:(\d)\s+)?-?(\d{1,18})\s+(?:"(.*)"|([^"]+))')
 
 
-def read_gmsh(data: bytes) -> Blueprint:
+def read_gmsh(data: bytes) -> MeshDescription:
     """The mesh in the content of a file; physical groups become the boundaries and regions."""
     file = GmshFile.of(data)
     read_nodes, read_blocks = (nodes_2, blocks_2) if file.version == 2 else (nodes_4, blocks_4)

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from attrs import define, frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
+from trefftzframe.runtime.errors import InputError
 
 HEADING = re.compile(rb"\$(\w{1,40})[ \t]*(?:\r*\n|\r)")
 FORMAT = re.compile(rb"\s*([\d.]{1,20})\s+([01])\s+([48])[ \t\r]*\n?(.{0,4})", re.DOTALL)

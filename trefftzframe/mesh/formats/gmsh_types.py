@@ -1,7 +1,7 @@
 """Gmsh's element types and the order of their nodes."""
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import nested_weights, unsupported
 
 # For each dimension, the types of the complete simplices of degree 1, 2, ...

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import Block, leading_run
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile, Section
 from trefftzframe.mesh.formats.gmsh_types import simplex

@@ -8,10 +8,9 @@ import numpy as np
 from attrs import evolve, field, frozen
 from scipy.spatial import KDTree
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, show, vertex_array
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats import skfem
 from trefftzframe.mesh.formats.elements import (
     Block,
@@ -22,6 +21,7 @@ from trefftzframe.mesh.formats.elements import (
 from trefftzframe.mesh.formats.names import Entry, kept_apart, named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.pieces import check_one_mesh, welded
 from trefftzframe.mesh.topology import all_facets, find_rows, label_rows
+from trefftzframe.runtime.errors import InputError
 
 GMSH_GROUPS = "gmsh:physical"
 #: Integers that programs attach to cells for their own bookkeeping.
@@ -87,7 +87,7 @@ def tags_among(data: Mapping[str, Array], count: int) -> dict[str, Array]:
     }
 
 
-def mesh_of_grids(grids: list[Grid]) -> Blueprint:
+def mesh_of_grids(grids: list[Grid]) -> MeshDescription:
     """The cells of the highest dimension in all grids, with the tags and the sets of all."""
     d = max((b.dimension for g in grids if g.points is not None for b in g.blocks), default=0)
     if d < 2:

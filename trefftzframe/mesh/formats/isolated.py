@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats import child
 from trefftzframe.mesh.formats.text import damaged
+from trefftzframe.runtime.errors import InputError
 
 PATIENCE = 20.0  # seconds, and one more for each megabyte
 TASKS = {

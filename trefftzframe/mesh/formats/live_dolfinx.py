@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats.elements import mesh_of_vertices, unsupported
 from trefftzframe.mesh.formats.names import named_groups
+from trefftzframe.runtime.errors import InputError
 
 
 def is_dolfinx(obj: Any) -> bool:
@@ -20,7 +20,7 @@ def is_dolfinx(obj: Any) -> bool:
     return hasattr(type(getattr(_mesh_in(obj), "topology", None)), "original_cell_index")
 
 
-def from_dolfinx(live: Any, facet_tags: Any, names: Any, cell_tags: Any) -> Blueprint:
+def from_dolfinx(live: Any, facet_tags: Any, names: Any, cell_tags: Any) -> MeshDescription:
     """See :meth:`Mesh.from_dolfinx`. Whatever raises does so on all ranks alike."""
     data, live = live, _mesh_in(live)
     if data is not live:

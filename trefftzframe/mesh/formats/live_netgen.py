@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError, require_integer
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import MAX_DEGREE
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats.elements import mesh_of_vertices, unsupported
 from trefftzframe.mesh.formats.names import named_groups
 from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, domain_groups, netgen_lattice
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.runtime.errors import InputError, require_integer
 
 
 def is_netgen(obj: Any) -> bool:
@@ -20,7 +20,7 @@ def is_netgen(obj: Any) -> bool:
     return hasattr(getattr(obj, "ngmesh", obj), "CalcElementMapping")
 
 
-def from_netgen(live: Any) -> Blueprint:
+def from_netgen(live: Any) -> MeshDescription:
     """See :meth:`Mesh.from_ngsolve`."""
     if not is_netgen(live):
         raise InputError(f"expected an NGSolve or Netgen mesh, not {type(live).__name__}")

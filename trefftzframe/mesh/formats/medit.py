@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import Block, unsupported
 from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, whole
+from trefftzframe.runtime.errors import InputError
 
 #: The dimension and the degree of the elements under each keyword.
 TYPES = {"edges": (1, 1), "triangles": (2, 1), "tetrahedra": (3, 1)}

@@ -2,8 +2,8 @@
 
 import re
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.text import decode_name
+from trefftzframe.runtime.errors import InputError
 
 NASTRAN, TECPLOT, PERMAS = (".bdf", ".fem", ".nas"), (".dat", ".tec"), (".dato", ".post")
 NASTRAN_CELL = rb"C(?:TRIA|TRAX|QUAD|TETRA|PYRA|PENTA|HEXA|PLST[NS])"

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import warn
-from trefftzframe.mesh.blueprint import Key
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.boundaries import listed
+from trefftzframe.mesh.description import Key
+from trefftzframe.runtime.errors import warn
 
 #: The scope, the name and the members of a group.
 Entry: TypeAlias = tuple[str, str, Array]

@@ -5,12 +5,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, show
-from trefftzframe.mesh.blueprint import Blueprint
 from trefftzframe.mesh.checks import MISFIT, check_no_contact, checked_cells
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.topology import label_rows
+from trefftzframe.runtime.errors import InputError
 
 
 def welded(points: Array, cells: Array, owners: Array) -> Array:
@@ -39,7 +39,7 @@ def welded(points: Array, cells: Array, owners: Array) -> Array:
     return numbers
 
 
-def check_one_mesh(plan: Blueprint) -> None:
+def check_one_mesh(plan: MeshDescription) -> None:
     """Pieces that overlap are different meshes, which the usual advice would not mend."""
     plan = plan.checked()
     try:

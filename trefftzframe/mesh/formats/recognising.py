@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from trefftzframe.core.errors import InputError
 from trefftzframe.mesh.formats.text import damaged
+from trefftzframe.runtime.errors import InputError
 
 LINE = rb"(?:^|[\r\n])[ \t]*"
 SIGNATURES = {

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.mesh.blueprint import Key
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.description import Key
 
 PREFIX = "skfem:"
 #: The vertices of the facet that each bit of a boundary's value stands for.

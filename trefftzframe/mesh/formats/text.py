@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
 
 FORTRAN_EXPONENT = re.compile(rb"(?<=[\d.])[dD](?=[-+]?\d)")
 

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.formats.elements import Block, unsupported
 from trefftzframe.mesh.formats.grids import Grid, add_block, tags_among
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.meshio_gaps import NASTRAN, check_read_whole, unread_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
+from trefftzframe.runtime.errors import InputError
 
 SHAPES = ("vertex", "line", "triangle", "tetra")
 MARKER = re.compile(rb"(?m)^[ \t]*MARKER_TAG[ \t]*=(.*)$")

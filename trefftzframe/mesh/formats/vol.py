@@ -7,11 +7,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import lattice
-from trefftzframe.core.errors import InputError, require_integer
+from trefftzframe.forms.polynomials import lattice
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import MAX_DEGREE
-from trefftzframe.mesh.blueprint import Blueprint, Key
+from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats.elements import (
     edge_weights,
     mesh_of_elements,
@@ -22,6 +21,7 @@ from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.runtime.errors import InputError, require_integer
 
 KEYWORD = re.compile(rb"\n[ \t]*([a-z][a-z0-9_]{3,40})[ \t]*(?=\n)")
 COMMENT = re.compile(rb"\n[ \t]*(?:#|[a-zA-Z]\w*[ \t]+\S)[^\n]*")  # old column titles have no #
@@ -31,7 +31,7 @@ MIDPOINTS = {2: ((1, 2), (0, 2), (0, 1)), 3: ((0, 1), (0, 2), (0, 3), (1, 2), (1
 OTHER_CELLS = {2: "quadrilaterals", 3: "pyramids, prisms or hexahedra"}
 
 
-def read_vol(data: bytes) -> Blueprint:
+def read_vol(data: bytes) -> MeshDescription:
     """The mesh in the content of a file, with its boundary conditions and its materials."""
     text, end, rest = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").partition(b"\nendmesh")
     if re.search(rb"\nmesh3d\s", rest):

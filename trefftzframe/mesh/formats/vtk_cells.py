@@ -6,14 +6,14 @@ import numpy as np
 from attrs import frozen
 from numpy.lib.stride_tricks import sliding_window_view
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError, warn
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import MAX_DEGREE, vertex_array
 from trefftzframe.mesh.formats.elements import Block, unsupported
 from trefftzframe.mesh.formats.grids import Grid, tags_among
 from trefftzframe.mesh.formats.pieces import welded
 from trefftzframe.mesh.formats.text import damaged, whole
+from trefftzframe.runtime.errors import InputError, warn
 
 #: The dimension of each type of simplex. Its number of nodes tells the degree.
 SIMPLICES = {1: 0, 3: 1, 21: 1, 35: 1, 68: 1, 5: 2, 22: 2, 69: 2, 10: 3, 24: 3, 71: 3}

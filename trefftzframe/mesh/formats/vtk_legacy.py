@@ -6,13 +6,13 @@ from urllib.parse import unquote
 import numpy as np
 from attrs import define
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import leading_run
 from trefftzframe.mesh.formats.grids import Grid
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
 from trefftzframe.mesh.formats.vtk_cells import GHOSTS, Piece, grids_of, other_dataset
+from trefftzframe.runtime.errors import InputError
 
 HEADER = re.compile(rb"(?i)\s*#.*\n(?s:.*?)^[ \t]*(ascii|binary)\s+dataset\s+(\w+)", re.MULTILINE)
 LINE = re.compile(rb"\s*(.*)\n?")

@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.grids import Grid
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml
 from trefftzframe.mesh.formats.vtk_cells import GHOSTS, Piece, grids_of, other_dataset
+from trefftzframe.runtime.errors import InputError
 
 APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
 NUMBER = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")

@@ -11,9 +11,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import basis_size
-from trefftzframe.core.errors import InputError
+from trefftzframe.forms.polynomials import basis_size
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import (
     Block,
     leading_run,
@@ -23,6 +22,7 @@ from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
 from trefftzframe.mesh.formats.xdmf_items import load_items
+from trefftzframe.runtime.errors import InputError
 
 # The dimension and degree of each type, by name and by its code in a mixed topology.
 TYPES = {

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.errors import InputError
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.text import damaged, parse_numbers
+from trefftzframe.runtime.errors import InputError
 
 KINDS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 

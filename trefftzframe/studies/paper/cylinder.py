@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trefftzframe.cases import schaefer_turek
-from trefftzframe.core.errors import require_integer
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import solve
+from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction, published
 from trefftzframe.studies.sweeping import sweep
 from trefftzframe.studies.table import Table

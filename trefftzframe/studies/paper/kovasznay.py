@@ -5,9 +5,9 @@ from typing import Any
 
 from trefftzframe.backends.rules import rule
 from trefftzframe.cases import kovasznay
-from trefftzframe.core.errors import require_integer
 from trefftzframe.fixedpoint import Picard
 from trefftzframe.flow import solve
+from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction, published
 from trefftzframe.studies.sweeping import sweep
 from trefftzframe.studies.table import Table

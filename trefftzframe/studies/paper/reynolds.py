@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from trefftzframe.cases import kovasznay
-from trefftzframe.core.errors import require_integer
-from trefftzframe.core.spaces import ProductSpace
 from trefftzframe.fixedpoint import Automatic, Picard
 from trefftzframe.flow import solve
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction
 from trefftzframe.studies.sweeping import sweep
 from trefftzframe.studies.table import Table

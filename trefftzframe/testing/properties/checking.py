@@ -10,8 +10,8 @@ from hypothesis import Phase
 
 from trefftzframe.analysis import NotApplicable
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.core.errors import InputError, NotConverged, require_integer
 from trefftzframe.flow import StandardDG
+from trefftzframe.runtime.errors import InputError, NotConverged, require_integer
 from trefftzframe.testing.properties import (
     consistency,
     convergence,

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from trefftzframe.core import EmbeddedMap
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
-from trefftzframe.core.language.forms import statement
-from trefftzframe.core.slopes import slopes
 from trefftzframe.flow import NavierStokes, Velocity, discretise
+from trefftzframe.forms.form import checked_form
+from trefftzframe.forms.jacobians import defect_jacobians
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import times
 from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.mesh.topology import all_facets
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
@@ -32,7 +32,7 @@ def polynomial_flow_is_reproduced(trial: Trial) -> Iterator[Bound]:
     mapping, x = flow.discretised(mesh, MeshFunction(mesh, flow.force(apart), trial.method.degree))
     known, member = mapping.dg_form.coefficients_at(x), x[:, : mapping.space.size]
     forms = [form for form, _ in mapping.dg_form.active + mapping.local_operator.active]
-    exact = all(statement(form, mesh.dimension, known).degree.polynomial for form in forms)
+    exact = all(checked_form(form, mesh.dimension, known).degree.polynomial for form in forms)
     tolerance = ROUND_OFF if exact else QUADRATURE
 
     operator, load = mapping.local_matrices(x), mapping.local_operator.at(x).load
@@ -76,7 +76,9 @@ class _Flow:
         system, rows = mapping.dg_form.at(x), mapping.space.span(velocity)
         member, multipliers = np.hsplit(x, [mapping.space.size])
         forms = (mapping.dg_form, mapping.local_operator)
-        response = slopes(*forms, {"force": velocity}, x, member, multipliers)[0].dense()[:, 0]
+        response = defect_jacobians(*forms, {"force": velocity}, x, member, multipliers)[0].dense()[
+            :, 0
+        ]
         excess = (system.operator @ member - system.load)[:, rows]
         force = times(np.linalg.pinv(response[:, rows, rows]), excess)
         return mapping.partition.gather(force).reshape(len(apart.cells), apart.dimension, -1)

@@ -7,9 +7,9 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.analysis import NotApplicable, Theory
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.polynomials import quadrature, tabulate
 from trefftzframe.flow import NavierStokes, StandardDG, Velocity
+from trefftzframe.forms.polynomials import quadrature, tabulate
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.testing.properties.fixed_points import iterates
 from trefftzframe.testing.properties.trial import Bound, Trial, require_vector_tests

@@ -9,7 +9,7 @@ import numpy as np
 from trefftzframe.analysis import NotApplicable, Theory
 from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
-from trefftzframe.core.algebra.arrays import Array
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.testing.properties import uniformity
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 

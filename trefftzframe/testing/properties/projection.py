@@ -9,8 +9,8 @@ from trefftzframe.analysis import Norm
 from trefftzframe.analysis.constants.eigenvalues import operator_norm
 from trefftzframe.analysis.objects.subspaces import Sparse, diagonal
 from trefftzframe.core import TrefftzSpace
-from trefftzframe.core.algebra.arrays import Array
-from trefftzframe.core.algebra.blocks import times
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import times
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 

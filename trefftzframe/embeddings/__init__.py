@@ -1,0 +1,1 @@
+"""Maps from fewer unknowns into the ambient space, and the linear solve through them."""

@@ -1,0 +1,97 @@
+"""The product and chain rules: along an axis, and with respect to a coefficient."""
+
+from collections.abc import Callable, Collection, Sequence
+
+from trefftzframe.forms.scalars import (
+    LAPLACIAN,
+    ONE,
+    ZERO,
+    Scalar,
+    apply,
+    fold,
+    leaf,
+    number,
+    total,
+)
+from trefftzframe.runtime.errors import InputError
+
+#: Gives a root the slope zero at its kink.
+TINY = 1e-100
+
+
+def along(values: Sequence[Scalar], axis: int, traces: Collection[str]) -> list[Scalar]:
+    """∂/∂x_axis of each value. ``traces`` names the coefficients that live on the boundary."""
+
+    def of_leaf(node: Scalar) -> Scalar:
+        if node.kind in ("normal", "height"):
+            raise InputError(f"the {node.kind} has no derivative: take it out of the derivative")
+        if node.kind != "function":
+            return ZERO
+        return _derived(node, tuple(sorted((*node.data.axes, axis))), traces)
+
+    return _slopes(values, of_leaf)
+
+
+def laplacian(value: Scalar, dimension: int, traces: Collection[str]) -> Scalar:
+    """Δ of a value."""
+    if value.kind == "function" and not value.data.axes:
+        return _derived(value, LAPLACIAN, traces)
+    return total(along(along([value], i, traces), i, traces)[0] for i in range(dimension))
+
+
+def variation(value: Scalar, name: str, source: int | str, degree: int) -> Scalar:
+    """The derivative by the coefficient ``name``, in the direction of the function ``source``."""
+
+    def of_leaf(node: Scalar) -> Scalar:
+        if node.kind != "function" or node.data.source != name:
+            return ZERO
+        return leaf("function", node.data._replace(source=source, degree=degree))
+
+    return _slopes([value], of_leaf)[0]
+
+
+def _derived(function: Scalar, axes: tuple[int, ...], traces: Collection[str]) -> Scalar:
+    atom = function.data
+    if atom.source in traces:
+        raise InputError(
+            f"only the trace of the boundary coefficient {atom.source!r} is known, so it has no "
+            "derivative: give the derivative as a coefficient of its own"
+        )
+    if len(axes) > 2:
+        raise InputError("derivatives go up to second order: integrate by parts")
+    return leaf("function", atom._replace(axes=axes)) if atom.degree else ZERO
+
+
+def _slopes(values: Sequence[Scalar], of_leaf: Callable[[Scalar], Scalar]) -> list[Scalar]:
+    def rule(node: Scalar, *slopes: Scalar) -> Scalar:
+        if not slopes:
+            return of_leaf(node)
+        return total(_partial(node, i) * s for i, s in enumerate(slopes) if s is not ZERO)
+
+    return fold(values, rule)
+
+
+def _partial(node: Scalar, position: int) -> Scalar:
+    """The derivative of an operation by one of its operands."""
+    own, other = node.operands[position], node.operands[-1 - position]
+    match node.kind:
+        case "add":
+            return ONE
+        case "multiply":
+            return other
+        case "reciprocal":
+            return -(node * node)
+        case "exp":
+            return node
+        case "log":
+            return apply("reciprocal", own)
+        case "abs":
+            return apply("sign", own)
+        case "max":
+            return number(0.5) * (ONE + apply("sign", own - other))
+        case "power" if position == 0:
+            smooth = other.kind == "number" and not 0 < other.data < 1
+            return other * apply("power", own if smooth else own + number(TINY), other - ONE)
+        case "power":
+            return node * apply("log", other)
+    return ZERO  # of a sign

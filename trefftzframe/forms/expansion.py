@@ -1,0 +1,257 @@
+"""The pass from a form's tree to scalar integrands. It checks shapes, domains and linearity."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trefftzframe.forms import derivatives, tensors
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.scalars import (
+    INCOMPLETE,
+    LAPLACIAN,
+    ZERO,
+    Atom,
+    Scalar,
+    leaf,
+    number,
+    ordered,
+    replaced,
+)
+from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.tensors import as_tensor, described
+from trefftzframe.forms.tree import (
+    BOUNDARY,
+    CELL_BOUNDARIES,
+    CELLS,
+    INTERIOR,
+    Integrals,
+    Node,
+    refuse,
+)
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
+
+_WORDING = {
+    CELLS: "c.cells",
+    INTERIOR: "c.interior",
+    BOUNDARY: "c.boundary",
+    CELL_BOUNDARIES: "c.cell_boundaries",
+}
+#: The words that every backend's own calculus has, with derivatives of plain functions alone.
+_BASIC = {
+    *("number", "argument", "coefficient", "normal", "height", "integrand", "factor", "index"),
+    *("add", "multiply", "divide", "power", "abs", "dot", "inner", "jump", "average"),
+    *("grad", "div", "laplace"),
+}
+
+
+class Place(NamedTuple):
+    """Where an expression is evaluated.
+
+    Attributes:
+        stated: The domain that the form named.
+        domain: The cells, the interior facets or the boundary.
+        first: The side that counts as the first one.
+        side: The side whose values are meant, or ``None`` while there are two.
+    """
+
+    stated: str
+    domain: str
+    first: int = 0
+    side: int | None = 0
+
+
+_PLACES = {
+    CELLS: [Place(CELLS, CELLS)],
+    INTERIOR: [Place(INTERIOR, INTERIOR, side=None)],
+    BOUNDARY: [Place(BOUNDARY, BOUNDARY)],
+    CELL_BOUNDARIES: [
+        Place(CELL_BOUNDARIES, INTERIOR, 0, 0),
+        Place(CELL_BOUNDARIES, INTERIOR, 1, 1),
+        Place(CELL_BOUNDARIES, BOUNDARY),
+    ],
+}
+
+
+class Expansion:
+    """Gives each node of a tree its entries, as an array of scalars.
+
+    Attributes:
+        words: The words met so far.
+        basic: Whether a backend's own calculus could state them all.
+    """
+
+    def __init__(self, dimension: int, fields: Sequence[Field], coefficients: Coefficients) -> None:
+        self.dimension, self._fields, self._coefficients = dimension, fields, coefficients
+        self._traces = {name for name, c in coefficients.items() if getattr(c, "on_boundary", 0)}
+        self._known: dict[tuple[int, Place], Array] = {}
+        self.words: set[str] = set()
+        self.basic = True
+
+    def integrands(self, integrals: Integrals) -> dict[str, Scalar]:
+        """One integrand for the cells, the interior facets and the boundary, unless it is zero."""
+        sums: dict[str, Scalar] = {}
+        for stated, node in integrals.terms:
+            self.basic &= stated != CELL_BOUNDARIES
+            for place in _PLACES[stated]:
+                integrand = self._entries(node, place).item()
+                if integrand is not ZERO:
+                    if integrand.arguments != 2 ** len(self._fields) - 1:
+                        refuse(INCOMPLETE, node.line)
+                    sums[place.domain] = sums.get(place.domain, ZERO) + integrand
+        return sums
+
+    def _entries(self, node: Node, place: Place) -> Array:
+        if (key := (id(node), place)) not in self._known:
+            self.words.add(node.word)
+            self.basic &= node.word in _BASIC
+            sided = node.word in ("jump", "average") and node.data == place.stated != CELLS
+            places = [place]
+            if sided and place.domain == INTERIOR:
+                self.basic &= place.side is None  # a backend's own calculus need not nest them
+                places = [place._replace(side=s) for s in (place.first, 1 - place.first)]
+            operands = [self._entries(operand, at) for operand in node.operands for at in places]
+            try:
+                own = getattr(self, f"_{node.word}", None)
+                value = own(node, place, *operands) if own else tensors.WORDS[node.word](*operands)
+            except InputError as error:
+                refuse(str(error), node.line)
+            self._known[key] = as_tensor(value)
+        return self._known[key]
+
+    def _number(self, node: Node, _: Place) -> Scalar:
+        return number(node.data)
+
+    def _identity(self, *_: Any) -> Any:
+        return [[*map(number, row)] for row in np.eye(self.dimension)]
+
+    def _index(self, node: Node, _: Place, value: Array) -> Any:
+        self.basic &= all(isinstance(i, int) for i in np.atleast_1d(node.data).tolist())
+        return tensors.entry(value, node.data)
+
+    def _argument(self, node: Node, place: Place) -> Any:
+        field = self._fields[node.data]
+        return self._function(node.data, field.degree, field.vector, place)
+
+    def _coefficient(self, node: Node, place: Place) -> Any:
+        known = self._coefficients[node.data]
+        if not isinstance(known, Coefficient):
+            return leaf("constant", node.data)
+        if known.on_boundary and place.domain != BOUNDARY:
+            raise InputError(
+                f"the boundary coefficient {node.data!r} has values on exterior facets only: "
+                "integrate that term over c.boundary()"
+            )
+        return self._function(node.data, known.degree, known.vector, place)
+
+    def _function(self, source: int | str, degree: int, vector: bool, place: Place) -> Any:
+        atom = Atom(source, int(degree), None, (), _side(place, "a function"))
+        if not vector:
+            return leaf("function", atom)
+        return [leaf("function", atom._replace(component=i)) for i in range(self.dimension)]
+
+    def _normal(self, _: Node, place: Place) -> Any:
+        _require_facets(place, "a normal")
+        sign = number(1 - 2 * place.first)
+        return [sign * leaf("normal", axis) for axis in range(self.dimension)]
+
+    def _height(self, _: Node, place: Place) -> Scalar:
+        _require_facets(place, "a height")
+        return leaf("height", _side(place, "the height"))
+
+    def _jump(self, node: Node, place: Place, *sides: Array) -> Any:
+        _require_own(node, place)
+        return sides[0] - sides[1] if len(sides) == 2 else sides[0]
+
+    def _average(self, node: Node, place: Place, *sides: Array) -> Any:
+        _require_own(node, place)
+        if all(a is b for a, b in zip(sides[0].flat, sides[-1].flat, strict=True)):
+            return sides[0]
+        return as_tensor(number(0.5)) * (sides[0] + sides[1])
+
+    def _grad(self, node: Node, _: Place, value: Array) -> Array:
+        self._note_derivative(node)
+        slopes = [derivatives.along([*value.flat], i, self._traces) for i in range(self.dimension)]
+        return as_tensor(slopes).T.reshape(*value.shape, self.dimension)
+
+    def _div(self, node: Node, place: Place, value: Array) -> Any:
+        if value.shape[-1:] != (self.dimension,):
+            raise InputError(
+                f"c.div takes a vector or a matrix, not {described(value)}: use c.grad, and "
+                "mind that a componentwise form gets scalars"
+            )
+        return np.trace(self._grad(node, place, value), axis1=-2, axis2=-1)
+
+    def _laplace(self, node: Node, _: Place, value: Array) -> Array:
+        self._note_derivative(node)
+        return _each(lambda x: derivatives.laplacian(x, self.dimension, self._traces), value)
+
+    def _note_derivative(self, node: Node) -> None:
+        (function,) = node.operands
+        function = function.operands[0] if function.word == "index" else function
+        known = self._coefficients[function.data] if function.word == "coefficient" else None
+        self.basic &= function.word == "argument" or isinstance(known, Coefficient)
+
+    def _variation(self, node: Node, _: Place, value: Array) -> Array:
+        name, argument = node.data
+        degree = self._fields[argument].degree
+        return _each(lambda x: derivatives.variation(x, name, argument, degree), value)
+
+    def _placeholder(self, node: Node, place: Place) -> Any:
+        return self._function(node.data[0], 2, node.data[1], place)
+
+    def _substitution(self, node: Node, _: Place, body: Array, *values: Array) -> Array:
+        """The data say for each value whose derivatives of which order it replaces."""
+        table = dict(zip(node.data, values, strict=True))
+
+        def replacement(x: Scalar) -> Scalar:
+            if x.kind != "function" or (x.data.source, len(x.data.axes)) not in table:
+                return x
+            atom, value = x.data, table[x.data.source, len(x.data.axes)]
+            if value.ndim and atom.component is not None:
+                value = as_tensor(value[atom.component])
+            if not value.ndim:
+                return value.item()
+            return np.trace(value) if atom.axes == LAPLACIAN else value[atom.axes]
+
+        return _each(lambda x: replaced(x, replacement), body)
+
+    def _or_else(self, _: Node, __: Place, value: Array, fallback: Array) -> Array:
+        return fallback if value.item() is ZERO else value
+
+    def _factor(self, node: Node, _: Place, value: Array) -> Array:
+        self.basic &= node.operands[0].word == "number"
+        leaves = {x.kind for x in ordered(value.flat) if not x.operands}
+        if value.shape or not leaves <= {"number", "constant"}:
+            raise InputError("only a number can multiply an integral: move the factor inside")
+        return value
+
+
+def _each(change: Callable[[Scalar], Scalar], value: Array) -> Array:
+    return as_tensor([*map(change, value.flat)]).reshape(value.shape)
+
+
+def _side(place: Place, what: str) -> int:
+    if place.side is None:
+        raise InputError(
+            f"on an interior facet {what} has two values: put it inside jump or average"
+        )
+    return place.side
+
+
+def _require_facets(place: Place, what: str) -> None:
+    if place.domain == CELLS:
+        raise InputError(
+            f"{what} stands in an integral over c.cells, but exists on facets only: integrate "
+            "that term over c.interior, c.boundary() or c.cell_boundaries"
+        )
+
+
+def _require_own(node: Node, place: Place) -> None:
+    _require_facets(place, "a jump" if node.word == "jump" else "an average")
+    if node.data != place.stated:
+        raise InputError(
+            f"the {node.word} of {_WORDING[node.data]} stands in an integral over "
+            f"{_WORDING[place.stated]}: take the {node.word} and the integral from one domain"
+        )

@@ -1,0 +1,73 @@
+"""Products of discontinuous polynomial spaces."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from trefftzframe.forms.polynomials import basis_size, multi_indices
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
+
+
+@frozen
+class Field:
+    """P^degree on each cell, or [P^degree]^d if ``vector``. A negative degree gives {0}."""
+
+    name: str
+    degree: int
+    vector: bool = False
+
+    def shape(self, dimension: int) -> tuple[int, ...]:
+        """The shape of one cell's coefficients: (n,), or (d, n) for a vector."""
+        size = basis_size(dimension, self.degree)
+        return (dimension, size) if self.vector else (size,)
+
+
+@frozen(slots=False)
+class ProductSpace:
+    """The product of some fields. A member is an array (cells, size): field after field, and
+    within a vector field, component after component.
+    """
+
+    dimension: int
+    fields: tuple[Field, ...]
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        return np.cumsum([0, *(np.prod(f.shape(self.dimension)) for f in self.fields)]).tolist()
+
+    @property
+    def size(self) -> int:
+        """The number of functions on one cell."""
+        return self._ends[-1]
+
+    @cached_property
+    def degrees(self) -> Array:
+        """(size,) the polynomial degree of each function."""
+        degrees = np.zeros(self.size, dtype=int)
+        for field in self.fields:
+            indices = multi_indices(self.dimension, field.degree)
+            self.part(degrees[None], field)[:] = [sum(index) for index in indices]
+        return degrees
+
+    @cached_property
+    def _lowest(self) -> Array:
+        """The functions that remain when all degrees fall alike, until the highest is 1."""
+        drop, kept = max(max(f.degree for f in self.fields) - 1, 0), np.zeros(self.size, dtype=bool)
+        for field in self.fields:
+            self.part(kept[None], field)[
+                ..., : basis_size(self.dimension, max(field.degree - drop, 0))
+            ] = True
+        return np.flatnonzero(kept)
+
+    def span(self, field: Field) -> slice:
+        """Where a field lies among the functions of a cell."""
+        if field not in self.fields:
+            raise InputError(f"{field} is not one of the fields of the space: {self.fields}")
+        position = self.fields.index(field)
+        return slice(*self._ends[position : position + 2])
+
+    def part(self, member: Array, field: Field) -> Array:
+        """A view of one field's coefficients: (cells, size) -> (cells, n) or (cells, d, n)."""
+        return member[:, self.span(field)].reshape(len(member), *field.shape(self.dimension))

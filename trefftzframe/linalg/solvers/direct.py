@@ -1,0 +1,44 @@
+"""The default among the direct solvers."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+
+from attrs import frozen
+
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.solvers.costs import MUMPS_FROM
+from trefftzframe.linalg.solvers.failures import out_of_memory
+from trefftzframe.linalg.solvers.libraries import MUMPS, best_library
+from trefftzframe.linalg.solvers.multifrontal import FrontalInverse
+from trefftzframe.linalg.solvers.superlu import TooManyEntries
+from trefftzframe.linalg.sparse import CellMatrix
+from trefftzframe.runtime.components import load_mpi_library
+from trefftzframe.runtime.errors import SingularMatrix
+
+
+@frozen
+class Direct:
+    """A :class:`LinearSolver`: fronts of cell blocks, unless a library does better.
+
+    That is under MPI, on many tetrahedra, and where pivots must be chosen.
+    """
+
+    def __attrs_post_init__(self) -> None:
+        load_mpi_library()  # a script may import the wheel's petsc4py after a solve
+
+    @staticmethod
+    def versions() -> str:
+        return f"Numba {version('numba')}"
+
+    def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
+        partition = matrix.partition
+        large = partition.stencil.shape[1] == 5 and len(partition.stencil) >= MUMPS_FROM
+        if careful or partition.communicator or (large and MUMPS.status().state == "ok"):
+            try:
+                return best_library().factorise(matrix, careful)
+            except TooManyEntries:
+                raise SingularMatrix("to choose pivots in so large a matrix needs MUMPS") from None
+        try:
+            return FrontalInverse(matrix)
+        except MemoryError as error:
+            raise out_of_memory("The direct solver") from error

@@ -1,0 +1,38 @@
+"""Starts PETSc, which happens once in a process, without taking that step from the user."""
+
+import sys
+from functools import wraps
+from importlib import import_module
+from typing import Any
+
+from trefftzframe.runtime.components import prepare_wheel
+from trefftzframe.runtime.errors import warn
+
+
+def start_petsc() -> Any:
+    """The module ``petsc4py.PETSc``.
+
+    A running PETSc ignores ``petsc4py.init``, and cannot be restarted. So if it starts here, that
+    function is made to hand its options over. Reading ``sys.argv`` at once instead would take a
+    script's own ``-help`` or ``-version`` for PETSc's.
+    """
+    prepare_wheel()
+    petsc4py, loaded = import_module("petsc4py"), sys.modules.get("petsc4py.PETSc")
+    if loaded is not None and loaded.Sys.isInitialized():
+        return loaded
+    # PETSc's own handlers would turn a closed pipe into a crash.
+    petsc4py.init(["trefftzframe", "-no_signal_handler"])
+    petsc = import_module("petsc4py.PETSc")
+
+    @wraps(petsc4py.init)
+    def late_init(args: Any = None, arch: str | None = None, comm: Any = None) -> None:
+        petsc4py.lib.ImportPETSc(arch)  # refuses another build than the one that runs
+        if comm is not None:
+            warn("PETSc runs already, so comm is ignored: call petsc4py.init before any solve")
+        words = petsc4py.lib.getInitArgs(args)[1:]
+        petsc.Options().insertString(" ".join(f'"{w}"' if " " in w else w for w in words))
+        if "-log_view" in words:
+            petsc.Log.begin()
+
+    vars(petsc4py)["init"] = late_init
+    return petsc
