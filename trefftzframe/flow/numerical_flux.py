@@ -1,4 +1,4 @@
-"""A method's numerical flux at a wall, read from the Dirichlet terms of its own forms."""
+"""A method's numerical flux on the boundary, extracted from the Nitsche terms of its forms."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,10 +17,14 @@ def field_pairs(forms: Sequence[Form]) -> list[tuple[Field, Field]]:
 
 
 class NumericalFlux:
-    """The flux of some forms, in the calculus of another form that is being stated.
+    """The boundary flux of some forms, as expressions for use inside another form.
 
     Args:
-        viscosity: The expression to go by if the forms have no such terms, as strong forms may not.
+        c: The calculus of that other form.
+        forms: The forms whose terms on Dirichlet facets define the flux.
+        velocity: Their velocity field.
+        pressure: Their pressure field.
+        viscosity: The ν of the flux ν ∂ₙu that is used if the forms have no viscous boundary term.
     """
 
     def __init__(
@@ -51,7 +55,7 @@ class NumericalFlux:
         return self._terms[test, trial]
 
     def traction(self, field: Field, function: Expression, v: Expression) -> Expression:
-        """t·v for one field's share of t: ν ∂ₙu for the velocity, and −p n for the pressure."""
+        """t·v for one field's part of the traction t: ν ∂ₙu for u, and −p n for p."""
         c, n = self._c, self._normal
         if field == self._velocity:
             return self._viscous(jet(c, function, 0), v)
@@ -59,19 +63,19 @@ class NumericalFlux:
         return or_else(found, -function * c.dot(n, v)) if field == self._pressure else found
 
     def penalty(self, slip: Expression, v: Expression) -> Expression:
-        """σ slip·v."""
+        """The penalty term σ slip·v, where ``slip`` stands for u − g."""
         return self.terms(self._velocity, self._velocity)([slip], [v])
 
     def viscosity(self) -> Expression:
-        """The traction of a unit shear."""
-        return self._response(0)
+        """The viscosity that the flux implies: its tangential traction for a unit shear rate."""
+        return self._shear_traction(0)
 
     def missing_viscosity(self) -> Expression:
-        """The share of ν ∇uᵀ n that the flux lacks: ν in Laplace's form, and 0 with ∇u + ∇uᵀ."""
-        return self._response(1)
+        """The factor of ∇uᵀ n that the flux lacks: ν for the form with ∇u, 0 with ∇u + ∇uᵀ."""
+        return self._shear_traction(1)
 
-    def _response(self, spin: float) -> Expression:
-        """The mean, over the tangents t, of the traction along t for ∇u = t nᵀ − spin · n tᵀ."""
+    def _shear_traction(self, spin: float) -> Expression:
+        """The traction along t for ∇u = t nᵀ − spin · n tᵀ, averaged over the tangents t."""
         c, n = self._c, self._normal
         tangents = [c.identity[i] - n[i] * n for i in range(c.dimension)]
         parts = (self._viscous([0, c.outer(t, n) - spin * c.outer(n, t)], t) for t in tangents)

@@ -1,4 +1,4 @@
-"""Reads the terms that a marker switches on out of a form, so that other forms can reuse them."""
+"""Extracts from a form the terms that a boundary marker multiplies, such as Nitsche's."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -11,21 +11,22 @@ Jet = Sequence[Expression]
 
 
 def jet(c: Calculus, function: Expression, value: Any = None) -> Jet:
-    """A function's own derivatives, with its own value or with another."""
+    """A function's value, gradient and Hessian. A given ``value`` replaces only the first."""
     return function if value is None else value, c.grad(function), c.grad(c.grad(function))
 
 
 def or_else(value: Expression, fallback: Expression) -> Expression:
-    """A scalar, unless it is identically zero."""
+    """The scalar ``value``, or ``fallback`` if ``value`` simplifies to zero."""
     return Node("or_else", value, fallback)
 
 
 class BoundaryTerms:
-    """What the integrand of some bilinear forms gains where a boundary marker turns from 0 to 1.
+    """The boundary integrand of some bilinear forms with a marker at 1, minus that at 0.
 
     Args:
-        integrals: Each gives a form's integrals from a trial and a test function.
+        integrals: For each form, a function from a trial and a test function to its integrals.
         vectors: Whether the trial and the test function are vectors.
+        marker: The name of the boundary coefficient that switches the terms on.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class BoundaryTerms:
         self._terms = on - off
 
     def __call__(self, trial: Jet, test: Jet) -> Expression:
-        """The terms for these two functions."""
+        """The integrand, with these values and derivatives of the trial and test functions."""
         places = [(name, order) for name in self._names for order in range(3)]
         values = [value for given in (trial, test) for value in (*given, 0, 0)[:3]]
         return Node("substitution", self._terms, *values, data=places)

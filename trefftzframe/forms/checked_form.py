@@ -1,4 +1,4 @@
-"""A form that has passed its checks, and its way into a backend's own calculus."""
+"""A form that has passed its checks, and its translation into a backend's own calculus."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -32,18 +32,18 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
 
 @frozen(eq=False, slots=False)
 class CheckedForm:
-    """A form for one dimension and one kind of each coefficient.
+    """A form, expanded and checked for one dimension and one kind of each coefficient.
 
-    Called as a form is, it states itself again in scalars and in the basic words alone. So a
-    backend that has a calculus of its own gets the other words for free.
+    It can be called like the original form, and then builds the same integrals from scalars and the
+    basic operations alone. So a backend's calculus need not implement the other operations.
 
     Attributes:
-        tree: The form's words.
-        integrands: For the cells, the interior facets and the boundary, unless it is zero.
-        degree: Their degree on straight cells.
-        basic: Whether the form uses the basic words alone.
+        tree: The form's expression tree.
+        integrands: The nonzero integrands, by domain: cells, interior facets or boundary.
+        degree: Their highest polynomial degree on straight cells.
+        basic: Whether the form uses only operations that every backend's calculus has.
         derived: Whether it is the derivative of another form.
-        links_cells: Whether a test function meets a neighbour's trial function.
+        links_cells: Whether it couples a test function to a neighbour's trial function.
     """
 
     name: str
@@ -59,7 +59,7 @@ class CheckedForm:
     def of(
         cls, name: str, tree: Tree, fields: Sequence[Field], known: Coefficients, dimension: int
     ) -> "CheckedForm":
-        """Run the passes over a tree.
+        """Expand an expression tree into scalar integrands, check them, and find their degree.
 
         Raises:
             InputError: The form is wrong.
@@ -68,7 +68,7 @@ class CheckedForm:
         return cls._of_kinds(name, tree, tuple(fields), kinds, dimension)
 
     @classmethod
-    @lru_cache(maxsize=512)  # each solve states its forms anew, and mostly the same ones
+    @lru_cache(maxsize=512)  # successive solves mostly record the same forms again
     def _of_kinds(
         cls, name: str, tree: Tree, fields: tuple[Field, ...], kinds: Any, dimension: int
     ) -> "CheckedForm":
@@ -132,6 +132,7 @@ def selection(
 
 
 def _leaf(c: Any, domain: Any, two_sides: bool, arguments: Any, kind: str, data: Any) -> Any:
+    """A leaf in the backend's calculus. A one-sided value is the average ± half the jump."""
     if kind in ("constant", "normal"):
         return c.coefficient(data) if kind == "constant" else domain.normal[data]
     if kind == "height":

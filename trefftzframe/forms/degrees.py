@@ -1,20 +1,20 @@
-"""The pass that finds the polynomial degree of an integrand on straight cells."""
+"""Finds the polynomial degree of an integrand on straight cells, to choose its quadrature."""
 
 from typing import NamedTuple
 
 from trefftzframe.forms.scalars import Scalar, fold
 
-#: What a function that is no polynomial adds to the degree of its operand.
+#: A non-polynomial function, such as exp, counts as this many degrees more than its operand.
 SPARE = 2
 
 
 class Degree(NamedTuple):
-    """The degree of a value.
+    """The polynomial degree of an expression.
 
     Attributes:
-        estimate: The degree of a rule that suits all of it.
-        exact: The degree of those of its terms that are polynomials; ``None`` if none is.
-        polynomial: Whether all are.
+        estimate: A suitable quadrature degree for the whole expression.
+        exact: The highest degree of its polynomial terms, or ``None`` if it has none.
+        polynomial: Whether all its terms are polynomials.
     """
 
     estimate: int
@@ -52,6 +52,6 @@ def _rule(node: Scalar, *operands: Degree) -> Degree:
         if exponent.data.is_integer() and first.polynomial:
             return _polynomial(first.estimate * int(exponent.data))
         return Degree(round(first.estimate * exponent.data) + SPARE, None, False)
-    # A kink is as rough under any rule, so more points would buy little.
+    # At a kink, a Gauss rule of higher degree gains little accuracy.
     spare = 0 if node.kind in ("abs", "sign", "max") else SPARE
     return Degree(max(first.estimate, last.estimate) + spare, None, False)

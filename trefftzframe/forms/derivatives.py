@@ -1,4 +1,4 @@
-"""The product and chain rules: along an axis, and with respect to a coefficient."""
+"""Symbolic derivatives of scalar expressions: in space, and with respect to a coefficient."""
 
 from collections.abc import Callable, Collection, Sequence
 
@@ -15,7 +15,8 @@ from trefftzframe.forms.scalars import (
 )
 from trefftzframe.runtime.errors import InputError
 
-#: Gives a root the slope zero at its kink.
+#: Keeps a root's derivative finite at zero, so that the chain rule gives √(u·u) the derivative 0 at
+#: u = 0.
 TINY = 1e-100
 
 
@@ -29,7 +30,7 @@ def along(values: Sequence[Scalar], axis: int, traces: Collection[str]) -> list[
             return ZERO
         return _derived(node, tuple(sorted((*node.data.axes, axis))), traces)
 
-    return _slopes(values, of_leaf)
+    return _chain_rule(values, of_leaf)
 
 
 def laplacian(value: Scalar, dimension: int, traces: Collection[str]) -> Scalar:
@@ -40,14 +41,14 @@ def laplacian(value: Scalar, dimension: int, traces: Collection[str]) -> Scalar:
 
 
 def variation(value: Scalar, name: str, source: int | str, degree: int) -> Scalar:
-    """The derivative by the coefficient ``name``, in the direction of the function ``source``."""
+    """The Gateaux derivative by the coefficient ``name``, in the direction ``source``."""
 
     def of_leaf(node: Scalar) -> Scalar:
         if node.kind != "function" or node.data.source != name:
             return ZERO
         return leaf("function", node.data._replace(source=source, degree=degree))
 
-    return _slopes([value], of_leaf)[0]
+    return _chain_rule([value], of_leaf)[0]
 
 
 def _derived(function: Scalar, axes: tuple[int, ...], traces: Collection[str]) -> Scalar:
@@ -62,11 +63,13 @@ def _derived(function: Scalar, axes: tuple[int, ...], traces: Collection[str]) -
     return leaf("function", atom._replace(axes=axes)) if atom.degree else ZERO
 
 
-def _slopes(values: Sequence[Scalar], of_leaf: Callable[[Scalar], Scalar]) -> list[Scalar]:
-    def rule(node: Scalar, *slopes: Scalar) -> Scalar:
-        if not slopes:
+def _chain_rule(values: Sequence[Scalar], of_leaf: Callable[[Scalar], Scalar]) -> list[Scalar]:
+    """The derivative of each value, where ``of_leaf`` gives the derivative of a leaf."""
+
+    def rule(node: Scalar, *inner: Scalar) -> Scalar:
+        if not inner:
             return of_leaf(node)
-        return total(_partial(node, i) * s for i, s in enumerate(slopes) if s is not ZERO)
+        return total(_partial(node, i) * s for i, s in enumerate(inner) if s is not ZERO)
 
     return fold(values, rule)
 

@@ -1,4 +1,4 @@
-"""The pass from a form's tree to scalar integrands. It checks shapes, domains and linearity."""
+"""Expands a form's tree into scalar integrands, and checks shapes, domains and linearity."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -32,13 +32,8 @@ from trefftzframe.forms.tree import (
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
 
-_WORDING = {
-    CELLS: "c.cells",
-    INTERIOR: "c.interior",
-    BOUNDARY: "c.boundary",
-    CELL_BOUNDARIES: "c.cell_boundaries",
-}
-#: The words that every backend's own calculus has, with derivatives of plain functions alone.
+#: The operations that every backend's calculus has. Its derivatives need only apply to trial, test
+#: and coefficient functions, not to compound expressions.
 _BASIC = {
     *("number", "argument", "coefficient", "normal", "height", "integrand", "factor", "index"),
     *("add", "multiply", "divide", "power", "abs", "dot", "inner", "jump", "average"),
@@ -50,13 +45,13 @@ class Place(NamedTuple):
     """Where an expression is evaluated.
 
     Attributes:
-        stated: The domain that the form named.
-        domain: The cells, the interior facets or the boundary.
-        first: The side that counts as the first one.
-        side: The side whose values are meant, or ``None`` while there are two.
+        named: The domain as the form names it, which may be ``c.cell_boundaries``.
+        domain: The domain of assembly: the cells, the interior facets or the boundary.
+        first: The side of an interior facet out of which the normal points.
+        side: The side whose values are taken, or ``None`` until a jump or an average picks one.
     """
 
-    stated: str
+    named: str
     domain: str
     first: int = 0
     side: int | None = 0
@@ -75,11 +70,14 @@ _PLACES = {
 
 
 class Expansion:
-    """Gives each node of a tree its entries, as an array of scalars.
+    """Expands each node of a tree into an array of scalar expressions, one for each entry.
+
+    A node with the operation ``name`` is handled by the method ``_name``, if there is one, and
+    otherwise by ``tensors.WORDS``.
 
     Attributes:
-        words: The words met so far.
-        basic: Whether a backend's own calculus could state them all.
+        words: The names of the operations met so far.
+        basic: Whether every backend's calculus can evaluate the form as it is written.
     """
 
     def __init__(self, dimension: int, fields: Sequence[Field], coefficients: Coefficients) -> None:
@@ -90,11 +88,11 @@ class Expansion:
         self.basic = True
 
     def integrands(self, integrals: Integrals) -> dict[str, Scalar]:
-        """One integrand for the cells, the interior facets and the boundary, unless it is zero."""
+        """The nonzero integrands, summed by domain: cells, interior facets and boundary."""
         sums: dict[str, Scalar] = {}
-        for stated, node in integrals.terms:
-            self.basic &= stated != CELL_BOUNDARIES
-            for place in _PLACES[stated]:
+        for named, node in integrals.terms:
+            self.basic &= named != CELL_BOUNDARIES
+            for place in _PLACES[named]:
                 integrand = self._entries(node, place).item()
                 if integrand is not ZERO:
                     if integrand.arguments != 2 ** len(self._fields) - 1:
@@ -106,10 +104,10 @@ class Expansion:
         if (key := (id(node), place)) not in self._known:
             self.words.add(node.word)
             self.basic &= node.word in _BASIC
-            sided = node.word in ("jump", "average") and node.data == place.stated != CELLS
+            sided = node.word in ("jump", "average") and node.data == place.named != CELLS
             places = [place]
             if sided and place.domain == INTERIOR:
-                self.basic &= place.side is None  # a backend's own calculus need not nest them
+                self.basic &= place.side is None  # a backend need not support nested jumps
                 places = [place._replace(side=s) for s in (place.first, 1 - place.first)]
             operands = [self._entries(operand, at) for operand in node.operands for at in places]
             try:
@@ -172,8 +170,10 @@ class Expansion:
 
     def _grad(self, node: Node, _: Place, value: Array) -> Array:
         self._note_derivative(node)
-        slopes = [derivatives.along([*value.flat], i, self._traces) for i in range(self.dimension)]
-        return as_tensor(slopes).T.reshape(*value.shape, self.dimension)
+        partials = [
+            derivatives.along([*value.flat], i, self._traces) for i in range(self.dimension)
+        ]
+        return as_tensor(partials).T.reshape(*value.shape, self.dimension)
 
     def _div(self, node: Node, place: Place, value: Array) -> Any:
         if value.shape[-1:] != (self.dimension,):
@@ -188,6 +188,7 @@ class Expansion:
         return _each(lambda x: derivatives.laplacian(x, self.dimension, self._traces), value)
 
     def _note_derivative(self, node: Node) -> None:
+        """Clear ``basic`` if the node differentiates a compound expression."""
         (function,) = node.operands
         function = function.operands[0] if function.word == "index" else function
         known = self._coefficients[function.data] if function.word == "coefficient" else None
@@ -202,7 +203,11 @@ class Expansion:
         return self._function(node.data[0], 2, node.data[1], place)
 
     def _substitution(self, node: Node, _: Place, body: Array, *values: Array) -> Array:
-        """The data say for each value whose derivatives of which order it replaces."""
+        """Substitute the values into ``body``.
+
+        For each value, ``node.data`` names the function and the order of the derivative that it
+        replaces.
+        """
         table = dict(zip(node.data, values, strict=True))
 
         def replacement(x: Scalar) -> Scalar:
@@ -249,9 +254,10 @@ def _require_facets(place: Place, what: str) -> None:
 
 
 def _require_own(node: Node, place: Place) -> None:
+    """Refuse a jump or an average that belongs to another domain than its integral."""
     _require_facets(place, "a jump" if node.word == "jump" else "an average")
-    if node.data != place.stated:
+    if node.data != place.named:
         raise InputError(
-            f"the {node.word} of {_WORDING[node.data]} stands in an integral over "
-            f"{_WORDING[place.stated]}: take the {node.word} and the integral from one domain"
+            f"the {node.word} of c.{node.data} stands in an integral over "
+            f"c.{place.named}: take the {node.word} and the integral from one domain"
         )

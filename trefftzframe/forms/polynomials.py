@@ -81,7 +81,7 @@ def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
 
 
 def lattice(dimension: int, degree: int) -> Array:
-    """The equispaced points (n, d) of a degree from 1, by their sum: 0, e_1, ..., e_d at 1."""
+    """The equispaced nodes (n, d) of a degree ≥ 1. Degree 1 gives the vertices 0, e_1, ..., e_d."""
     return np.array(multi_indices(dimension, degree))[:, ::-1] / degree
 
 

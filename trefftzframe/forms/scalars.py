@@ -1,4 +1,4 @@
-"""A checked integrand: a graph of scalar operations, in which equal parts are one object."""
+"""Integrands as graphs of scalar operations, in which equal subexpressions are one object."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +10,7 @@ from trefftzframe.runtime.errors import InputError
 
 Value = TypeVar("Value")
 
-#: In place of the axes of a derivative: the sum of the pure second derivatives.
+#: The value of ``Atom.axes`` that stands for the Laplacian.
 LAPLACIAN = (-1, -1)
 #: What each operation does to numbers and arrays.
 NUMPY: dict[str, Callable[..., Any]] = {
@@ -39,7 +39,7 @@ class Atom(NamedTuple):
     """One derivative of one component of a function, on one side of a facet.
 
     Attributes:
-        source: The number of an argument, or the name of a coefficient.
+        source: 0 for the test function, 1 for the trial function, or the name of a coefficient.
         degree: The function's polynomial degree.
         component: ``None`` for a scalar.
         axes: The directions of the derivatives, ascending; or ``LAPLACIAN``.
@@ -60,7 +60,7 @@ class Scalar:
     :class:`Atom`, a component of the first side's ``"normal"``, and a side's ``"height"``.
 
     Attributes:
-        arguments: Bit 0 if it is linear in the test function, and bit 1 for the trial function.
+        arguments: A bit mask of what it depends on: 1 for the test and 2 for the trial function.
     """
 
     __slots__ = ("__weakref__", "arguments", "data", "kind", "operands")
@@ -117,7 +117,7 @@ def leaf(kind: str, data: Any) -> Scalar:
 
 
 def number(value: float) -> Scalar:
-    """A literal."""
+    """The scalar for a literal number."""
     return leaf("number", float(value))
 
 
@@ -125,7 +125,7 @@ ZERO, ONE = number(0), number(1)
 
 
 def apply(kind: str, *operands: Scalar) -> Scalar:
-    """An operation of ``NUMPY``.
+    """Apply the operation of ``NUMPY`` with this name to scalars.
 
     Raises:
         InputError: The result would not be linear in the arguments, or is no finite number.
@@ -151,12 +151,12 @@ def _operation(kind: str, operands: tuple[Scalar, ...], arguments: int) -> Scala
 
 
 def total(terms: Iterable[Scalar]) -> Scalar:
-    """The sum."""
+    """The sum of some scalars."""
     return sum(terms, ZERO)
 
 
 def ordered(roots: Iterable[Scalar]) -> list[Scalar]:
-    """All scalars in the roots, each once and after its operands."""
+    """All subexpressions of the roots, each once and after its operands."""
     done: dict[Scalar, None] = {}
     stack = list(roots)[::-1]
     while stack:
@@ -169,7 +169,7 @@ def ordered(roots: Iterable[Scalar]) -> list[Scalar]:
 
 
 def fold(roots: Sequence[Scalar], rule: Callable[..., Value]) -> list[Value]:
-    """Each root's value, where ``rule(scalar, *values of its operands)`` gives that of a scalar."""
+    """Evaluate the roots from the leaves up, by ``rule(node, *values of its operands)``."""
     values: dict[Scalar, Value] = {}
     for node in ordered(roots):
         values[node] = rule(node, *[values[operand] for operand in node.operands])
@@ -181,7 +181,11 @@ def translate(
     leaves: Callable[[str, Any], Any],
     operations: dict[str, Callable[..., Any]],
 ) -> list[Any]:
-    """The roots in other terms: ``leaves(kind, data)`` gives each leaf that is no number."""
+    """Evaluate the roots in another arithmetic, such as NumPy's or a backend's.
+
+    ``leaves(kind, data)`` gives the value of each leaf other than a number, and ``operations`` has
+    a function for each kind of operation.
+    """
 
     def rule(node: Scalar, *operands: Any) -> Any:
         if operands:
@@ -197,7 +201,10 @@ def replaced(root: Scalar, replacement: Callable[[Scalar], Scalar]) -> Scalar:
 
 
 def factors(integrand: Scalar) -> dict[tuple[Atom, ...], Scalar]:
-    """The integrand as a sum of known factors, each times a test atom and perhaps a trial atom."""
+    """Write the integrand as Σ factor · test atom · trial atom, and return the factors.
+
+    The keys are ``(test, trial)``, or ``(test,)`` for a linear form. A factor depends on neither.
+    """
 
     def rule(node: Scalar, *operands: dict[Any, Scalar]) -> dict[Any, Scalar]:
         if not node.arguments:

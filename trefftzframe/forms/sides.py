@@ -1,4 +1,4 @@
-"""What an integrand on interior facets does with the two sides, as random values tell."""
+"""Tests with random values how an integrand depends on the two sides of an interior facet."""
 
 from functools import cache
 from typing import Any
@@ -52,7 +52,7 @@ class Sides:
 
     @property
     def linked(self) -> bool:
-        """Whether the test function of one side meets the trial function of the other."""
+        """Whether it couples the test function of one side to the trial function of the other."""
         return any(
             atoms[0].side != atoms[-1].side and (np.abs(value) > self._noise).any()
             for atoms, value in self._values.items()

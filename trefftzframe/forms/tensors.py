@@ -1,4 +1,4 @@
-"""The words on vectors and matrices, which are NumPy arrays of scalars here."""
+"""The form language's tensor algebra, on NumPy arrays whose entries are scalar expressions."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,14 +16,14 @@ def as_tensor(value: Any) -> Array:
 
 
 def described(value: Array) -> str:
-    """Its shape in words."""
+    """The shape of a value in words, for an error message."""
     if value.ndim < 2:
         return f"a vector of {len(value)}" if value.ndim else "a scalar"
     return f"a {' × '.join(map(str, value.shape))} {'matrix' if value.ndim == 2 else 'tensor'}"
 
 
 def entry(value: Array, index: Any) -> Any:
-    """``value[index]``."""
+    """``value[index]``, with an :class:`InputError` if there is no such entry."""
     if not value.ndim:
         raise InputError("a scalar has no components; mind that a componentwise form gets scalars")
     try:

@@ -1,4 +1,4 @@
-"""States a form once, into a tree of its words. The tree knows no shapes and no backend."""
+"""Records a form as an expression tree, which is independent of shapes and of the backend."""
 
 import sys
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _NUMBER = (
 
 
 class Node:
-    """A word, its operands, and the line of the form that used it."""
+    """An operation (``word``), its operands, and the source line that error messages cite."""
 
     __slots__ = ("data", "line", "operands", "word")
 
@@ -86,7 +86,7 @@ class Node:
         refuse(_NUMBER)
 
     def __array_ufunc__(self, ufunc: np.ufunc, _: str, *operands: Any, **more: Any) -> Any:
-        """NumPy's numbers and arrays hand their arithmetic over to this."""
+        """Record arithmetic with a NumPy number or array, and refuse NumPy's other functions."""
         if more or ufunc.__name__ not in ("add", "subtract", "multiply", "divide", "power"):
             refuse(_BRANCH if ufunc.types[0].endswith("?") else _NUMBER)
         left, right = map(as_node, operands)
@@ -97,7 +97,7 @@ class Node:
 
 
 def as_node(value: Any) -> Node:
-    """An expression, a real number, or a sequence of them as a vector."""
+    """Convert an expression, a real number, or a sequence of them (a vector) to a node."""
     if isinstance(value, Node):
         return value
     if isinstance(value, np.ndarray | np.generic):
@@ -157,7 +157,7 @@ class Integrals:
 
 @frozen
 class Domain:
-    """The cells or a set of facets. ``marker`` switches exterior facets on and off."""
+    """The cells or a set of facets. The coefficient ``marker`` multiplies each integrand."""
 
     name: str
     marker: str | None = None
@@ -240,9 +240,9 @@ class _UnknownWord(InputError, AttributeError):
 
 @frozen(cache_hash=True)
 class Tree:
-    """A stated form: its integrals, and what its :class:`Tracer` was asked for.
+    """A recorded form: its integrals, and what its :class:`Tracer` was asked for.
 
-    Two are equal if they have the same words, wherever those were written.
+    Two trees are equal if they have the same operations and operands, whatever their source lines.
     """
 
     integrals: Integrals = field(eq=False)
@@ -251,7 +251,7 @@ class Tree:
     _text: tuple[Any, ...] = field(init=False, repr=False)
 
     @_text.default
-    def _spelled(self) -> tuple[Any, ...]:
+    def _flattened(self) -> tuple[Any, ...]:
         numbers, words = dict[int, int](), list[Any]()
 
         def number(node: Node) -> int:
@@ -264,7 +264,7 @@ class Tree:
 
     @classmethod
     def of(cls, integral: Callable[..., Any], arguments: int, dimension: int) -> "Tree":
-        """Call ``integral(c, v)`` or ``integral(c, u, v)``."""
+        """Record a form by calling ``integral(c, v)`` or ``integral(c, u, v)`` with a tracer."""
         tracer = Tracer(dimension)
         functions = [Node("argument", data=number) for number in range(arguments)]
         result = integral(tracer, *functions[::-1])
@@ -281,7 +281,7 @@ class Tree:
 
 
 def refuse(cause: str, line: tuple[str, int] | None = None) -> NoReturn:
-    """Raise :class:`InputError` for a line of a form; by default, the one that is running."""
+    """Raise an :class:`InputError` that cites a form's source line; by default the running one."""
     file, number = line or _line_of_the_form()
     raise InputError(f"{cause} ({Path(file).name}, line {number})") from None
 
