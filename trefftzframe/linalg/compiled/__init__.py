@@ -1,1 +1,1 @@
-"""Loops that Numba compiles, where calls of NumPy would be too short. Import them late."""
+"""Numba loops for work too fine-grained for NumPy. Import them lazily, as they load Numba."""

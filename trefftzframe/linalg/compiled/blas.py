@@ -17,7 +17,10 @@ from trefftzframe.runtime.errors import BackendUnavailable
 
 
 def routine(library: str, name: str, arguments: int) -> Any:
-    """By a symbol, since code that holds an address cannot be cached."""
+    """A BLAS or LAPACK routine of SciPy's that compiled code can call.
+
+    It is linked by a symbol's name, since code that holds its address could not be cached.
+    """
     module = f"scipy.linalg.cython_{library}"
     # A capsule is named after its C declaration, in which SciPy's type "d" is a double.
     capsule = repr(import_module(module).__pyx_capi__[name])
@@ -33,11 +36,12 @@ def routine(library: str, name: str, arguments: int) -> Any:
 
 _dgemm, _dgemv = routine("blas", "dgemm", 13), routine("blas", "dgemv", 11)
 _dpotrf, _dtrtri = routine("lapack", "dpotrf", 5), routine("lapack", "dtrtri", 6)
+#: The character arguments of BLAS: not transposed, transposed, lower and upper triangle.
 PLAIN, TURNED, LOWER, UPPER = (np.uint8(ord(letter)) for letter in "NTLU")
 
 
 def _address(_: Any, value: Any) -> Any:
-    """The address of a copy, as Fortran takes its arguments."""
+    """A pointer to a copy of the value, since Fortran takes its arguments by reference."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
         return builder.bitcast(alloca_once_value(builder, given[0]), voidptr_t)
@@ -46,7 +50,7 @@ def _address(_: Any, value: Any) -> Any:
 
 
 def _integer(_: Any, address: Any) -> Any:
-    """The status that LAPACK has left at an address."""
+    """The 32-bit integer at an address, such as LAPACK's ``info``."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
         return builder.load(builder.bitcast(given[0], int32_t.as_pointer()))
@@ -65,12 +69,12 @@ def multiply(alpha: float, a: Array, b: Array, beta: float, c: Array) -> None:
     if not (m and n):
         return
     # Fortran sees each matrix transposed, so it computes bᵀ aᵀ.
-    a_turned, b_turned = a.strides[1] != 8, b.strides[1] != 8
-    a_step = max(a.strides[1] // 8, m) if a_turned else max(a.strides[0] // 8, k, 1)
-    b_step = max(b.strides[1] // 8, k, 1) if b_turned else max(b.strides[0] // 8, n)
+    a_transposed, b_transposed = a.strides[1] != 8, b.strides[1] != 8
+    a_step = max(a.strides[1] // 8, m) if a_transposed else max(a.strides[0] // 8, k, 1)
+    b_step = max(b.strides[1] // 8, k, 1) if b_transposed else max(b.strides[0] // 8, n)
     _dgemm(
-        at(TURNED if b_turned else PLAIN),
-        at(TURNED if a_turned else PLAIN),
+        at(TURNED if b_transposed else PLAIN),
+        at(TURNED if a_transposed else PLAIN),
         at(np.int32(n)),
         at(np.int32(m)),
         at(np.int32(k)),
@@ -88,13 +92,13 @@ def multiply(alpha: float, a: Array, b: Array, beta: float, c: Array) -> None:
 @partial(compiled, signature="void(f8, f8[:, :], f8[::1], f8[::1])")
 def add_matvec(alpha: float, a: Array, x: Array, y: Array) -> None:
     """y ← y + alpha · a x, where a may be a transpose."""
-    turned = a.strides[1] != 8
-    rows, columns = (a.T if turned else a).shape
+    transposed = a.strides[1] != 8
+    rows, columns = (a.T if transposed else a).shape
     if not (rows and columns):
         return
-    step = max(a.strides[int(turned)] // 8, columns)
+    step = max(a.strides[int(transposed)] // 8, columns)
     _dgemv(
-        at(PLAIN if turned else TURNED),
+        at(PLAIN if transposed else TURNED),
         at(np.int32(columns)),
         at(np.int32(rows)),
         at(alpha),
@@ -110,7 +114,10 @@ def add_matvec(alpha: float, a: Array, x: Array, y: Array) -> None:
 
 @compiled
 def invert_root(gram: Array) -> bool:
-    """Replace G by the upper triangular W with Wᵀ G W = 1, and say whether G was positive."""
+    """Overwrite G with the upper triangular W for which Wᵀ G W = I, by Cholesky's method.
+
+    Returns whether G is positive definite.
+    """
     size, step, status = np.int32(len(gram)), np.int32(max(len(gram), 1)), at(np.int32(0))
     _dpotrf(at(LOWER), at(size), gram.ctypes, at(step), status)
     if _integer_at(status):
@@ -137,6 +144,6 @@ def clear(values: Array) -> None:
 
 @compiled
 def add_multiple(factor: float, x: Array, y: Array) -> None:
-    """y ← y + factor · x, for the length of y."""
+    """y ← y + factor · x. Entries of x beyond the length of y are ignored."""
     for j in range(len(y)):
         y[j] += factor * x[j]

@@ -1,7 +1,8 @@
-"""Keeps compiled loops on the disk. A file that cannot be read or written only costs a compilation.
+"""A disk cache of compiled loops. If a file cannot be read or written, the loop is recompiled.
 
-Numba's own cache raises in those cases, runs damaged machine code, and watches no called loop.
-This one takes its place through Numba's internals, so ``pyproject.toml`` caps Numba's version.
+Numba's own cache raises in those cases, runs damaged machine code, and misses changes to the
+functions that a loop calls. This one replaces it through Numba's internals, so ``pyproject.toml``
+caps Numba's version.
 """
 
 import pickle
@@ -24,9 +25,9 @@ from numba.extending import is_jitted
 
 
 class LoopCache(NullCache):
-    """A file for each signature and processor: a seal, and then Numba's pickle.
+    """Keeps a file for each signature and processor, with a checksum and then Numba's pickle.
 
-    The seal is a hash of the pickle and of all that the code was made from.
+    The checksum (the seal) covers the pickle, the sources and the compiler's version.
 
     Raises:
         RuntimeError: No folder is writable.
@@ -77,7 +78,10 @@ class LoopCache(NullCache):
         return sha256(origin.encode() + content).hexdigest().encode()
 
     def _remove_outdated(self) -> None:
-        """Each source folder has a cache folder of its own. Older releases left Numba's files."""
+        """Delete the files of other versions of the sources, and those of Numba's own cache.
+
+        Each source folder has a cache folder of its own, so no other folder's loops are lost.
+        """
         for pattern in ("*.loop.nbc", f"{self._source.stem}.*.nb[ic]"):
             for file in self._folder.glob(pattern):
                 if not file.name.endswith(self._suffix):
@@ -86,7 +90,7 @@ class LoopCache(NullCache):
 
 
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[Any]:
-    """The sources of a loop and of those that it calls, and the constants that they freeze."""
+    """What a loop's machine code depends on: sources and global constants, also of its callees."""
     seen.add(function)
     yield _checksum(Path(function.__code__.co_filename).parent)
     names = [*_names(function.__code__)]
@@ -108,7 +112,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 @cache
 def _checksum(folder: Path) -> str:
-    """An editor's lock file may be a link that leads nowhere."""
+    """A hash of a folder's Python files. It skips broken links, such as an editor's lock file."""
     files = sorted(file for file in folder.glob("*.py") if file.is_file())
     return _hash([sha256(file.read_bytes()).digest() for file in files])
 

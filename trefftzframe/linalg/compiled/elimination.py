@@ -1,4 +1,4 @@
-"""The kernel and a right inverse of each cell's wide matrix K."""
+"""The kernel and a right inverse of each cell's local matrix K, by Gaussian elimination."""
 
 from typing import NamedTuple
 
@@ -12,18 +12,19 @@ from trefftzframe.runtime.threads import in_batches, one_blas_thread
 
 
 class Elimination(NamedTuple):
-    """Pivoting finds the functions that K determines, at a fifth of the cost of a full QR.
+    """The factorisation of each cell's m × n matrix K, with m ≤ n, and a basis of its kernel.
 
-    A function that K never sees, such as the constant pressure, stays a basis vector by itself,
-    which sparse orderings rely on.
+    Column pivoting splits K into [A B] with an invertible A, at a fifth of the cost of a full QR. A
+    basis function whose column is zero, such as the constant pressure, remains a basis vector of
+    the kernel by itself, which the sparse solvers' orderings rely on.
 
     Attributes:
-        kernel: (cells, n, t), orthonormal in the scales, and padded with zeros.
-        factors: (cells, m, m) of the imposed rows, for the functions that they determine.
-        order: (cells, n) the functions, with those first.
-        imposed: (cells, m) the rows that count.
-        scales: (cells, n) factors that give the functions length one.
-        lengths: (cells, m) of the rows.
+        kernel: (cells, n, t) a basis, orthonormal after division by ``scales``, padded with zeros.
+        factors: (cells, m, m) the block LU factors of A.
+        order: (cells, n) the permutation of the columns, with those of A first.
+        imposed: (cells, m) which rows of K are imposed. The others are ignored.
+        scales: (cells, n) the column scaling, which normalises the basis functions.
+        lengths: (cells, m) the Euclidean norms of the imposed rows after that scaling.
     """
 
     kernel: Array
@@ -35,7 +36,7 @@ class Elimination(NamedTuple):
 
     @classmethod
     def of(cls, operator: Array, scales: Array, imposed: Array) -> "Elimination":
-        """For K (cells, m, n).
+        """Factorise the imposed rows of ``operator``, which is K with the shape (cells, m, n).
 
         Raises:
             LinAlgError: The imposed rows of some cell are linearly dependent.
@@ -63,7 +64,7 @@ class Elimination(NamedTuple):
         return new
 
     def solve(self, load: Array, transpose: bool = False) -> Array:
-        """R f (cells, n) or Rᵀ b (cells, m), for the R that uses the determined functions alone."""
+        """R f (cells, n), or Rᵀ b (cells, m), for the right inverse R = [A⁻¹; 0] of K."""
         (count, n), m = self.order.shape, self.imposed.shape[1]
         given, found = (n, m) if transpose else (m, n)
         load, result = packed(load, count, given), np.zeros((count, found))
@@ -102,14 +103,15 @@ def _eliminate(
         for i in range(m):
             for j in range(m):
                 own.factors[cell, i, j] = rows[i, j]
-        # The kernel is [-A⁻¹B; 1]. Pivoting keeps these far from parallel, so Cholesky suffices.
-        slopes, basis = rows[:m, m:], matrix(workspace, n * n, n, n - m)
-        multiply(1.0, slopes.T, slopes, 0.0, basis[m:])
+        # The columns of [-A⁻¹B; I] span the kernel. Pivoting keeps them well conditioned, so a
+        # Cholesky factor of their Gram matrix suffices to orthonormalise them.
+        coupling, basis = rows[:m, m:], matrix(workspace, n * n, n, n - m)
+        multiply(1.0, coupling.T, coupling, 0.0, basis[m:])
         for i in range(n - m):
             basis[m + i, i] += 1
         if not invert_root(basis[m:]):
             return False
-        multiply(-1.0, slopes, basis[m:], 0.0, basis[:m])
+        multiply(-1.0, coupling, basis[m:], 0.0, basis[:m])
         for i, place in enumerate(own.order[cell]):
             clear(own.kernel[cell, place])
             add_multiple(scales[place], basis[i], own.kernel[cell, place, : n - m])

@@ -28,7 +28,7 @@ _jit = partial(
 
 
 class _Notice(event.Listener):
-    """Explains the wait in the first solve."""
+    """Reports that Numba is compiling, to explain why the first solve is slow."""
 
     def on_start(self, _: Any) -> None:
         report("compiling, once for this installation")
@@ -41,9 +41,10 @@ event.register("numba:compile", _Notice())
 
 
 def compiled(function: Callable[..., Any], signature: str | None = None, **more: str) -> Any:
-    """Compile it once for each installation.
+    """Compile a function with Numba, and cache the machine code on disk.
 
-    Without a signature, each new layout of an array compiles again, so give contiguous ones.
+    Without a signature, each new memory layout of an argument is compiled anew, so pass contiguous
+    arrays.
     """
     loop: Any = _jit(**more)(function)
     with suppress(RuntimeError):  # no folder can hold the cache

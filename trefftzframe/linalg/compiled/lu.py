@@ -1,26 +1,28 @@
 """A block LU factorisation of a wide matrix [A B], which chooses the columns of A by pivoting.
 
-The rows come in bands. Each keeps its entries left of the diagonal block, the inverse of that
-block, and that inverse times its entries on the right. So a small A is simply inverted.
+The rows are grouped in bands. Each band stores its part of L left of the diagonal block, the
+inverse of that block, and its part of U on the right. So an A of one band is simply inverted.
 """
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.compiled.blas import add_matvec, add_multiple, clear, matrix, multiply
 from trefftzframe.linalg.compiled.jit import compiled
 
-#: A band is inverted by panels of rows: first among themselves, then by one product.
+#: The rows in a band and in a panel. Elimination goes row by row within a panel, and matrix
+#: products then update the other rows of the band.
 BAND, PANEL = 72, 12
 WORKSPACE = BAND * PANEL
 
 
 @compiled
 def factorise(rows: Array, order: Array, swaps: Array, workspace: Array) -> bool:
-    """Replace [A B] (m, n) by A's factors and A⁻¹B, and say whether each row has had a pivot.
+    """Overwrite [A B] with A's factors and A⁻¹B. Return whether every pivot is nonzero.
 
     Args:
-        order: Receives the former place of each column.
-        swaps: Room for m integers.
-        workspace: For ``WORKSPACE`` numbers.
+        rows: (m, n) the matrix.
+        order: (n,) receives the original index of each column.
+        swaps: Workspace for m integers.
+        workspace: Workspace for ``WORKSPACE`` floats.
     """
     m, n = rows.shape
     for j in range(n):
@@ -52,7 +54,7 @@ def factorise(rows: Array, order: Array, swaps: Array, workspace: Array) -> bool
 
 @compiled
 def solve(factors: Array, load: Array, x: Array) -> None:
-    """x ← A⁻¹ load, in the new order of the columns. The load is used up."""
+    """x ← A⁻¹ load, in the permuted order of the columns. ``load`` is overwritten."""
     m = len(load)
     clear(x[:m])
     for top in range(0, m, BAND):
@@ -65,7 +67,7 @@ def solve(factors: Array, load: Array, x: Array) -> None:
 
 @compiled
 def solve_transposed(factors: Array, load: Array, x: Array) -> None:
-    """Likewise x ← A⁻ᵀ load."""
+    """x ← A⁻ᵀ load, for a load in the permuted order. ``load`` is overwritten."""
     m = len(load)
     clear(x[:m])
     for end in range(BAND, m, BAND):
@@ -87,9 +89,10 @@ def _largest(values: Array) -> int:
 
 @compiled
 def _eliminate(rows: Array, pivot: int, first: int, column: int, best: int) -> None:
-    """A step of Gauss and Jordan from a first column on. The inverse takes the pivot's place.
+    """One Gauss–Jordan step on the columns from ``first`` on, which builds the inverse in place.
 
-    Pivoting by columns keeps its residual small (Dekker and Hoffmann, Numer. Math. 54, 1989).
+    The pivot is in column ``best``, which is swapped with ``column``. Column pivoting keeps the
+    residual small (Dekker and Hoffmann, Numer. Math. 54, 1989).
     """
     own, scale = rows[pivot, first:], 1 / rows[pivot, best]
     rows[pivot, best], rows[pivot, column] = rows[pivot, column], 1

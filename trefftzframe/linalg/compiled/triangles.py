@@ -1,4 +1,4 @@
-"""A = L U without pivoting, in one square. U has ones on its diagonal."""
+"""The in-place factorisation A = L U without pivoting, where U has a unit diagonal."""
 
 from functools import partial
 
@@ -18,19 +18,25 @@ from trefftzframe.linalg.compiled.blas import (
 from trefftzframe.linalg.compiled.jit import compiled
 
 _dtrsv = routine("blas", "dtrsv", 8)
-#: So many rows are solved among themselves, and the others by products.
+#: The block size: this many rows are eliminated one by one, and matrix products update the others.
 FEW = 4
 
 
 @compiled
-def _due(stop: int) -> tuple[int, int]:
-    """As in a recursion by halves: the half that ends here now updates the other one."""
+def _update_range(stop: int) -> tuple[int, int]:
+    """(first, last) such that the finished rows first:stop now update the rows stop:last.
+
+    This is the order of a recursive factorisation by halves, without the recursion.
+    """
     return stop - (stop & -stop), stop + (stop & -stop)
 
 
 @compiled
 def factorise(square: Array, symmetric: bool) -> bool:
-    """Replace A by its factors, and say whether no pivot is zero. Symmetric ones are exactly so."""
+    """Overwrite A with L and U, and return whether every pivot is nonzero.
+
+    If ``symmetric``, L is taken from the upper triangle, so the factorisation is exactly symmetric.
+    """
     for start in range(0, len(square), FEW):
         stop = min(start + FEW, len(square))
         for i in range(start, stop):
@@ -43,7 +49,7 @@ def factorise(square: Array, symmetric: bool) -> bool:
                 own[j] *= scale
             for r in range(i + 1, stop):
                 add_multiple(-square[r, i], own, square[r, i + 1 :])
-        first, last = _due(stop)
+        first, last = _update_range(stop)
         lower, upper = square[:, first:stop], square[first:stop]
         if not symmetric:
             for r in range(stop, len(square)):
@@ -59,7 +65,7 @@ def factorise(square: Array, symmetric: bool) -> bool:
 def solve(square: Array, upper: bool, x: Array) -> None:
     """Replace x by L⁻¹x or by U⁻¹x."""
     size, step = np.int32(len(square)), np.int32(max(len(square), 1))
-    # Fortran sees the transpose. Its letter for a unit diagonal is that for the upper part.
+    # Fortran sees the transpose. For the diagonal, "U" means unit and "N" means non-unit.
     part, diagonal = (LOWER, UPPER) if upper else (UPPER, PLAIN)
     _dtrsv(
         at(part),
@@ -75,7 +81,10 @@ def solve(square: Array, upper: bool, x: Array) -> None:
 
 @partial(compiled, signature="void(f8[:, :], b1, f8[:, ::1])")
 def solve_rows(lower: Array, unit: bool, rows: Array) -> None:
-    """Replace the rows by the lower triangle's inverse times them. BLAS's own is half as fast."""
+    """rows ← L⁻¹ rows, for the lower triangle L of ``lower``; twice as fast as BLAS's routine.
+
+    If ``unit``, the diagonal of L is taken to be one.
+    """
     for start in range(0, len(rows), FEW):
         stop = min(start + FEW, len(rows))
         for i in range(start, stop):
@@ -84,5 +93,5 @@ def solve_rows(lower: Array, unit: bool, rows: Array) -> None:
             scale = 1 / lower[i, i]
             for j in range(0 if unit else rows.shape[1]):
                 rows[i, j] *= scale
-        first, last = _due(stop)
+        first, last = _update_range(stop)
         multiply(-1.0, lower[stop:last, first:stop], rows[first:stop], 1.0, rows[stop:last])

@@ -15,12 +15,15 @@ NO_PIVOTING = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 
 @frozen(eq=False)
 class AssemblyTree:
-    """A front holds some cells and the border of its subtree. It comes right after that subtree.
+    """The fronts of a multifrontal factorisation, numbered so that each follows its subtree.
+
+    A front eliminates some cells. Its border is the set of later cells that they are coupled to
+    once the subtree has been eliminated.
 
     Attributes:
         homes: (cells,) the front that eliminates each cell.
-        parents: (fronts,), with -1 for a root.
-        widths: (fronts,) the cells of each border.
+        parents: (fronts,) the parent of each front, or -1 for a root.
+        widths: (fronts,) the number of cells in each front's border.
     """
 
     homes: Array
@@ -29,8 +32,8 @@ class AssemblyTree:
 
     @classmethod
     def of(cls, stencil: Array, size: int) -> "AssemblyTree":
-        """For cells with so many unknowns."""
-        turns, fill = minimum_degree(stencil)
+        """The tree for the cell graph ``stencil``, with ``size`` unknowns on each cell."""
+        positions, fill = minimum_degree(stencil)
         widths = np.diff(fill.indptr) - 1
         parents = np.where(widths, np.append(fill.indices, 0)[fill.indptr[:-1] + 1], -1)
         merged = _merged(parents.tolist(), widths.tolist(), size)
@@ -39,10 +42,13 @@ class AssemblyTree:
         links = csc_array((np.ones(count), (above, np.arange(count))), shape=(count + 1,) * 2)
         order = depth_first_order(links, count, return_predecessors=False)[:0:-1]
         numbers = np.append(np.argsort(order), -1)
-        return cls(numbers[fronts[turns]], numbers[above[order]], widths[tops[order]])
+        return cls(numbers[fronts[positions]], numbers[above[order]], widths[tops[order]])
 
     def tasks(self, threads: int) -> Array:
-        """(fronts,) the thread that gets each one's subtree, or -1 for those above."""
+        """(fronts,) the thread of each front, with whole subtrees shared out to balance the work.
+
+        The fronts above those subtrees get -1, and are eliminated afterwards.
+        """
         pivots = np.bincount(self.homes).astype(float)
         own = (pivots * (pivots + self.widths) ** 2).tolist()
         below, firsts = [*own, 0.0], [*range(len(own) + 1)]
@@ -66,7 +72,10 @@ class AssemblyTree:
 
 
 def minimum_degree(stencil: Array) -> tuple[Array, csc_array]:
-    """Each cell's turn, and the lower factor in that order, of the cell graph's Laplacian."""
+    """Each cell's position in a minimum degree ordering, and the fill of that ordering.
+
+    The fill is the pattern of the lower factor of the cell graph's shifted Laplacian.
+    """
     cells, slots = stencil.shape
     links = np.full(stencil.shape, -1.0)
     links[:, 0] += slots + cells**-2.0  # a larger shift would let far entries underflow, and vanish
@@ -77,20 +86,23 @@ def minimum_degree(stencil: Array) -> tuple[Array, csc_array]:
 
 
 def uncoupled(blocks: Array) -> Array:
-    """(cells, t) the unknowns that do not meet their own cell, as a constant pressure.
+    """(cells, t) marks the unknowns whose row of the diagonal block is zero up to round-off.
 
-    They have no pivot until their cell's neighbours are eliminated.
+    The constant pressure is one. It has no pivot until its cell's neighbours are eliminated.
     """
     own = np.abs(blocks[:, 0]).max(axis=2, initial=0)
     return own < 1e-9 * own.max(axis=1, keepdims=True, initial=0)
 
 
 def _merged(parents: list[int], widths: list[int], size: int) -> list[int]:
-    """For each cell, in the order of elimination, the last one of its front."""
+    """Merge cells into their parents' fronts where that saves time.
+
+    Returns for each cell, in the order of elimination, the last cell of its front.
+    """
 
     @cache
     def cost(pivots: int, border: int) -> float:
-        """Rough nanoseconds for each entry of a block: to eliminate, to pass on, and to solve."""
+        """Rough nanoseconds per block entry for a front's elimination, assembly and solves."""
         products = 2 * pivots * (pivots**2 / 3 + pivots * border + border**2)
         return products * size / 25 + 2 * border**2 + 6 * pivots * (pivots + 2 * border)
 

@@ -1,4 +1,8 @@
-"""Eliminates fronts [[A, B], [C, D]], and solves with what that leaves."""
+"""The compiled loops of the multifrontal solver: elimination, and both substitutions.
+
+A front is a dense matrix [[A, B], [C, D]]. A belongs to the unknowns that it eliminates, the
+pivots, and D to the others, its border.
+"""
 
 from typing import NamedTuple
 
@@ -8,19 +12,19 @@ from trefftzframe.linalg.compiled.jit import compiled
 from trefftzframe.linalg.compiled.triangles import factorise, solve, solve_rows
 from trefftzframe.linalg.solvers.fronts import Fronts
 
-#: A symmetric product is taken for so many rows at a time, from the diagonal on.
+#: A symmetric update computes the upper triangle in stripes of this many rows, and mirrors it.
 STRIPE = 96
 
 
 class Factors(NamedTuple):
-    """For each front A = L U; then L⁻¹B; then the transpose of C U⁻¹.
+    """The factors of all fronts. Each stores A = L U, then L⁻¹B, then (C U⁻¹)ᵀ.
 
-    The pivots are the diagonal's, which suits a coercive form in any scaling. Partial pivoting
-    loses four digits on stretched cells, and inverses of blocks lose all.
+    The pivots are taken from the diagonal, which suits a coercive form in any scaling. On stretched
+    cells, partial pivoting loses four digits, and explicit inverses of blocks lose all.
 
     Attributes:
-        starts: (fronts + 1,) where these stand in ``values``.
-        symmetric: Then the third is the second times the pivots, and is not kept.
+        starts: (fronts + 1,) where each front's factors start in ``values``.
+        symmetric: Whether the matrix is symmetric. Then (C U⁻¹)ᵀ = diag(L) L⁻¹B is not stored.
     """
 
     values: Array
@@ -40,7 +44,10 @@ def eliminate(
     integers: Array,
     workspace: Array,
 ) -> bool:
-    """Pass D − C A⁻¹B of the chosen fronts on to the stack, and say whether each A is regular."""
+    """Factorise the chosen fronts, and put their Schur complements D − C A⁻¹B on the stack.
+
+    Returns whether every pivot is nonzero.
+    """
     starts, slots, firsts = fronts.member_starts, blocks.shape[1], fronts.firsts
     for front in chosen:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
@@ -49,7 +56,7 @@ def eliminate(
         clear(kept[: p * n])
         clear(spare[: p * b])
         clear(stack[stack_starts[front] : stack_starts[front] + b * b])
-        parts = square, right, below, rest = (
+        parts = square, right, below, schur = (
             matrix(kept, 0, p, p),
             matrix(kept, p * p, p, b),
             matrix(spare, 0, p, b),
@@ -74,17 +81,17 @@ def eliminate(
             return False
         solve_rows(square, False, right)
         if factors.symmetric:
-            _update_symmetric(square, right, below, rest)
+            _update_symmetric(square, right, below, schur)
         else:
             solve_rows(square.T, True, below)
-            multiply(-1.0, below.T, right, 1.0, rest)
+            multiply(-1.0, below.T, right, 1.0, schur)
     return True
 
 
 @compiled
 def _add(block: Array, rows: Array, columns: Array, front: tuple[Array, ...], runs: Array) -> None:
-    """Add a block to the four parts of a front. Its columns go there in a few runs."""
-    (square, right, below, rest), p, count = front, len(front[0]), 0
+    """Add a block to the parts A, B, Cᵀ and D of a front, in runs of consecutive columns."""
+    (square, right, below, schur), p, count = front, len(front[0]), 0
     for j in range(len(columns)):
         if j == 0 or columns[j] == p or columns[j] != columns[j - 1] + 1:
             runs[count], count = j, count + 1
@@ -93,7 +100,7 @@ def _add(block: Array, rows: Array, columns: Array, front: tuple[Array, ...], ru
         for run in range(count):
             given, column = block[i, runs[run] : runs[run + 1]], columns[runs[run]]
             if column >= p:
-                own = right[row] if row < p else rest[row - p]
+                own = right[row] if row < p else schur[row - p]
                 add_multiple(1.0, given, own[column - p : column - p + len(given)])
             elif row < p:
                 add_multiple(1.0, given, square[row, column : column + len(given)])
@@ -104,6 +111,7 @@ def _add(block: Array, rows: Array, columns: Array, front: tuple[Array, ...], ru
 
 @compiled
 def _update_symmetric(square: Array, right: Array, below: Array, rest: Array) -> None:
+    """Subtract C A⁻¹B from ``rest``, the block D of a symmetric front. ``below`` is workspace."""
     for i in range(len(square)):
         clear(below[i])
         add_multiple(square[i, i], right[i], below[i])
@@ -117,7 +125,7 @@ def _update_symmetric(square: Array, right: Array, below: Array, rest: Array) ->
 
 @compiled
 def forward(chosen: Array, fronts: Fronts, factors: Factors, load: Array, workspace: Array) -> None:
-    """Apply L⁻¹ to the pivots' load, and take C U⁻¹ times that from the border's."""
+    """Forward substitution: y = L⁻¹ load at the pivots, and load −= C U⁻¹ y on the border."""
     starts = fronts.member_starts
     for front in chosen:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]
@@ -140,7 +148,7 @@ def forward(chosen: Array, fronts: Fronts, factors: Factors, load: Array, worksp
 
 @compiled
 def backward(chosen: Array, fronts: Fronts, factors: Factors, x: Array, workspace: Array) -> None:
-    """Replace what :func:`forward` has left at the pivots by their solution."""
+    """Back substitution: overwrite the result of :func:`forward` with the solution."""
     starts = fronts.member_starts
     for front in chosen[::-1]:
         members, p = fronts.members[starts[front] : starts[front + 1]], fronts.pivots[front]

@@ -1,4 +1,4 @@
-"""A direct solver for one process, whose fronts are made of whole cell blocks."""
+"""A multifrontal direct solver for one process, whose fronts are made of whole cell blocks."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -16,12 +16,15 @@ from trefftzframe.runtime.memory import memory_of
 from trefftzframe.runtime.processes import Team
 from trefftzframe.runtime.threads import in_shares, one_blas_thread, thread_count
 
-#: BLAS's threads spin for long after a call, so the last fronts get them only for so much work.
+#: The top fronts use a threaded BLAS only above this many operations, since its threads keep the
+#: cores busy for long after a call.
 LARGE = 5e9
 
 
 class FrontalInverse:
-    """Threads eliminate whole subtrees, and one does the fronts above.
+    """The factors of a matrix. Calling the object solves a system with them.
+
+    Threads eliminate separate subtrees in parallel, and then one thread does the fronts above.
 
     Raises:
         SingularMatrix: A pivot is zero.
@@ -38,7 +41,7 @@ class FrontalInverse:
         starts = np.append(0, np.cumsum(p * (p + (2 - symmetric) * b)))
         self._widest = int((p + b).max())
         stack_starts, height = fronts.stack(tree.parents, tasks)
-        # The system may grant what it does not have, and end the process when that is used.
+        # Check first: the operating system may overcommit memory, and then kill the process.
         if 8 * (starts[-1] + height) + matrix.blocks.nbytes > memory_of(Team(None)):
             raise MemoryError
         self._factors = loops.Factors(np.empty(starts[-1]), starts, symmetric)
@@ -68,7 +71,7 @@ class FrontalInverse:
             loop(chosen, self._fronts, self._factors, x, np.empty(self._widest))
             return x
 
-        # The subtrees' borders overlap, so each sends its share to zeros of its own.
+        # The subtrees' borders overlap, so each thread updates a vector of its own.
         shares = self._on_subtrees(
             lambda i, own: sweep(loops.forward, load * self._owned[i], own), 1 / 2
         )
@@ -78,7 +81,10 @@ class FrontalInverse:
         return x
 
     def _on_subtrees(self, work: Callable[[int, Array], Any], passes: float) -> list[Any]:
-        """``work(task, its fronts)`` for all tasks, which is like so many reads of the factors."""
+        """Call ``work(task, its fronts)`` for each task, in parallel if that is worthwhile.
+
+        ``passes`` estimates the cost, as a multiple of the time for reading all factors once.
+        """
         jobs = [*enumerate(self._subtrees)]
         shares = in_shares(
             lambda share, shares: [work(*job) for job in jobs[share::shares]],

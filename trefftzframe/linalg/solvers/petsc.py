@@ -29,24 +29,24 @@ if not PETSc.Sys.hasExternalPackage("mumps") or np.dtype(PETSc.RealType) != np.f
     )
 
 _DIRECT = {"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"}
-_FAST = {"mat_mumps_icntl_7": 5, "mat_mumps_icntl_14": 40}  # METIS, and room for late pivots
-_CAREFUL = {"mat_mumps_cntl_1": 0.1, "mat_mumps_icntl_14": 400}
+_FAST = {"mat_mumps_icntl_7": 5, "mat_mumps_icntl_14": 40}  # METIS, and 40 % more workspace
+_STABLE = {"mat_mumps_cntl_1": 0.1, "mat_mumps_icntl_14": 400}  # a stricter pivot threshold
 _numbers = count()
 
 
-def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
+def _normalised(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name.lstrip("-").lower(): value for name, value in options.items()}
 
 
 @frozen(eq=False)
 class PetscSolver:
-    """A :class:`LinearSolver`.
+    """A :class:`LinearSolver` that uses PETSc, by default with MUMPS.
 
     Attributes:
         options: PETSc's options without the dash. They override those that choose MUMPS.
     """
 
-    options: dict[str, Any] = field(factory=dict, converter=_plain)
+    options: dict[str, Any] = field(factory=dict, converter=_normalised)
 
     @staticmethod
     def versions() -> str:
@@ -64,7 +64,7 @@ class PetscSolver:
         # Symmetric factors take half of the memory. A user's own solver may not have them.
         symmetric = not careful and not self.options and matrix.symmetric
         kind = {"pc_type": "cholesky" if symmetric else "lu"}
-        defaults = _DIRECT | kind | (_CAREFUL if careful else _FAST)
+        defaults = _DIRECT | kind | (_STABLE if careful else _FAST)
         with translated(self.options):
             operator = _operator(matrix, symmetric, in_blocks=not self.options)
         return _Inverse(operator, defaults, self.options, matrix.partition)
@@ -78,15 +78,15 @@ class _Inverse:
     ) -> None:
         self._options, self._given, self._partition = defaults | given, given, partition
         self._prefix, self._unread = f"trefftzframe_{next(_numbers)}_", set(given)
-        with self._at_work():
-            # Python only queues a parallel object, and old factors would pile up.
+        with self._with_options():
+            # petsc4py defers the destruction of parallel objects, so free old factors now.
             PETSc.garbage_cleanup(operator.comm)
             self._solution, self._right = operator.createVecs()
             self._solver = solver = PETSc.KSP().create(operator.comm)
             solver.setOperators(operator)
             solver.setOptionsPrefix(self._prefix)
             solver.setFromOptions()
-            # Loads are defects, which shrink below any ksp_atol as the iteration converges.
+            # The right-hand sides are nonlinear residuals, which fall below any ksp_atol.
             solver.setTolerances(rtol=max(solver.getTolerances()[:2]), atol=0)
             solver.setUp()
             solver.setUpOnBlocks()
@@ -99,7 +99,7 @@ class _Inverse:
 
     def __call__(self, load: Array) -> Array:
         self._right.array[:] = load
-        with self._at_work():
+        with self._with_options():
             self._solution.zeroEntries()
             self._solver.solve(self._right, self._solution)
         if self._given:
@@ -108,8 +108,12 @@ class _Inverse:
         return self._solution.array.real.copy()  # PETSc may be built for complex numbers
 
     @contextmanager
-    def _at_work(self) -> Iterator[None]:
-        """Some options are read only in a solve. None stays behind in PETSc's small database."""
+    def _with_options(self) -> Iterator[None]:
+        """Put the options into PETSc's database for this block, and note which ones it reads.
+
+        Solves need this too, since some options are read only then. The database has a limited
+        size, so they are removed afterwards.
+        """
         database = PETSc.Options(self._prefix)
         with translated(self._given):
             try:
@@ -136,7 +140,7 @@ def _operator(matrix: CellMatrix, symmetric: bool, in_blocks: bool) -> Any:
     kind = ("SBAIJ" if symmetric else "BAIJ") if uniform and in_blocks else "AIJ"
     create = getattr(PETSc.Mat(), f"create{kind}")
     layout = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType))
-    matrix.partition.collect(None)  # a rank that has run out of memory would never join PETSc
+    matrix.partition.collect(None)  # raises another rank's error, to avoid a deadlock in PETSc
     return create(
         (rows.shape, rows.shape),  # rows and columns: owned, and in all
         bsize=matrix.blocks.shape[2] if uniform else 1,  # MUMPS then orders the cell graph

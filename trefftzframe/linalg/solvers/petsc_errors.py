@@ -20,7 +20,7 @@ _MUMPS_CAPPED, _MUMPS_SINGULAR = -19, (-6, -10)
 
 @contextmanager
 def translated(options: Mapping[str, Any]) -> Iterator[None]:
-    """No ``PETSc.Error`` leaves this block. The options are those that the user gave."""
+    """Turn a ``PETSc.Error`` in this block into one of ours. ``options`` are the user's."""
     try:
         yield
     except MemoryError as error:

@@ -1,4 +1,4 @@
-"""Starts PETSc, which happens once in a process, without taking that step from the user."""
+"""Initialises PETSc, so that a user's later call of ``petsc4py.init`` still sets options."""
 
 import sys
 from functools import wraps
@@ -10,11 +10,12 @@ from trefftzframe.runtime.errors import warn
 
 
 def start_petsc() -> Any:
-    """The module ``petsc4py.PETSc``.
+    """Return the module ``petsc4py.PETSc``, after initialising PETSc if necessary.
 
     A running PETSc ignores ``petsc4py.init``, and cannot be restarted. So if it starts here, that
-    function is made to hand its options over. Reading ``sys.argv`` at once instead would take a
-    script's own ``-help`` or ``-version`` for PETSc's.
+    function is replaced by one that inserts its options into the running PETSc. Passing
+    ``sys.argv`` at the start instead would mistake a script's own ``-help`` or ``-version`` for
+    PETSc's.
     """
     prepare_wheel()
     petsc4py, loaded = import_module("petsc4py"), sys.modules.get("petsc4py.PETSc")

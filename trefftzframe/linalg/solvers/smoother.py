@@ -1,4 +1,4 @@
-"""A multiplicative sweep over pairs of neighbouring cells, in single precision."""
+"""Multigrid's smoother: block Gauss–Seidel on pairs of neighbouring cells, in single precision."""
 
 from collections.abc import Sequence
 
@@ -16,10 +16,11 @@ SMALLEST_COLOUR = 0.4
 
 
 class PairSmoother:
-    """Solves on the two cells at a facet. A colour's pairs share no cell, so they are one batch.
+    """One multiplicative sweep of local solves, each on two cells that share a facet.
 
-    A sweep takes as long as reading its blocks does. So each cell's slots are sorted by colour,
-    and a colour skips the blocks within its pairs.
+    The pairs are coloured so that those of one colour share no cell and can be solved at once. The
+    sweep is limited by memory bandwidth, so each cell's blocks are sorted by colour, and the
+    residual for a colour skips the blocks within its pairs.
     """
 
     def __init__(self, matrix: CellMatrix, coarse: Array) -> None:
@@ -34,16 +35,16 @@ class PairSmoother:
         self._stencil = self._partition.stencil[cells, order]
 
     def __call__(self, load: Array) -> tuple[Array, Array]:
-        """A load (owned, t) -> an approximate solution, and the matrix times that."""
+        """An approximate solution x for a right-hand side (owned, t), and the product A x."""
         scale = np.sqrt(self._partition.sum(np.vdot(load, load))) or 1.0  # against underflow
         load, slots = (load / scale).astype(np.float32), range(len(self._blocks))
-        room = np.zeros((len(self._partition.cells), load.shape[1]), np.float32)
-        x = room[: len(load)]  # both ranks solve a pair between them, and each drops its ghost
-        _solve(*self._alone, load, room)
+        with_ghosts = np.zeros((len(self._partition.cells), load.shape[1]), np.float32)
+        x = with_ghosts[: len(load)]  # two ranks that share a pair both solve it
+        _solve(*self._alone, load, with_ghosts)
         for colour, (pairs, inverses) in enumerate(self._colours, 1):
             outside = [slot for slot in slots[1:] if slot != colour]
-            rest = load - self._product(x, outside) if colour > 1 else load
-            _solve(pairs, inverses, self._partition.exchange(rest), room)
+            residual = load - self._product(x, outside) if colour > 1 else load
+            _solve(pairs, inverses, self._partition.exchange(residual), with_ghosts)
         return scale * x, scale * self._product(x, slots)
 
     def _product(self, x: Array, slots: Sequence[int]) -> Array:
@@ -74,28 +75,32 @@ def _slots_by_colour(partners: Array, slots: int) -> Array:
 
 
 def _own_blocks(matrix: CellMatrix, coarse: Array) -> Array:
-    """The diagonal blocks, with the padding and a constant pressure held fast.
+    """The diagonal blocks, regularised so that the block of each pair is invertible.
 
-    Such a function has no energy on its own cell, and two of them make a pair singular.
+    Padding gets a unit diagonal. A coarse function without energy on its own cell, such as the
+    constant pressure, gets a large penalty, since two of them would make a pair singular.
     """
     own = matrix.blocks[:, 0].copy()
     largest = np.abs(own).max(axis=(1, 2), initial=0)[:, None]
     energies = np.einsum("cia,cia->ca", coarse, own @ coarse)
     lengths = np.einsum("cia,cia->ca", coarse, coarse)
-    idle = (np.abs(energies) < 1e-9 * largest) & (lengths > 0.5 * lengths.max(initial=0))
-    own -= (coarse * (1e6 * largest * idle)[:, None]) @ coarse.mT
+    no_energy = (np.abs(energies) < 1e-9 * largest) & (lengths > 0.5 * lengths.max(initial=0))
+    own -= (coarse * (1e6 * largest * no_energy)[:, None]) @ coarse.mT
     np.einsum("cii->ci", own)[:] += ~matrix.used
     return own
 
 
 def _partners(matrix: CellMatrix) -> Array:
-    """(colours, owned) the slot of each cell's partner, or 0. The ranks have no say in it."""
+    """(colours, owned) the stencil slot of each cell's partner in each colour, or 0 for none.
+
+    Strongly coupled cells are paired first. The result does not depend on the MPI partition.
+    """
     partition, cells = matrix.partition, np.arange(len(matrix.blocks))
     stencil, mirror, total = partition.stencil, partition.mirror, partition.sum(len(cells))
     sizes = np.sqrt(np.einsum("csij,csij->cs", matrix.blocks, matrix.blocks)) * ~partition.repeated
     sizes[:, 0] = 0
-    lots = np.random.default_rng(0).random(total)[partition.cells[stencil]]
-    noise = 0.8 + (lots + lots[:, :1]) % 1 / 5  # ties would make long chains
+    draws = np.random.default_rng(0).random(total)[partition.cells[stencil]]
+    noise = 0.8 + (draws + draws[:, :1]) % 1 / 5  # break ties, which slow the matching down
     strengths, colours = sizes * partition.exchange(sizes)[stencil, mirror] * noise, list[Array]()
     for _ in range(stencil.shape[1] - 1):
         slots = _matching(partition, strengths)
@@ -107,7 +112,11 @@ def _partners(matrix: CellMatrix) -> Array:
 
 
 def _matching(partition: Partition, strengths: Array) -> Array:
-    """Each free cell asks its strongest free neighbour, until no two ask each other."""
+    """A greedy matching: (owned,) the stencil slot of each cell's partner, or 0 for none.
+
+    In each round, every unmatched cell picks its most strongly coupled unmatched neighbour, and two
+    cells that pick each other are matched.
+    """
     cells, slots = np.arange(len(strengths)), np.zeros(len(strengths), dtype=np.intp)
     while True:
         free = partition.exchange(slots)[partition.stencil] == 0

@@ -19,12 +19,12 @@ MOST_ENTRIES = (2**31 - 1) // 30
 
 
 class TooManyEntries(InputError):
-    """The matrix is beyond SuperLU."""
+    """The matrix has more entries than SuperLU's 32-bit indices allow."""
 
 
 @frozen
 class SuperLU:
-    """A :class:`LinearSolver` for one process. It pivots only when asked to be careful."""
+    """A :class:`LinearSolver` for one process. It pivots only on a retry (``careful=True``)."""
 
     @staticmethod
     def versions() -> str:
@@ -67,7 +67,7 @@ def elimination_order(matrix: CellMatrix) -> Array:
     An unknown that does not couple to its own cell follows the last of that cell's neighbours.
     """
     stencil = matrix.partition.stencil
-    turn = minimum_degree(stencil)[0]
-    last = turn[stencil].max(axis=1, keepdims=True)
-    turns = np.where(uncoupled(matrix.blocks), last + 0.5, turn[:, None])
-    return np.argsort(turns[matrix.used], kind="stable")
+    position = minimum_degree(stencil)[0]
+    last = position[stencil].max(axis=1, keepdims=True)
+    keys = np.where(uncoupled(matrix.blocks), last + 0.5, position[:, None])
+    return np.argsort(keys[matrix.used], kind="stable")
