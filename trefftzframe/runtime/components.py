@@ -15,7 +15,7 @@ from trefftzframe.runtime.errors import BackendUnavailable
 
 @frozen
 class Status:
-    """Whether a component loads: with its versions if so, else with the cause and the cure."""
+    """Whether a component loads. ``detail`` has its versions, or the error and how to fix it."""
 
     name: str
     state: Literal["ok", "missing", "broken"]
@@ -29,7 +29,7 @@ class Component:
     Attributes:
         name: What users call it.
         target: Its class, as ``"module:name"``. The class has a static method ``versions``.
-        packages: It is missing unless all of these can be found.
+        packages: The packages that it needs. If one cannot be found, it counts as missing.
         install: The command that installs it.
     """
 
@@ -39,7 +39,7 @@ class Component:
     install: str = ""
 
     def load(self) -> Any:
-        """The class.
+        """Import the component's class, and return it.
 
         Raises:
             BackendUnavailable: It is missing or broken.
@@ -62,7 +62,7 @@ class Component:
         return not all(map(find_spec, self.packages))
 
     def status(self) -> Status:
-        """Try to load it."""
+        """Try to load the component, and report the outcome without raising."""
         try:
             return Status(self.name, "ok", getattr(self.load(), "versions", str)())
         except BackendUnavailable as error:
@@ -84,7 +84,7 @@ def prepare_wheel() -> None:
 
 @cache
 def load_mpi_library() -> None:
-    """Load the library that the wheel's petsc4py needs. Unlike an import, this starts no MPI."""
+    """Load the MPI library that the community wheel's petsc4py needs, without starting MPI."""
     if find_spec("dolfinx_solver"):
         with suppress(OSError):
             CDLL(f"{sys.prefix}/lib/libmpi.so.12", RTLD_GLOBAL)

@@ -7,31 +7,39 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
-#: The modules that may stand between a user's call and a warning.
+#: The modules whose stack frames a warning skips, so that it points to the user's code.
 _BETWEEN = ("trefftzframe.", "attr.", "contextlib", "functools")
 
 
 class InputError(ValueError):
-    """The mesh, the data or a setting is wrong. The message names the cause and the cure."""
+    """A mesh, a form, data or a setting is invalid. The message says why, and how to fix it."""
 
 
 class Indefinite(InputError):
-    """A form lacks the positive energy that a computed penalty needs."""
+    """The penalty cannot be computed, because a form is not positive definite on some cell."""
 
 
 class InputWarning(UserWarning):
-    """The input is legal, but likely a mistake. The message names the cause and the cure."""
+    """The input is valid, but probably a mistake. The message says why, and how to fix it."""
 
 
 class BackendUnavailable(ImportError):
-    """A backend or linear solver is missing, broken, or cannot run here."""
+    """A backend or linear solver is not installed, fails to load, or cannot run as asked.
+
+    The message says which, and what to install or change.
+    """
 
 
 class NotConverged(RuntimeError):
-    """A solve failed: the iteration did not settle, or one of its steps had no solution.
+    """A solve failed: the iteration did not converge, or one of its steps had no solution.
+
+    Args:
+        message: The cause, and what to try.
+        history: The norm of the change of the iterate in each completed step.
+        last_iterate: The result of the last completed step, if there is one.
 
     Attributes:
-        history: The norm of each completed step's change.
+        history: Those norms, as a tuple.
         last_iterate: The last iterate, or ``None`` if no step was completed. From
             :func:`~trefftzframe.solve` it is a :class:`~trefftzframe.Solution`.
     """
@@ -45,15 +53,24 @@ class NotConverged(RuntimeError):
 
 
 class Unsettled(NotConverged):
-    """The steps diverge or stall. ``solve`` adds what the user has not tried yet."""
+    """The nonlinear iteration diverges or stalls. ``solve`` adds advice to the message."""
 
 
 class SingularMatrix(NotConverged):
-    """A global linear system could not be solved accurately."""
+    """A global linear system is singular, or could not be solved accurately.
+
+    A linear solver raises it when it finds no inverse. It has the attributes of
+    :class:`~trefftzframe.NotConverged`.
+
+    Args:
+        message: The cause, such as a zero pivot.
+        history: The norm of the change of the iterate in each completed step.
+        last_iterate: The result of the last completed step, if there is one.
+    """
 
 
 class Undetermined(SingularMatrix):
-    """The matrix has a null vector. The message says which, and the cure."""
+    """The global matrix has a null vector. The message describes it, and how to remove it."""
 
 
 class RankLoss(NotConverged):
@@ -61,7 +78,15 @@ class RankLoss(NotConverged):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. It has the attributes of :class:`NotConverged`."""
+    """The user pressed Ctrl-C during a solve. The exception keeps the progress so far.
+
+    The arguments are kept as attributes, as in :class:`~trefftzframe.NotConverged`.
+
+    Args:
+        history: The norm of the change of the iterate in each completed step.
+        last_iterate: The result of the last completed step, or ``None`` if there is none. From
+            :func:`~trefftzframe.solve` it is a solution, which can be passed as ``initial``.
+    """
 
     def __init__(self, history: Sequence[float] = (), last_iterate: Any = None) -> None:
         super().__init__(f"interrupted after {len(history)} steps")

@@ -1,4 +1,4 @@
-"""Finds the slips in a subclass that Python lets pass: they would change nothing, in silence."""
+"""Detects mistakes in a user's subclass that Python accepts, such as a misspelt override."""
 
 import dis
 from collections.abc import Iterator
@@ -12,13 +12,14 @@ import attrs
 
 from trefftzframe.runtime.errors import InputError, warn
 
-_LOOSE_FIELD = type(attrs.field())
+#: What ``attrs.field()`` leaves in a class that has no attrs decorator.
+_UNPROCESSED_FIELD = type(attrs.field())
 #: How alike two names must be for one to count as a misspelling of the other.
 NEAR = 0.8
 
 
 class Extensible:
-    """A base of classes that users extend with attrs fields."""
+    """A base class that explains the error when a subclass adds a field without ``@frozen``."""
 
     __slots__ = ()
 
@@ -33,7 +34,7 @@ class Extensible:
 
 
 def check_hooks(instance: object) -> None:
-    """Look over what the user's classes add to the package's own.
+    """Check the members that a user's subclass adds, and warn of names that look misspelt.
 
     Raises:
         InputError: A class has a field but no ``@frozen``, or a hook has no ``return``.
@@ -44,16 +45,16 @@ def check_hooks(instance: object) -> None:
     hooks = {k: v for c in ours for k, v in vars(c).items() if not k.startswith("_")}
     members = [(c, name, value) for c in theirs for name, value in vars(c).items()]
     used = {name for _, _, value in members for name in _own_attributes(_code(value))}
-    idle = hooks.keys() - {name for _, name, _ in members}
+    not_overridden = hooks.keys() - {name for _, name, _ in members}
     for owner, name, value in members:
         label = f"{owner.__name__}.{name}"
-        if isinstance(value, _LOOSE_FIELD):
+        if isinstance(value, _UNPROCESSED_FIELD):
             raise _not_frozen(owner, name)
         if name in hooks:
             if _returns_nothing(value) and not _returns_nothing(hooks[name]):
                 raise InputError(f"the hook {label} gives None: end it with return and its value")
         elif not (name in used or name.startswith("_") or ismemberdescriptor(value)):
-            for hook in get_close_matches(name.lower(), sorted(idle), 1, NEAR):
+            for hook in get_close_matches(name.lower(), sorted(not_overridden), 1, NEAR):
                 warn(
                     f"{label} overrides nothing, and the class never uses it: rename it to "
                     f"{hook} if it is meant as that hook, and else start its name with _"
@@ -86,6 +87,7 @@ def _own_attributes(code: CodeType | None) -> Iterator[str]:
 
 
 def _returns_nothing(member: Any) -> bool:
+    """Whether the bytecode shows that every ``return`` of a function gives ``None``."""
     if (code := _code(member)) is None or isgeneratorfunction(member):
         return False
     returned = [

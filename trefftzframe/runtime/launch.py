@@ -1,4 +1,4 @@
-"""How this process was started. One process that no launcher started never loads MPI here."""
+"""Detects an MPI launcher such as mpiexec. Without one, this module never loads MPI."""
 
 import os
 import signal
@@ -15,8 +15,8 @@ _LAUNCHERS = (
     ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("PMI_ID", "MPI_LOCALNRANKS"),
 )
-#: Launchers that set these tell the number of ranks to MPI alone.
-_DISCREET = ("PMI_PORT", "PMIX_RANK")
+#: Variables of launchers that do not put the number of ranks into the environment.
+_WITHOUT_SIZE = ("PMI_PORT", "PMIX_RANK")
 
 
 def launched() -> tuple[int, int]:
@@ -36,11 +36,16 @@ def running_world() -> Any:
 
 
 def started_world() -> Any:
-    """The same, after starting MPI if there is a sign of a launcher. That waits for all ranks."""
+    """Like :func:`running_world`, but first start MPI if a launcher is detected.
+
+    Starting MPI waits for all ranks.
+    """
     if running_world() is None and not _is_socket(os.environ.get("PMI_FD", "")):
-        # A rank's child has the variable but not the connection, and MPI would abort over that.
+        # A rank's subprocess inherits the variable but not the socket, and MPI would abort.
         os.environ.pop("PMI_FD", None)
-    if (launched()[1] > 1 or any(name in os.environ for name in _DISCREET)) and find_spec("mpi4py"):
+    if (launched()[1] > 1 or any(name in os.environ for name in _WITHOUT_SIZE)) and find_spec(
+        "mpi4py"
+    ):
         import_module("mpi4py.MPI")
     if (world := running_world()) is not None and world.size > 1:
         _end_all_on_uncaught_error()
@@ -54,7 +59,7 @@ def rank_and_size() -> tuple[int, int]:
 
 
 def isolation() -> str | None:
-    """The cause and the cure, if the environment tells of several ranks but MPI finds one."""
+    """An error message if the environment reports several ranks but MPI only one; else None."""
     if launched()[1] == 1 or rank_and_size()[1] > 1:
         return None
     name = next(size for rank, size in _LAUNCHERS if {rank, size} <= os.environ.keys())
@@ -74,7 +79,7 @@ def _is_socket(descriptor: str) -> bool:
 
 @cache
 def _end_all_on_uncaught_error() -> None:
-    """The other ranks would wait for ever for one that leaves with a traceback."""
+    """Make an uncaught exception abort all ranks, since the others would wait for ever."""
     report = sys.excepthook
 
     def report_and_abort(*error: Any) -> None:

@@ -14,7 +14,10 @@ MEMBERSHIPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def memory_of(team: Team) -> float:
-    """In bytes. Ranks on one machine share its memory, and those in one container its limit."""
+    """The total memory in bytes of the team's machines, capped by their containers' limits.
+
+    A machine or a container that several ranks share is counted once.
+    """
     machines: dict[str, dict[Path, float]] = {}
     physical = {}
     mine = (
@@ -29,7 +32,7 @@ def memory_of(team: Team) -> float:
 
 
 def _limits() -> Iterator[tuple[float, Path]]:
-    """Those of this process's control group and the groups above it, in both versions."""
+    """The memory limits of this process's cgroup and its ancestors, for cgroup v1 and v2."""
     for line in _text(MEMBERSHIPS).splitlines():
         _, controllers, name = line.split(":", 2)
         if not controllers:

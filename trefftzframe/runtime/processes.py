@@ -1,4 +1,4 @@
-"""The processes that share a solve, and how they fail together."""
+"""The MPI ranks that share a solve, and the propagation of an error from one to all."""
 
 import pickle
 import signal
@@ -11,7 +11,7 @@ from attrs import frozen
 
 from trefftzframe.runtime.launch import rank_and_size, started_world
 
-#: Marks an error with the team whose ranks all know of it.
+#: The attribute of an exception that names the communicator on whose ranks it has been raised.
 _SHARED = "_raised_on_all_ranks_of"
 _interrupted = threading.Event()
 
@@ -33,8 +33,11 @@ class Team:
         return 1 if self.communicator is None else self.communicator.size
 
     def collect(self, value: Any) -> list[Any]:
-        """The ``value`` of each rank. It raises the error with which another left `together`."""
-        return self._meet(value, None)
+        """Gather ``value`` from all ranks, on all ranks.
+
+        If another rank has failed inside :meth:`together`, its error is raised instead.
+        """
+        return self._synchronise(value, None)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -51,11 +54,11 @@ class Team:
                 yield
             except Exception as error:
                 if getattr(error, _SHARED, None) != self.communicator.py2f():
-                    self._meet(None, error)
+                    self._synchronise(None, error)
                 raise
-            self._meet(None, None)
+            self._synchronise(None, None)
 
-    def _meet(self, value: Any, error: Exception | None) -> list[Any]:
+    def _synchronise(self, value: Any, error: Exception | None) -> list[Any]:
         if self.size == 1:
             return [value]
         mine = (value, error is not None, _interrupted.is_set())
@@ -68,9 +71,9 @@ class Team:
         if not all(failed):
             first = failed.index(True)
             sent = (_portable(error), rank_and_size()[0]) if self.rank == first else None
-            news, origin = self.communicator.bcast(sent, root=first)
+            received, origin = self.communicator.bcast(sent, root=first)
             if error is None:
-                error = news
+                error = received
                 error.add_note(f"It was raised on MPI rank {origin}.")
         assert error is not None
         setattr(error, _SHARED, self.communicator.py2f())
@@ -83,7 +86,11 @@ def world() -> Team:
 
 
 def is_first_process() -> bool:
-    """Whether this process is rank 0 of the whole run, and so the one that prints."""
+    """Whether this process is MPI rank 0, or runs without MPI.
+
+    Use it to print or to write a file only once in a parallel run. It does not start MPI or
+    communicate, so one rank may call it alone.
+    """
     return rank_and_size()[0] == 0
 
 
@@ -101,7 +108,7 @@ def together() -> Iterator[None]:
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[None]:
-    """Ctrl-C finds each rank somewhere else, so it waits until they next meet."""
+    """Defer Ctrl-C to the ranks' next collective call, so that all stop at the same point."""
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if not usual or threading.current_thread() != threading.main_thread():
         yield
@@ -114,6 +121,7 @@ def _deferred_interrupt() -> Iterator[None]:
 
 
 def _portable(error: Exception | None) -> Exception:
+    """A copy of the error that can be sent to other ranks, or a stand-in if it does not pickle."""
     try:
         return pickle.loads(pickle.dumps(error))
     except Exception:  # a user's error may hold anything

@@ -1,4 +1,4 @@
-"""Shares work on cell blocks among the cores. NumPy and Numba let go of the interpreter."""
+"""Shares work on cell blocks among threads, which NumPy and Numba allow by releasing the GIL."""
 
 import os
 import sys
@@ -18,25 +18,29 @@ from trefftzframe.runtime.launch import rank_and_size
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-#: The numbers in a batch: few enough to stay in the cache, and to need no fresh memory pages.
+#: The number of floats in a batch: few enough to stay in the cache, and to need no fresh memory
+#: pages.
 BATCH = 1 << 18
-#: Reading fewer numbers takes less time than waking a thread.
+#: The least work for a thread, in floats read. Less takes no longer than waking the thread.
 SHARE = 1 << 16
-#: So many multiplications within a matrix product take as long as reading one number.
+#: This many multiplications within a matrix product take as long as reading one float.
 PRODUCTS = 10
-#: Beyond so many threads, memory and the interpreter are the limit.
+#: More threads gain nothing, since memory bandwidth and the GIL then limit the speed.
 MOST_THREADS = 4
 #: With these libraries, and a BLAS that is built on them, each thread has a limit of its own.
 OPENMP = ["libgomp", "libiomp", "libomp"]
 
-_in_charge = threading.RLock()
+_limits_lock = threading.RLock()
 _worker = threading.local()
 _count = ContextVar("threads", default=0)  # a solve asks the environment only once
-_limits: dict[ThreadpoolController, ExitStack] = {}  # those in force, while a thread is in charge
+_limits: dict[ThreadpoolController, ExitStack] = {}  # those set by the holder of the lock
 
 
 def thread_count() -> int:
-    """``OMP_NUM_THREADS`` if it is set; else the cores, or one on each of several MPI ranks."""
+    """The number of threads to use, which is at most ``MOST_THREADS``.
+
+    It is ``OMP_NUM_THREADS`` if that is set; else the number of cores, or 1 with several MPI ranks.
+    """
     return _count.get() or _wanted_count()
 
 
@@ -49,15 +53,15 @@ def _wanted_count() -> int:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread, for work that fills the cores already.
+    """Limit BLAS to one thread in this block, for work that already uses all cores.
 
-    The setting may belong to the whole process, and only the thread that made it can undo it. So
-    one thread at a time is in charge, and the others do not wait, and change only their own.
+    The limit may apply to the whole process, and only the thread that set it can undo it. So only
+    the holder of a lock sets it. Other threads do not wait, and change only their own OpenMP limit.
     """
     with ExitStack() as stack:
         stack.callback(_count.reset, _count.set(thread_count()))
-        if _in_charge.acquire(blocking=False):
-            stack.callback(_in_charge.release)
+        if _limits_lock.acquire(blocking=False):
+            stack.callback(_limits_lock.release)
             if not _limits:
                 stack.callback(_lift_limits)
             _set_limits()
@@ -68,10 +72,10 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def all_blas_threads() -> Iterator[None]:
-    """Suspend :func:`one_blas_thread`, for a library that does its own work."""
+    """Suspend :func:`one_blas_thread`, for a library that relies on a threaded BLAS."""
     with ExitStack() as stack:
-        if _in_charge.acquire(blocking=False):
-            stack.callback(_in_charge.release)
+        if _limits_lock.acquire(blocking=False):
+            stack.callback(_limits_lock.release)
             if _limits:
                 stack.callback(_set_limits)
                 _lift_limits()
@@ -90,7 +94,7 @@ def _lift_limits() -> None:
 
 
 def _pools() -> ThreadpoolController:
-    """The search takes milliseconds, so it is repeated only if an import may have loaded more."""
+    """The loaded BLAS and OpenMP libraries. The slow search is repeated only after an import."""
     return _pools_with(len(sys.modules))
 
 
@@ -100,7 +104,7 @@ def _pools_with(modules: int) -> ThreadpoolController:
 
 
 def threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """``map``, with the results in order. The work must not communicate with other ranks."""
+    """Like ``map``, but on threads. ``work`` must not communicate with other ranks."""
     if len(items) < 2 or (count := thread_count()) < 2 or getattr(_worker, "busy", False):
         yield from map(work, items)
         return
@@ -130,15 +134,16 @@ def _submit(count: int, work: Callable[..., Result], *arguments: Any) -> Future[
 
 @cache
 def _workers(count: int, process: int) -> ThreadPoolExecutor:
-    """They are kept, since starting them costs as much as a small product. A fork needs its own."""
+    """A thread pool, kept because starting one is slow. A forked process gets its own."""
     return ThreadPoolExecutor(count, initializer=setattr, initargs=(_worker, "busy", True))
 
 
 def in_shares(work: Callable[[int, int], Result], numbers: float) -> list[Result]:
-    """``work(share, shares)`` for each share at once: one for a thread, if it is worth waking.
+    """Call ``work(share, shares)`` for each share in parallel, and return the results.
 
     Args:
-        numbers: How many it reads from memory, or its equivalent in other work.
+        work: Does part number ``share`` of ``shares`` parts. Small jobs have only one part.
+        numbers: The cost of the whole job, as an equivalent number of floats read from memory.
     """
     shares = min(thread_count(), int(numbers // SHARE)) if numbers >= 2 * SHARE else 1
     if shares < 2 or getattr(_worker, "busy", False):
@@ -172,5 +177,5 @@ def in_batches(work: Callable[[slice], None], cells: int, numbers_per_cell: int)
 
 
 def portion(count: int, share: int, shares: int) -> slice:
-    """One of some equal parts of a range."""
+    """Part number ``share`` of ``range(count)``, cut into ``shares`` nearly equal parts."""
     return slice(count * share // shares, count * (share + 1) // shares)
