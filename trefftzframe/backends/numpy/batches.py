@@ -1,4 +1,4 @@
-"""Groups of cells or facets, with their geometry and their functions at the quadrature points."""
+"""Batches of cells or facets that are integrated together, with their geometry."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,11 +14,12 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.threads import portion
 
-#: The most points and the most members of a batch, which bound the memory of its blocks.
+#: The limits on a batch's quadrature points and on its cells or facets, which bound its memory.
 POINTS, MEMBERS = 1 << 15, 2400
-#: A loop takes the rows whose numbers fill the cache, or more to make its products efficient.
+#: A loop takes as many rows at a time as fit into CACHED floats, but tries to take at least WIDE
+#: rows, so that its matrix products are efficient.
 CACHED, WIDE = 1 << 15, 32
-#: With fewer multiplications, a batch is not worth sharing.
+#: With fewer multiplications, a batch is not worth sharing among threads.
 SMALL = 400_000
 
 
@@ -37,16 +38,15 @@ class Side:
 
     @cached_property
     def groups(self) -> list[tuple[int, Any]]:
-        """Each local facet with its rows. They share their tables, and hold no cell twice."""
+        """Pairs of a local facet number and the rows that have it.
+
+        The rows of a group share their tables of basis values, and contain no cell twice.
+        """
         return [(int(f), _rows(self.facets == f)) for f in np.unique(self.facets)]
 
     def places(self, rows: Any) -> Any:
         """The cells of some rows of one group, as an index."""
         return _sliced(self.cells[rows])
-
-    def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
-        """(n, q) a reference derivative of the basis."""
-        return self.rule.table(facet, degree, axes)
 
     @cached_property
     def inverse(self) -> Array:
@@ -78,28 +78,31 @@ class Side:
         return self._outward() * self.height
 
     def _outward(self) -> Array:
-        slopes = np.vstack([np.ones(self.mesh.dimension), -np.eye(self.mesh.dimension)])
-        return np.einsum("ca,aicq->icq", slopes[self.facets], self.inverse)
+        """(d, cells, q) the outward normal over the height: −∇ of a barycentric coordinate."""
+        directions = np.vstack([np.ones(self.mesh.dimension), -np.eye(self.mesh.dimension)])
+        return np.einsum("ca,aicq->icq", directions[self.facets], self.inverse)
 
     def _jacobians(self) -> Array:
         affine = self.mesh.geometry.edges[self.cells, None]
         if not self.curved:
             return affine
-        slopes = np.array([self._displacement(a) for a in range(self.mesh.dimension)])
-        return affine + slopes.transpose(2, 3, 1, 0)
+        gradient = np.array([self._displacement(a) for a in range(self.mesh.dimension)])
+        return affine + gradient.transpose(2, 3, 1, 0)
 
     def _displacement(self, *axes: int) -> Array:
         geometry = self.mesh.geometry
         result = np.empty((len(self.cells), self.mesh.dimension, len(self.rule.weights)))
         for facet, rows in self.groups:
-            table = self.table(facet, geometry.degree, axes)
+            table = self.rule.table(facet, geometry.degree, axes)
             result[rows] = geometry.displacement[self.cells[rows]] @ table
         return result.swapaxes(0, 1)
 
 
 @frozen(eq=False, slots=False)
 class Batch:
-    """One side for cells and exterior facets, or two for interior facets.
+    """Cells or facets that are integrated together. Each is one row of the batch's arrays.
+
+    A batch of cells or exterior facets has one :class:`Side`, and one of interior facets has two.
 
     Attributes:
         exterior: On the boundary, the facets' rows of ``topology.exterior``.
@@ -119,20 +122,23 @@ class Batch:
 
     @cached_property
     def cells(self) -> Array:
-        """(sides, rows)."""
+        """(sides, rows) the cell on each side."""
         return np.array([side.cells for side in self.sides], dtype=np.intp)
 
     @cached_property
     def facets(self) -> Array:
-        """(sides, rows) the local numbers."""
+        """(sides, rows) the facet's local number in that cell, or ``INSIDE``."""
         return np.array([side.facets for side in self.sides], dtype=np.intp)
 
     def rows(self, work: float, lines: int, share: int, shares: int, turn: int) -> Any:
-        """A thread's first and last row, and how many it takes at a time; or ``None``.
+        """A thread's rows as (start, stop, most rows at a time), or ``None`` if it has none.
 
         Args:
-            work: The multiplications for all rows. Threads take turns at batches with few.
-            lines: The numbers that each row keeps in the cache.
+            work: The multiplications for all rows. A batch with few goes to one thread.
+            lines: The floats that each row keeps in the cache.
+            share: The thread's number.
+            shares: The number of threads.
+            turn: The batch's number, which decides the thread that gets a small batch.
         """
         if work < SMALL and turn % shares != share:
             return None
@@ -157,8 +163,11 @@ class Batch:
         return [((a, b), _rows((first == a) & (second == b))) for a, b in found]
 
 
-def batches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Batch]:
-    """Cover the cells, the interior facets or the boundary: where cells are curved, or the rest."""
+def batches(mesh: Mesh, domain: str, degree: int, is_curved: bool) -> Iterator[Batch]:
+    """Split a domain's curved members into batches, or its straight ones.
+
+    A facet counts as curved if a cell at it is.
+    """
     topology, curved = mesh.topology, mesh.geometry.curved
     rule = Rule(mesh.dimension, degree, domain != CELLS)
     size = min(POINTS // len(rule.weights) + 1, MEMBERS)
@@ -174,11 +183,11 @@ def batches(mesh: Mesh, domain: str, degree: int, is_bent: bool) -> Iterator[Bat
         )
         first = np.where(facets == mirror, cells < behind, facets < mirror)
         sides = [(cells[first], facets[first]), (behind[first], mirror[first])]
-    bent = np.any([curved[cells] for cells, _ in sides], axis=0)
+    touches_curved = np.any([curved[cells] for cells, _ in sides], axis=0)
     order = np.lexsort([facets for _, facets in sides[::-1]])
-    members = order[bent[order] == is_bent]
+    members = order[touches_curved[order] == is_curved]
     for rows in (members[i : i + size] for i in range(0, len(members), size)):
-        own = tuple(Side(mesh, c[rows], f[rows], rule, is_bent) for c, f in sides)
+        own = tuple(Side(mesh, c[rows], f[rows], rule, is_curved) for c, f in sides)
         yield Batch(own, rows if domain == BOUNDARY else None)
 
 
@@ -187,5 +196,5 @@ def _rows(chosen: Array) -> Any:
 
 
 def _sliced(rows: Array) -> Any:
-    """A slice where that is possible, since it copies nothing."""
+    """The indices as a slice if they are consecutive, since slicing makes no copy."""
     return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows

@@ -1,4 +1,4 @@
-"""The known factors of some integrands, at the points of some batches."""
+"""Evaluates the factors that multiply the test and trial functions at the quadrature points."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,11 +14,13 @@ from trefftzframe.runtime.threads import PRODUCTS, in_shares
 
 
 class Factors:
-    """Those on one batch, times its measure. :func:`evaluate` fills them in.
+    """The factors of some integrands on one batch, times the measure.
+
+    :func:`evaluate` fills them in.
 
     Attributes:
-        values: (lines, rows), with the lines of ``program.results``.
-        nonzero: (lines,) at each factor's first line, whether it has any effect.
+        values: (lines, rows) the factors. ``program.results`` says which lines each one has.
+        nonzero: (lines,) at each factor's first line, whether it is nonzero anywhere.
     """
 
     def __init__(self, batch: Batch, integrands: tuple[Scalar, ...], known: Any) -> None:

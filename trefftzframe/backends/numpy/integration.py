@@ -1,4 +1,4 @@
-"""Integrates over one batch."""
+"""Integrates a form over one batch of cells or facets, into blocks of a matrix or a vector."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from trefftzframe.runtime.threads import in_batches
 
 def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
+    table = batch.rule.table
     terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
     for atoms, factor in evaluate([(batch, (integrand,))], known)[0].by_atoms().items():
         terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor
@@ -24,7 +25,7 @@ def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
         if not trial:
             for facet, rows in own.groups:
                 tested = [
-                    _tested(f[rows], own.table(facet, a.degree, a.axes), batch.weights)
+                    _tested(f[rows], table(facet, a.degree, a.axes), batch.weights)
                     for (a,), f in factors.items()
                 ]
                 yield (own.places(rows), 0, component), sum(tested[1:], tested[0])
@@ -33,7 +34,7 @@ def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
         for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else batch.pairs:
             place = own.places(rows), 0 if other == side else facets[side] + 1, component
             parts = [
-                (f[rows], *(own.table(facets[a.side], a.degree, a.axes) for a in atoms), atoms[0])
+                (f[rows], *(table(facets[a.side], a.degree, a.axes) for a in atoms), atoms[0])
                 for atoms, f in factors.items()
             ]
             yield (*place, slice(None), column), _contracted(parts, batch.weights)
@@ -56,7 +57,7 @@ def _contracted(terms: list[Any], weights: Array) -> Array:
         if term[0].shape[1] > 1:
             varying[term[3]].append(term)
     for group in varying.values():
-        # Terms with one test table meet at the points, so that one product with it serves all.
+        # Sum the terms that share a test table at the points, and multiply by that table once.
         factors, trials = np.array([t[0] for t in group]).T, np.array([t[2] for t in group])
         trials, tests = trials.transpose(2, 0, 1).copy(), group[0][1] * weights
         in_batches(

@@ -1,4 +1,4 @@
-"""Applies a bilinear form through its factors at the points of a batch."""
+"""Applies a bilinear form without its matrix, from its factors at the quadrature points."""
 
 from typing import NamedTuple
 
@@ -10,15 +10,17 @@ from trefftzframe.linalg.compiled.jit import compiled
 
 
 class Terms(NamedTuple):
-    """An operator on a batch. Each term is a factor, a test sample and a trial sample.
+    """A bilinear form on a batch, as a sum of terms factor · test sample · trial sample.
+
+    A sample is the value of a reference derivative of a function at a quadrature point.
 
     Attributes:
-        cells: (sides, rows).
-        facets: (sides, rows) the local numbers.
-        weights: (q,).
-        factors: (lines, rows).
-        places: (terms, 6) for each of the three, its line at the first point and the step from
-            point to point. The samples of the second side follow those of the first.
+        cells: (sides, rows) the cell on each side.
+        facets: (sides, rows) the facet's local number in that cell.
+        weights: (q,) the reference quadrature weights.
+        factors: (lines, rows) the factors, with a line for each point or one for all points.
+        places: (terms, 6) for the factor, the test sample and the trial sample: its line at the
+            first point, and its stride. The samples of the second side follow those of the first.
     """
 
     cells: Array
@@ -38,7 +40,7 @@ def add_product(
     rows: tuple[int, int, int],
     workspace: Array,
 ) -> None:
-    """Add the product with (cells, n). The rows have a start, a stop and a longest step."""
+    """Add A · vector to ``result``, both (cells, n). ``rows`` comes from ``Batch.rows``."""
     (start, stop, most), sides = rows, len(terms.cells)
     while start < stop:
         width = run_length(terms.facets, start, min(start + most, stop))
@@ -73,7 +75,10 @@ def add_restricted(
     owned: tuple[int, int],
     workspace: Array,
 ) -> None:
-    """Add Tᵀ A T in the rows of a range of cells. Tests and trials may be sampled alike."""
+    """Add Tᵀ A T to the block rows of the range of cells ``owned``, where T is ``basis``.
+
+    ``alike`` says that the test and trial tables are equal, so that T is sampled only once.
+    """
     (sides, rows), size, (start, stop) = terms.cells.shape, basis.shape[2], owned
     values = matrix(workspace, 0, sides * tests.rows, size)
     given = matrix(workspace, values.size, sides * trials.rows, size)
@@ -87,7 +92,7 @@ def add_restricted(
             if not alike:
                 sample_basis(tested[side * tests.rows :], basis[cells[side]], tests, facets[side])
         for other in range(sides):
-            _weight(values, given, terms, row, other, trials.rows)
+            _apply_factors(values, given, terms, row, other, trials.rows)
             for side in range(sides):
                 if start <= cells[side] < stop:
                     own = slice(side * tests.rows, (side + 1) * tests.rows)
@@ -99,17 +104,25 @@ def add_restricted(
 def weighted_bases(
     result: Array, basis: Array, terms: Terms, trials: Tables, workspace: Array
 ) -> None:
-    """(rows, test samples, t) what multiplies the test samples, on a batch with one side."""
+    """Store (rows, test samples, t) the factor of each test sample, for each trial basis vector.
+
+    The batch must have only one side.
+    """
     given = matrix(workspace, 0, trials.rows, basis.shape[2])
     for row in range(len(result)):
         for side in range(len(terms.cells)):
             sample_basis(given, basis[terms.cells[side, row]], trials, terms.facets[side, row])
-            _weight(result[row], given, terms, row, side, trials.rows)
+            _apply_factors(result[row], given, terms, row, side, trials.rows)
 
 
 @compiled
-def _weight(values: Array, sampled: Array, terms: Terms, row: int, side: int, size: int) -> None:
-    """The sum of the terms with a trial sample on one side, which has so many."""
+def _apply_factors(
+    values: Array, sampled: Array, terms: Terms, row: int, side: int, size: int
+) -> None:
+    """Overwrite ``values`` with Σ weight · factor · trial sample, for each test sample.
+
+    Only the trial samples of ``side`` count. ``size`` is the number of trial samples on a side.
+    """
     clear(values.reshape(values.size))
     for term in range(len(terms.places)):
         factor, factor_step, test, test_step, trial, trial_step = terms.places[term]

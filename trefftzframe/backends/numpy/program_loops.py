@@ -27,13 +27,15 @@ _LOAD, _STORE, _ADD, _MULTIPLY, _RECIPROCAL, _POWER, _ABS, _SIGN, _MAX, _EXP, _L
 
 
 class Code(NamedTuple):
-    """A value has one line of the registers for each point, or one for all.
+    """The instructions of a program, which act on an array of registers (lines, rows).
+
+    A value takes one line for each quadrature point, or a single line if it is the same at all.
 
     Attributes:
         instructions: (count, 7) the kind; the result's first line and its number of lines; for both
             operands, the first line and the step from point to point.
-        lines: Of all registers. The samples of both sides come first.
-        tables: Of the known functions.
+        lines: The number of lines of the registers. The samples of both sides come first.
+        tables: The basis tables with which the coefficient functions are sampled.
     """
 
     instructions: Array
@@ -45,10 +47,10 @@ class Data(NamedTuple):
     """What a program reads on a batch.
 
     Attributes:
-        functions: (sides · rows, n) the known functions.
-        cells: (sides, rows) positions in those.
-        facets: (sides, rows) the local numbers.
-        given: (lines, rows) the other leaves, which it loads.
+        functions: (sides · rows, n) the coefficient functions, in the cells' bases.
+        cells: (sides, rows) the row of ``functions`` for each side.
+        facets: (sides, rows) the local facet numbers.
+        given: (lines, rows) the other inputs, such as constants and the geometry.
     """
 
     functions: Array
@@ -66,7 +68,7 @@ def run(
     rows: tuple[int, int, int],
     workspace: Array,
 ) -> None:
-    """Store (lines, rows), and mark the first line of each factor that is not zero."""
+    """Fill in ``factors`` (lines, rows), and mark the first line of each nonzero factor."""
     start, stop, most = rows
     while start < stop:
         width = run_length(data.facets, start, min(start + most, stop))
@@ -92,6 +94,7 @@ def run(
 
 @compiled
 def _copy(out: Array, x: Array) -> int:
+    """Copy x into ``out``, and return the number of nonzero entries."""
     nonzero = 0
     for j in range(len(out)):
         out[j] = x[j]
@@ -109,11 +112,11 @@ def _operate(kind: int, out: Array, x: Array, y: Array) -> None:
             out[j] = x[j] * y[j]
     else:
         for j in range(len(out)):
-            out[j] = _rare(kind, x[j], y[j])
+            out[j] = _other_operation(kind, x[j], y[j])
 
 
 @compiled
-def _rare(kind: int, x: float, y: float) -> float:
+def _other_operation(kind: int, x: float, y: float) -> float:
     if kind == _RECIPROCAL:
         return 1 / x
     if kind == _POWER:

@@ -1,4 +1,4 @@
-"""Some integrands in reference derivatives, as instructions for a compiled loop."""
+"""Translates integrands into instructions that a compiled loop runs at the quadrature points."""
 
 from collections import defaultdict
 from functools import lru_cache, partial
@@ -32,13 +32,15 @@ class Result(NamedTuple):
 
 
 class Program:
-    """Computes the known factors of the integrands, times the measure.
+    """The instructions that compute the integrands' factors, times the measure.
+
+    Derivatives are pulled back to the reference cell, so the factors include the geometry.
 
     Attributes:
-        space: The known functions, by their names.
-        leaves: The other leaves, each with its lines among the ``loads`` that are given.
-        results: They have so many ``lines`` in all.
-        work: For one row, in multiplications within a matrix product.
+        space: The product space of the coefficient functions that the integrands read.
+        leaves: The other inputs, each with its lines in ``Data.given``, which has ``loads`` lines.
+        results: Where each factor is stored in the output, which has ``lines`` lines.
+        work: The cost of one row of a batch, in multiplications within a matrix product.
     """
 
     def __init__(self, integrands: tuple[Scalar, ...], rule: Rule, curved: bool) -> None:
@@ -59,7 +61,7 @@ class Program:
                 self._compute(step, curved)
             if step in wanted:
                 self._store(step, wanted[step])
-            for spent in dict.fromkeys([*step.operands, step]):  # few registers stay in the cache
+            for spent in dict.fromkeys([*step.operands, step]):  # reuse registers, to save cache
                 if last_use.get(spent, step) is step and spent.kind != "function":
                     self._free[self._count(spent)].append(self._places[spent][0])
         instructions = np.array(self._instructions, dtype=np.intp).reshape(-1, 7)
@@ -78,8 +80,8 @@ class Program:
     def _compute(self, step: Scalar, curved: bool) -> None:
         kind, operands = step.kind, [self._places[operand] for operand in step.operands]
         if not operands:
-            bent = curved and kind not in ("number", "constant")
-            kind, operands = "load", [[self.loads, int(bent)]]
+            per_point = curved and kind not in ("number", "constant")
+            kind, operands = "load", [[self.loads, int(per_point)]]
         varies = any(stride for _, stride in operands)
         count = self._points if varies else 1
         if kind == "load":

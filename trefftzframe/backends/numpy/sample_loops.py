@@ -1,4 +1,4 @@
-"""Takes functions to the points of a cell or of one local facet, and back."""
+"""Evaluates functions at the quadrature points of a cell or a facet, and the transpose of that."""
 
 from trefftzframe.backends.numpy.samples import Tables
 from trefftzframe.linalg.arrays import Array
@@ -8,7 +8,7 @@ from trefftzframe.linalg.compiled.jit import compiled
 
 @compiled
 def run_length(facets: Array, start: int, stop: int) -> int:
-    """How many rows of a range have the local facets (sides, rows) of the first."""
+    """The number of consecutive rows from ``start`` that have the same local facet numbers."""
     for row in range(start, stop):
         if facets[0, row] != facets[0, start] or facets[-1, row] != facets[-1, start]:
             return row - start
@@ -19,7 +19,7 @@ def run_length(facets: Array, start: int, stop: int) -> int:
 def sample(
     out: Array, vector: Array, cells: Array, tables: Tables, facet: int, workspace: Array
 ) -> None:
-    """The samples (rows, cells) of some rows of a vector."""
+    """Store in ``out`` (samples, cells) the samples of a function on the given cells."""
     for part in range(len(tables.parts)):
         first, components, size, row, line, lines = tables.parts[part]
         members = matrix(workspace, 0, components * len(cells), size)
@@ -36,7 +36,7 @@ def sample(
 def add_tested(
     result: Array, values: Array, cells: Array, tables: Tables, facet: int, workspace: Array
 ) -> None:
-    """Add the transpose of :func:`sample`."""
+    """Add to ``result`` the transpose of :func:`sample`, applied to ``values``."""
     for part in range(len(tables.parts)):
         first, components, size, row, line, lines = tables.parts[part]
         members = matrix(workspace, 0, components * len(cells), size)
@@ -51,7 +51,7 @@ def add_tested(
 
 @compiled
 def sample_basis(out: Array, basis: Array, tables: Tables, facet: int) -> None:
-    """The samples (rows, t) of one cell's basis (n, t)."""
+    """Store in ``out`` (samples, t) the samples of each column of one cell's basis (n, t)."""
     count = basis.shape[1]
     for part in range(len(tables.parts)):
         first, components, size, row, line, lines = tables.parts[part]

@@ -1,4 +1,7 @@
-"""Which derivatives of a space's members some forms need at the points, and their tables."""
+"""Tables that take a function's coefficients to its samples.
+
+A sample is a reference derivative of one component of a field at one quadrature point.
+"""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -21,12 +24,12 @@ class Entry(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """The samples of one side have a row for each field, derivative, point and component.
+    """The basis tables for one side. Samples are ordered by field, derivative, point, component.
 
     Attributes:
         values: (local facets, lines, n) with a line for each field, derivative and point.
-        parts: (fields, 6) its first function, its components and their size; its first row among
-            the samples; its first line in the tables, and how many it has.
+        parts: (fields, 6) for each field: its offset in the space, its number of components, the
+            basis size of one, its first sample, its first line in ``values``, and its line count.
         rows: The number of samples.
     """
 
@@ -36,7 +39,10 @@ class Tables(NamedTuple):
 
 
 def sampling(space: ProductSpace, entries: list[Entry], rule: Rule) -> tuple[Tables, Array]:
-    """Tables for all components of the fields named, and each entry's first row and its step."""
+    """The tables that the entries need, and (entries, 2) each one's first sample and stride.
+
+    The stride leads from one quadrature point to the next.
+    """
     derivatives = {f: sorted({e.axes for e in entries if e.field == f}) for f in space.fields}
     wanted = tuple((field, tuple(axes)) for field, axes in derivatives.items() if axes)
     tables, points = _tables(space, wanted, rule), len(rule.weights)

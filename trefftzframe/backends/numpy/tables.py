@@ -14,7 +14,7 @@ INSIDE = -1
 
 
 class Rule(NamedTuple):
-    """The points of one degree, inside a cell or on each of its facets."""
+    """A quadrature rule of some degree, on the reference cell or on each of its facets."""
 
     dimension: int
     degree: int
@@ -22,16 +22,16 @@ class Rule(NamedTuple):
 
     @property
     def weights(self) -> Array:
-        """(q,)."""
+        """(q,) the quadrature weights."""
         return rule(self.dimension - self.on_facets, self.degree)[1]
 
     @property
     def facets(self) -> range:
-        """The local numbers."""
+        """The local facet numbers, or only ``INSIDE`` for a rule on the cell."""
         return range(self.dimension + 1) if self.on_facets else range(INSIDE, 0)
 
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
-        """(n, q) a reference derivative of the basis."""
+        """(n, q) the basis at the points, differentiated along the reference ``axes``."""
         return _table(self, facet, degree, axes)
 
 
