@@ -20,10 +20,10 @@ SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 def box_mesh(
     cells: Sequence[int | ArrayLike], lower: ArrayLike | None = None, upper: ArrayLike | None = None
 ) -> Mesh:
-    """A grid of boxes, each cut into 2 triangles or 6 tetrahedra.
+    """Make a structured mesh of a rectangle or a box.
 
-    The boundaries are ``"left"`` and ``"right"`` (x), ``"bottom"`` and ``"top"`` (y), and
-    ``"back"`` and ``"front"`` (z).
+    Each box of the grid is cut into 2 triangles or 6 tetrahedra. The boundaries are ``"left"`` and
+    ``"right"`` (x), ``"bottom"`` and ``"top"`` (y), and ``"back"`` and ``"front"`` (z).
 
     Args:
         cells: For each of the 2 or 3 axes, the number of boxes or the increasing coordinates
@@ -34,6 +34,13 @@ def box_mesh(
 
     Raises:
         InputError: An argument has the wrong shape, or the grid lines do not increase.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> tf.box_mesh((4, 2), upper=(2, 1))
+        <Mesh: 16 triangles; boundaries 'left', 'right', 'bottom', 'top'>
+        >>> len(tf.box_mesh((1, 1, [0, 0.1, 1])).cells)  # two unequal layers in z
+        12
     """
     axes = cells.tolist() if isinstance(cells, np.ndarray) else cells
     if not isinstance(axes, Sequence) or len(axes) not in (2, 3):

@@ -21,7 +21,7 @@ LARGEST_CYLINDER_SIZE = 0.04  # eight edges around the circle
 def cylinder_channel_mesh(
     size: float = 0.07, cylinder_size: float = 0.015, grading: float = 0.3, degree: int = 4
 ) -> Mesh:
-    """The channel [0, 2.2] x [0, 0.41] without the disc of radius 0.05 at (0.2, 0.2).
+    """Mesh the channel [0, 2.2] x [0, 0.41] without the disc of radius 0.05 at (0.2, 0.2).
 
     This is the domain of Schäfer and Turek's case 2D-1. The boundaries are ``"inlet"``,
     ``"outlet"``, ``"wall"`` and ``"cylinder"``; (0.15, 0.2) and (0.25, 0.2) are vertices.
@@ -48,17 +48,17 @@ def cylinder_channel_mesh_3d(
     degree: int = 4,
     layers: int | ArrayLike = 8,
 ) -> Mesh:
-    """The channel [0, 2.5] x [0, 0.41]² without the cylinder along z through (0.5, 0.2).
+    """Mesh the channel [0, 2.5] x [0, 0.41]² without the cylinder along z through (0.5, 0.2).
 
     This is the domain of Schäfer and Turek's case 3D-1Z. A plane mesh is extruded along z, with
-    three tetrahedra per triangle and layer. The boundaries and the first four arguments are
-    those of :func:`cylinder_channel_mesh`.
+    three tetrahedra per triangle and layer. The boundaries are ``"inlet"``, ``"outlet"``,
+    ``"wall"`` and ``"cylinder"``, whose radius is 0.05.
 
     Args:
-        size: The edge length in the plane, far from the cylinder.
-        cylinder_size: The edge length around the cylinder, whose radius is 0.05.
-        grading: The growth of the edge length per distance from the cylinder.
-        degree: The polynomial degree of the cells on the cylinder.
+        size: The edge length in the plane, far from the cylinder, capped at 0.205.
+        cylinder_size: The edge length around the cylinder, capped at ``size`` and at 0.04.
+        grading: The growth of the edge length per distance from the cylinder, at most 1.
+        degree: The polynomial degree of the cells on the cylinder, from 1 to 10.
         layers: The number of equal layers, or their increasing z from 0 to 0.41. With an even
             number, (0.45, 0.2, 0.205) and (0.55, 0.2, 0.205) are vertices.
 

@@ -21,12 +21,20 @@ from trefftzframe.mesh.sharing import sharing_cells
 
 @frozen(eq=False)
 class MeshFunction:
-    """A scalar or vector that is a polynomial on the reference cell of each cell.
+    """A discontinuous piecewise polynomial on a mesh, scalar or vector, such as a solution's field.
+
+    On a curved cell, it is a polynomial in the reference coordinates. It needs no backend.
 
     Attributes:
         mesh: The mesh.
         values: Coefficients (cells, n), or (cells, d, n) for a vector, in the orthonormal basis.
         degree: The polynomial degree.
+
+    Example:
+        >>> from trefftzframe.mesh import MeshFunction, box_mesh
+        >>> f = MeshFunction.of(box_mesh((2, 2)), lambda x, y: x * y, degree=2)
+        >>> f([(0.5, 0.2), (1, 1)]).round(6).tolist()
+        [0.1, 1.0]
     """
 
     mesh: Mesh
@@ -35,7 +43,13 @@ class MeshFunction:
 
     @classmethod
     def of(cls, mesh: Mesh, data: Data, degree: int, *, vector: bool = False) -> "MeshFunction":
-        """The L² projection of constants, a function of (x, y) or (x, y, z), or a MeshFunction.
+        """Make the L² projection of data on the piecewise polynomials of a mesh.
+
+        Args:
+            mesh: The mesh of the result.
+            data: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
+            degree: The polynomial degree of the result.
+            vector: Whether the data have d components.
 
         Raises:
             InputError: The values have the wrong shape or are not finite.
@@ -44,25 +58,56 @@ class MeshFunction:
         return cls(mesh, project_on_cells(mesh, data, degree, cells, vector=vector), degree)
 
     def __call__(self, points: ArrayLike) -> Array:
-        """The values at points: (n, d) -> (n,) or (n, d). Where cells meet, the mean of theirs.
+        """Evaluate the function at points. Where cells meet, it is the mean of their values.
 
-        One point (d,) gives one value.
+        Args:
+            points: (n, d) coordinates, or one point (d,).
+
+        Returns:
+            (n,), or (n, d) for a vector. For one point, the first axis is left out.
 
         Raises:
-            InputError: If a point lies outside the mesh.
+            InputError: The points are malformed, or one lies outside the mesh.
         """
         return self._mean(self.at, points)
 
     def gradient(self, points: ArrayLike) -> Array:
-        """The gradient at points: (n, d) -> (n, d), or (n, d, d) with ∂u_i/∂x_j at [:, i, j]."""
+        """Evaluate the gradient at points. Where cells meet, it is the mean of their gradients.
+
+        Args:
+            points: (n, d) coordinates, or one point (d,).
+
+        Returns:
+            (n, d), or for a vector (n, d, d) with ∂u_i/∂x_j at [..., i, j]. For one point, the
+            first axis is left out.
+
+        Raises:
+            InputError: The points are malformed, or one lies outside the mesh.
+        """
         return self._mean(self.gradient_at, points)
 
     def at(self, cells: Array, reference: Array) -> Array:
-        """The values at one reference point (n, d) in each of the cells (n,)."""
+        """Evaluate the function in given cells, at points in reference coordinates.
+
+        Args:
+            cells: (n,) cell numbers.
+            reference: (n, d) one point of the reference cell for each of them.
+
+        Returns:
+            (n,), or (n, d) for a vector.
+        """
         return self._in_batches(self._values, cells, reference)
 
     def gradient_at(self, cells: Array, reference: Array) -> Array:
-        """The gradient at one reference point (n, d) in each of the cells (n,)."""
+        """Evaluate the physical gradient in given cells, at points in reference coordinates.
+
+        Args:
+            cells: (n,) cell numbers.
+            reference: (n, d) one point of the reference cell for each of them.
+
+        Returns:
+            (n, d), or for a vector (n, d, d) with ∂u_i/∂x_j at [..., i, j].
+        """
         return self._in_batches(self._gradients, cells, reference)
 
     def _mean(self, evaluate: Callable[[Array, Array], Array], points: ArrayLike) -> Array:
@@ -91,9 +136,17 @@ class MeshFunction:
         return np.einsum("p...n,pnj->p...j", self.values[cells], gradients)
 
     def projected(self, mesh: Mesh, degree: int, cells: Array) -> Array:
-        """Its coefficients of another degree on some cells of another mesh.
+        """Project the function on the polynomials of another degree or another mesh.
 
         Where that mesh reaches beyond this one, the nearest values are taken.
+
+        Args:
+            mesh: The target mesh, which may be the function's own.
+            degree: The target degree.
+            cells: The numbers of the target mesh's cells on which to project.
+
+        Returns:
+            The coefficients (cells, n), or (cells, d, n) for a vector.
         """
 
         def values(*coordinates: Array) -> Array:
@@ -108,7 +161,16 @@ class MeshFunction:
         return result
 
     def distance(self, exact: Data, rule: tuple[Array, Array] | None = None) -> float:
-        """The L² norm of the difference from ``exact``, by a fine rule or by the given one."""
+        """The L² norm of the difference between this function and another.
+
+        Args:
+            exact: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
+            rule: Quadrature points (q, d) and weights (q,) on the reference cell. The default is
+                exact for 8 degrees more than the function's square has.
+
+        Raises:
+            InputError: The values of ``exact`` have the wrong shape or are not finite.
+        """
         return float(np.sqrt(self.integrals(exact, np.square, rule).sum()))
 
     def integrals(
@@ -117,7 +179,20 @@ class MeshFunction:
         integrand: Callable[[Array], Array],
         rule: tuple[Array, Array] | None = None,
     ) -> Array:
-        """(cells,) the integrals of ``integrand(self - exact)``, summed over the components."""
+        """Integrate ``integrand(self - exact)`` over each cell.
+
+        Args:
+            exact: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
+            integrand: A function that acts on each entry of an array, such as ``numpy.square``.
+            rule: Quadrature points (q, d) and weights (q,) on the reference cell. The default is
+                exact for 8 degrees more than the function's square has.
+
+        Returns:
+            (cells,) the integrals, summed over a vector's components.
+
+        Raises:
+            InputError: The values of ``exact`` have the wrong shape or are not finite.
+        """
         geometry, vector = self.mesh.geometry, self.values.ndim == 3
         degree = max(self.degree, degree_of(exact))
         points, weights = rule or quadrature(self.mesh.dimension, 2 * degree + 8)

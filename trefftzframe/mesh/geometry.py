@@ -15,9 +15,11 @@ EVERY_CELL = slice(None)
 
 @frozen(eq=False, slots=False)
 class Geometry:
-    """Each cell's map: the affine map through its corners, plus a polynomial displacement.
+    """The maps from the reference cell to the cells of a mesh, which has them as ``geometry``.
 
-    Reference vertex j goes to the cell's j-th lowest vertex, so a determinant has either sign.
+    Each is the affine map through the cell's corners, plus a polynomial displacement. Reference
+    vertex j goes to the cell's vertex with the j-th lowest number, so a determinant has either
+    sign.
 
     Attributes:
         corners: (cells, d + 1, d) coordinates of the vertices.
@@ -34,7 +36,15 @@ class Geometry:
 
     @classmethod
     def of(cls, points: Array, cells: Array, nodes: Array | None, degree: int) -> "Geometry":
-        """The maps that take the lattice of ``degree`` to ``nodes``; see :class:`Mesh`."""
+        """Compute the maps from the arrays of a mesh, which are not checked.
+
+        Args:
+            points: (n, d) the coordinates of the vertices.
+            cells: (cells, d + 1) vertex numbers.
+            nodes: (cells, nodes, d) the images of the reference cell's equispaced points, in the
+                order that :class:`Mesh` takes; or ``None`` for straight cells.
+            degree: The degree of those points. If no cell is curved, the result has degree 1.
+        """
         dimension = points.shape[1]
         order = np.argsort(cells, axis=1)
         corners = points[np.take_along_axis(cells, order, axis=1)]
@@ -78,27 +88,51 @@ class Geometry:
 
     @cached_property
     def volumes(self) -> Array:
-        """(cells,) areas or volumes."""
+        """(cells,) the area of each triangle, or the volume of each tetrahedron."""
         dimension = self.corners.shape[2]
         points, weights = quadrature(dimension, dimension * (self.degree - 1))
         return np.abs(np.linalg.det(self.jacobians(points))) @ weights
 
     def positions(self, reference: Array, cells: Array | slice = EVERY_CELL) -> Array:
-        """The images of the same reference points in each cell: (q, d) -> (cells, q, d)."""
+        """Map the same reference points into each of some cells.
+
+        Args:
+            reference: (q, d) points of the reference cell.
+            cells: The numbers of the cells, or a slice; all by default.
+
+        Returns:
+            (cells, q, d) physical coordinates.
+        """
         affine = self.corners[cells, :1] + reference @ self.edges[cells].mT
         if self.degree == 1:
             return affine
         return affine + tabulate(self.degree, reference) @ self.displacement[cells].mT
 
     def positions_at(self, cells: Array, reference: Array) -> Array:
-        """The image of one reference point (n, d) in each of the cells (n,)."""
+        """Map one reference point into each of some cells.
+
+        Args:
+            cells: (n,) cell numbers.
+            reference: (n, d) one point of the reference cell for each of them.
+
+        Returns:
+            (n, d) physical coordinates.
+        """
         bending = np.einsum(
             "pin,pn->pi", self.displacement[cells], tabulate(self.degree, reference)
         )
         return np.einsum("pj,pji->pi", barycentric(reference), self.corners[cells]) + bending
 
     def jacobians(self, reference: Array, cells: Array | slice = EVERY_CELL) -> Array:
-        """∂x_i/∂ξ_j at the same reference points in each cell: (q, d) -> (cells, q, d, d)."""
+        """Evaluate the Jacobians of some cells' maps, at the same reference points in each.
+
+        Args:
+            reference: (q, d) points of the reference cell.
+            cells: The numbers of the cells, or a slice; all by default.
+
+        Returns:
+            (cells, q, d, d) with ∂x_i/∂ξ_j at [..., i, j].
+        """
         affine = self.edges[cells, None]
         if self.degree == 1:
             return np.broadcast_to(affine, (len(affine), len(reference), *affine.shape[2:]))
@@ -108,15 +142,29 @@ class Geometry:
         )
 
     def facet_centres(self, facets: Array) -> Array:
-        """(n, 2) pairs of cell and local number -> (n, d) images of the facets' midpoints."""
+        """Map the midpoints of the reference cell's facets onto some facets of the mesh.
+
+        Args:
+            facets: (n, 2) each facet's cell, and its local number in that cell.
+
+        Returns:
+            (n, d) physical coordinates.
+        """
         dimension = self.corners.shape[2]
         midpoints = (1 - np.eye(dimension + 1)[:, 1:]) / dimension
         return self.positions(midpoints, facets[:, 0])[np.arange(len(facets)), facets[:, 1]]
 
     def area_normals(self, facet: int, reference: Array, cells: Array) -> Array:
-        """Outward normals (cells, q, d) at reference points (q, d) on one local facet.
+        """Compute the outward normals on one facet of some cells, scaled by the surface element.
 
-        Their length is the ratio of the facet's measure to that of the reference facet.
+        Args:
+            facet: The facet's local number. Facet j lies opposite vertex j.
+            reference: (q, d) points on that facet of the reference cell.
+            cells: The numbers of the cells.
+
+        Returns:
+            (cells, q, d) normals, whose length is the ratio of the facet's measure to that of the
+            reference facet.
         """
         jacobians = self.jacobians(reference, cells)
         dimension = reference.shape[1]

@@ -23,20 +23,22 @@ from trefftzframe.runtime.errors import InputError
 
 @frozen(eq=False, init=False, repr=False)
 class Mesh:
-    """Triangles or tetrahedra, straight or curved, with named boundaries and regions.
+    """A mesh of triangles or tetrahedra, straight or curved, with named boundaries and regions.
 
     The arrays are copied, and the copies are read-only. A method that edits returns a new mesh.
 
     Args:
         points: (n, d) coordinates, with d = 2 or 3. Triangles may have a constant z.
         cells: (cells, d + 1) vertex numbers, in any orientation.
-        boundaries: For each name, the (facets, d) vertex numbers of its facets. Groups may
-            overlap. Interior facets belong to no boundary, but are kept for :meth:`cut` and
-            :meth:`region`. Exterior facets in no group form, or join, the boundary ``"unnamed"``.
-        nodes: For curved cells, (cells, nodes, d): the images of the equispaced points
-            ``lattice(d, degree)``, where reference vertex j is the cell's j-th vertex as given.
-        regions: For each name, the numbers of its cells. Regions may overlap. If there are any,
-            the cells in none form the region ``"unnamed"``.
+        boundaries: For each name, the (facets, d) vertex numbers of its facets. Groups may overlap.
+            Interior facets belong to no boundary, but are kept for :meth:`cut` and :meth:`region`.
+            Exterior facets in no group form, or join, the boundary ``"unnamed"``.
+        nodes: For curved cells, (cells, nodes, d): the images of the reference cell's equispaced
+            points of some degree. These are sorted by x + y and then y, or in 3D by x + y + z, then
+            y + z and then z. The reference vertices 0, e₁, e₂, ... are the cell's vertices as
+            given.
+        regions: For each name, the numbers of its cells. Regions may overlap. If there are any, the
+            cells in none form the region ``"unnamed"``.
 
     Attributes:
         topology: Which cells meet at which facets.
@@ -45,6 +47,13 @@ class Mesh:
     Raises:
         InputError: An array is malformed; cells are flat, duplicate, tangled or overlapping, or
             do not fit their neighbours; or a boundary has a facet that no cell has.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> points = [(0, 0), (1, 0), (1, 1), (0, 1)]
+        >>> mesh = tf.Mesh(points, [(0, 1, 2), (0, 2, 3)], {"inlet": [(0, 3)]})
+        >>> mesh.refined()
+        <Mesh: 8 triangles; boundaries 'inlet', 'unnamed'>
     """
 
     points: Array
@@ -119,7 +128,10 @@ class Mesh:
 
     @staticmethod
     def from_ngsolve(mesh: Any) -> "Mesh":
-        """A live NGSolve or Netgen mesh, with its names, regions, curvature and deformation.
+        """Convert an NGSolve or Netgen mesh, with its names, regions, curvature and deformation.
+
+        Args:
+            mesh: An ``ngsolve.Mesh`` or a ``netgen.meshing.Mesh``.
 
         Raises:
             InputError: It is no such mesh, or has cells other than triangles or tetrahedra.
@@ -134,7 +146,7 @@ class Mesh:
         *,
         cell_tags: Any = None,
     ) -> "Mesh":
-        """A live DOLFINx mesh with its curvature, and with the cells in their input order.
+        """Convert a DOLFINx mesh, with its curvature, and with the cells in their input order.
 
         Under MPI every rank must call this, and every rank gets the whole mesh.
 
@@ -152,7 +164,7 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
-        """2 or 3."""
+        """The space dimension, 2 or 3."""
         return self.points.shape[1]
 
     def boundary_facets(self, name: BoundaryKey) -> Array:
@@ -167,20 +179,26 @@ class Mesh:
         return self._groups.rows(name)
 
     def region(self, *names: str | int) -> "Mesh":
-        """The cells of some regions, given by name or by their number in the mesh file.
+        """Return the submesh of the cells in some regions.
 
         Interior facets that become exterior form boundaries under the names of their groups.
 
+        Args:
+            *names: One or more regions, each by its name or by its number in the mesh file.
+
         Raises:
-            InputError: A region is unknown.
+            InputError: No region is given, or one is unknown.
         """
         return Mesh._of(restricted(self._plan, names))
 
     def cut(self, name: BoundaryKey) -> "Mesh":
-        """The mesh in which a group's interior facets are a wall with two sides.
+        """Return the mesh slit along a group of interior facets, such as a thin plate.
 
-        Both sides belong to the boundary of that name. A facet whose vertices all lie on the rim
-        of the wall is split in its middle, and so are its two cells.
+        Both sides of the slit belong to the boundary of that name. A facet whose vertices all lie
+        on the rim of the slit is split in its middle, and so are its two cells.
+
+        Args:
+            name: The group's name, its number in the mesh file, or a tuple of these.
 
         Raises:
             InputError: The group is unknown, or has no interior facets.
@@ -191,10 +209,13 @@ class Mesh:
         return Mesh._of(cutting.cut(self._plan, [k for k in keys if k in self._groups.interior]))
 
     def named(self, /, **tests: Callable[..., Any]) -> "Mesh":
-        """The mesh with boundaries named by position, as in ``inlet=lambda x, y: x < 1e-9``.
+        """Return the mesh with boundaries named by position, as in ``inlet=lambda x, y: x < 1e-9``.
 
-        An exterior facet leaves its groups for the first name whose test holds at its centre.
-        On a curved wall, which the centres miss, it is enough if it holds at all its vertices.
+        An exterior facet leaves its groups for the first name whose test holds at its centre. On a
+        curved boundary, which the centres miss, it is enough if it holds at all its vertices.
+
+        Args:
+            **tests: For each name, a function of (x, y) or (x, y, z) that is true on that boundary.
 
         Raises:
             InputError: A test is no function that gives true or false, or finds no facet.
@@ -203,9 +224,13 @@ class Mesh:
         return Mesh._of(naming.named(self._plan, self.topology, self.geometry, tests))
 
     def periodic(self, a: BoundaryKey, b: BoundaryKey) -> "Mesh":
-        """The mesh in which the boundary ``a`` is joined to its translate ``b``.
+        """Return the mesh in which two boundaries are joined periodically.
 
         Both cease to be boundaries. The cells keep their numbers, but the vertices do not.
+
+        Args:
+            a: A boundary's name, its number in the mesh file, or a tuple of these.
+            b: The opposite boundary, which must be a translate of ``a``.
 
         Raises:
             InputError: A boundary is unknown, or the two do not match facet by facet.
@@ -218,9 +243,9 @@ class Mesh:
         return Mesh._of(evolve(self._plan, groups=groups))
 
     def refined(self) -> "Mesh":
-        """The mesh with each triangle split into 4, or each tetrahedron into 8.
+        """Return the uniform refinement: each triangle is split into 4, or each tetrahedron into 8.
 
-        It fills the same domain, curved or not, and keeps all names, regions and periods.
+        It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
         """
         return Mesh._of(subdivision.refined(self._plan))
 

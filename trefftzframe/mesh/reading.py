@@ -59,13 +59,29 @@ def read_mesh(
 
     Raises:
         InputError: A file is missing, damaged or of another format, or the mesh is not valid.
+
+    Example:
+        A triangle in Medit's format, with the number 7 on one edge:
+
+        >>> from pathlib import Path
+        >>> import trefftzframe as tf
+        >>> _ = Path("triangle.mesh").write_text(
+        ...     "MeshVersionFormatted 2\\nDimension 2\\nVertices 3\\n0 0 0\\n1 0 0\\n0 1 0\\n"
+        ...     "Edges 1\\n1 2 7\\nTriangles 1\\n1 2 3 0\\nEnd\\n"
+        ... )
+        >>> list(tf.read_mesh("triangle.mesh").boundaries)
+        ['7', 'unnamed']
     """
     with _opened(path) as (kind, data):
         return Mesh._of(_read(as_path(path), kind, data, facets))
 
 
 def as_mesh(obj: Any) -> Mesh:
-    """A :class:`Mesh` from itself, a path, or a live NGSolve, Netgen or DOLFINx mesh.
+    """Turn anything that describes a mesh into a :class:`Mesh`.
+
+    Args:
+        obj: A :class:`Mesh`, which is returned as it is; the path of a mesh file; or an NGSolve,
+            Netgen or DOLFINx mesh.
 
     Raises:
         InputError: It is none of these, or the mesh is not valid.

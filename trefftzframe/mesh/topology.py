@@ -40,10 +40,10 @@ def all_facets(corners: Array) -> Array:
 
 @frozen(eq=False, slots=False)
 class Topology:
-    """The facets of a simplicial mesh.
+    """Which cells of a mesh meet at which facets. A mesh has it as ``topology``.
 
-    Each cell's vertices are taken in ascending order, so two neighbours parametrise their
-    common facet alike. Facet j of a cell lies opposite its vertex j.
+    Each cell's vertices are taken in ascending order, so two neighbours parametrise their common
+    facet alike. Facet j of a cell lies opposite its vertex j.
 
     Attributes:
         corners: (cells, d + 1) vertex numbers, ascending in each row.
@@ -60,7 +60,14 @@ class Topology:
 
     @classmethod
     def of(cls, cells: Array) -> "Topology":
-        """The topology of cells, given as (cells, d + 1) vertex numbers."""
+        """Find each cell's neighbours from the vertices that they share.
+
+        Args:
+            cells: (cells, d + 1) vertex numbers.
+
+        Raises:
+            InputError: More than two cells share a facet.
+        """
         corners = np.sort(cells, axis=1)
         count = corners.shape[1]
         labels = label_rows(all_facets(corners))
@@ -92,12 +99,19 @@ class Topology:
 
     @cached_property
     def incidence(self) -> csr_array:
-        """(vertices, cells) a one where the cell has the vertex."""
+        """The sparse matrix (vertices, cells) with a one where the cell has the vertex."""
         cells = np.repeat(np.arange(len(self.corners)), self.corners.shape[1])
         return csr_array((np.ones(len(cells), dtype=np.int8), (self.corners.ravel(), cells)))
 
     def facet_vertices(self, facets: Array) -> Array:
-        """(n, 2) pairs of cell and local number -> (n, d) ascending vertex numbers."""
+        """Look up the vertices of some facets.
+
+        Args:
+            facets: (n, 2) each facet's cell, and its local number in that cell.
+
+        Returns:
+            (n, d) vertex numbers, ascending in each row.
+        """
         count = self.corners.shape[1]
         kept = np.arange(count) != facets[:, 1:]
         return self.corners[facets[:, 0]][kept].reshape(-1, count - 1)
