@@ -56,10 +56,21 @@ class Mixer:
 
 @frozen
 class Anderson(Driver):
-    """Picard's steps, each started from the best combination of the latest images.
+    """Picard's iteration x ← S(x) with Anderson acceleration.
+
+    Each step starts from a combination of the latest images S(x). Its weights sum to one, and
+    minimise the norm of the same combination of the changes S(x) − x.
 
     Args:
-        depth: How many earlier steps are combined.
+        tolerance: Stop when the L² norm of the lagged fields' change (for a flow, the velocity's)
+            is below it, both absolutely and relatively, and the residual is as small. Where
+            round-off does not allow that, stop at round-off; see :doc:`/drivers`.
+        max_steps: Raise :class:`~trefftzframe.NotConverged` after so many steps.
+        progress: Show a progress line on standard error; by default, if that is a terminal.
+        depth: How many earlier steps are combined with the latest, from 1.
+
+    Raises:
+        InputError: An argument is out of range.
     """
 
     depth: int = field(default=10, kw_only=True)

@@ -21,15 +21,24 @@ SMALLEST_RATIO, SMALLEST_START = 1.02, 1e-9
 
 @frozen
 class Continuation(Driver):
-    """Solves x = S(t x) for a strength t that rises to 1, each stage from the one before.
+    """Continuation from the linear problem to the nonlinear one; for a flow, in the viscosity.
 
-    For a flow that is continuation in viscosity: stage t has the velocity of the problem with
-    viscosity ν/t and force f/t. A stage that fails is retried with a smaller step, and after
-    a quick one the step grows.
+    With Picard's map S, it solves x = S(t x) for a parameter t that rises to 1, and starts each
+    stage from the one before. For a flow, stage t has the velocity of the problem with viscosity
+    ν/t and force f/t. A stage that fails is retried with a smaller step, and after a quick one the
+    step grows.
 
     Args:
-        factor: The largest ratio of one stage's viscosity to the next one's. The first stage has
-            factor² times the final viscosity.
+        tolerance: Stop at t = 1 when the L² norm of the lagged fields' change (for a flow, the
+            velocity's) is below it, both absolutely and relatively, and the residual is as small.
+            Where round-off does not allow that, stop at round-off; see :doc:`/drivers`.
+        max_steps: Raise :class:`~trefftzframe.NotConverged` after so many steps, over all stages.
+        progress: Show a progress line on standard error; by default, if that is a terminal.
+        factor: The largest ratio of one stage's viscosity to the next one's, at least 1.02. The
+            first stage has factor² times the final viscosity.
+
+    Raises:
+        InputError: An argument is out of range.
     """
 
     max_steps: int = field(default=1000)

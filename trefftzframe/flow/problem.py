@@ -25,23 +25,29 @@ def _own_copy(boundary: Boundary) -> Boundary:
 
 @frozen(eq=False, slots=False)
 class Flow(Problem):
-    """−ν Δu + (w·∇)u + ∇p = f and div u = 0. The subclasses say what w is.
+    """The base class of the steady flow problems −ν Δu + (w·∇)u + ∇p = f, div u = 0.
 
-    On each connected part of the mesh without an open boundary, p has mean zero.
+    The convection field w is zero in :class:`Stokes`, given in :class:`Oseen`, and u itself in
+    :class:`NavierStokes`. On each connected part of the mesh without an open boundary, p has mean
+    zero.
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν: a number, or a function of the coordinates. With a function, the viscous
-            term is −div ν (∇u + ∇uᵀ).
-        boundary: A condition for each boundary, or one for the whole boundary. A key is a name,
-            a number in the mesh file, or a tuple of these. The problem keeps a copy of the
-            dictionary, and a change of ``problem.boundary`` takes effect in the next solve.
+        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
+            viscous term is −div ν (∇u + ∇uᵀ).
+        boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
+            with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
+            these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
+            takes effect in the next solve.
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
-        data: More coefficients for the forms of a variant, as for :class:`Problem`.
+        data: Further coefficients by name, which a variant's forms read with
+            ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
+            :class:`MeshFunction` and :class:`OnBoundary` objects.
 
     Raises:
         InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
-            two; data are malformed; or the data push fluid into a closed domain.
+            two; data are malformed; or the velocities on a closed domain's boundary have a net
+            flux.
     """
 
     mesh: Mesh = field(converter=as_mesh)
@@ -59,12 +65,15 @@ class Flow(Problem):
 
     @property
     def dirichlet(self) -> Array:
-        """(exterior facets,) whether the whole velocity is given there."""
+        """(exterior facets,) whether the condition on a facet prescribes the whole velocity."""
         return self._marks(lambda own: own.dirichlet)
 
     @property
     def boundary_data(self) -> list[tuple[str, Data, Array]]:
-        """The value of each :class:`Velocity`, with its name and its exterior facets."""
+        """A tuple (label, value, facets) for each :class:`Velocity` condition.
+
+        The label is for messages, and the facets are rows of ``mesh.topology.exterior``.
+        """
         return [
             (f"the velocity on {own.label}", own.condition.value, own.facets)
             for own in self._assigned
@@ -140,20 +149,99 @@ class Flow(Problem):
 
 @frozen(eq=False, slots=False)
 class NavierStokes(Flow):
-    """−ν Δu + (u·∇)u + ∇p = f and div u = 0. The arguments are those of :class:`Flow`."""
+    """The steady Navier-Stokes problem −ν Δu + (u·∇)u + ∇p = f, div u = 0.
+
+    On each connected part of the mesh without an open boundary, p has mean zero.
+
+    Args:
+        mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
+        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
+            viscous term is −div ν (∇u + ∇uᵀ).
+        boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
+            with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
+            these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
+            takes effect in the next solve.
+        force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
+        data: Further coefficients by name, which a variant's forms read with
+            ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
+            :class:`MeshFunction` and :class:`OnBoundary` objects.
+
+    Raises:
+        InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
+            two; data are malformed; or the velocities on a closed domain's boundary have a net
+            flux.
+
+    Example:
+        The lid-driven cavity:
+
+        >>> import trefftzframe as tf
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> tf.solve(problem, tf.EmbeddedTrefftz(degree=3)).converged
+        True
+    """
 
 
 @frozen(eq=False, slots=False)
 class Stokes(Flow):
-    """−ν Δu + ∇p = f and div u = 0. The arguments are those of :class:`Flow`."""
+    """The Stokes problem −ν Δu + ∇p = f, div u = 0.
+
+    On each connected part of the mesh without an open boundary, p has mean zero.
+
+    Args:
+        mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
+        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
+            viscous term is −div ν (∇u + ∇uᵀ).
+        boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
+            with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
+            these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
+            takes effect in the next solve.
+        force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
+        data: Further coefficients by name, which a variant's forms read with
+            ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
+            :class:`MeshFunction` and :class:`OnBoundary` objects.
+
+    Raises:
+        InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
+            two; data are malformed; or the velocities on a closed domain's boundary have a net
+            flux.
+
+    Example:
+        Poiseuille's flow is quadratic, so degree 2 reproduces it:
+
+        >>> import trefftzframe as tf
+        >>> def profile(x, y):
+        ...     return y * (1 - y), 0
+        >>> problem = tf.Stokes(tf.box_mesh((2, 2)), viscosity=1, boundary=tf.Velocity(profile))
+        >>> tf.solve(problem, tf.EmbeddedTrefftz(degree=2)).velocity_error(profile) < 1e-9
+        True
+    """
 
 
 @frozen(eq=False, slots=False)
 class Oseen(Flow):
-    """−ν Δu + (w·∇)u + ∇p = f and div u = 0, with the arguments of :class:`Flow` and:
+    """The Oseen problem −ν Δu + (w·∇)u + ∇p = f, div u = 0, for a given convection field w.
+
+    On each connected part of the mesh without an open boundary, p has mean zero.
 
     Args:
-        wind: w, given as the force is. It should be divergence-free.
+        mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
+        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
+            viscous term is −div ν (∇u + ∇uᵀ).
+        boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
+            with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
+            these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
+            takes effect in the next solve.
+        force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
+        data: Further coefficients by name, which a variant's forms read with
+            ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
+            :class:`MeshFunction` and :class:`OnBoundary` objects.
+        wind: w, as d numbers or a NumPy function of the coordinates. It should be divergence-free.
+
+    Raises:
+        InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
+            two; data are malformed; or the velocities on a closed domain's boundary have a net
+            flux.
     """
 
     wind: Data = field(kw_only=True)

@@ -30,12 +30,33 @@ if TYPE_CHECKING:
 
 @frozen(eq=False, kw_only=True, repr=False)
 class Solution(FieldSolution):
-    """A discrete flow. It has all that a :class:`FieldSolution` has.
+    """The computed velocity and pressure of a flow, with its forces and fluxes on the boundary.
+
+    :func:`solve` and :func:`load_solution` return it. It holds plain arrays and needs no backend.
+    As a :class:`FieldSolution`, it also has ``mesh``, ``iterations``, ``unknowns``, ``save`` and
+    ``write_vtu``.
 
     Attributes:
         velocity: Call it with points (n, d) for the values (n, d).
         pressure: Call it with points (n, d) for the values (n,).
         viscosity: The problem's ν: a number, or a :class:`MeshFunction`.
+        history: The L² norm of the lagged fields' change in each step of the iteration.
+        converged: False for the last iterate of a failed or interrupted solve.
+        cell_unknowns: (cells,) how many unknowns of the global system each cell has.
+        method: The method's name and settings.
+        backend: The backend's name.
+
+    Example:
+        Poiseuille's flow:
+
+        >>> import trefftzframe as tf
+        >>> inflow = tf.Velocity(lambda x, y: (6 * y * (1 - y), 0))
+        >>> sides = {"left": inflow, "right": tf.Outflow(), ("bottom", "top"): tf.NoSlip()}
+        >>> problem = tf.Stokes(tf.box_mesh((2, 2)), viscosity=1, boundary=sides)
+        >>> solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=2))
+        >>> u, v = solution.velocity((0.3, 0.5))
+        >>> print(f"{u:.3f}, {solution.flux('right'):.3f}, {solution.force('bottom')[0]:.3f}")
+        1.500, 1.000, 6.000
     """
 
     velocity: MeshFunction
@@ -52,24 +73,50 @@ class Solution(FieldSolution):
 
     @property
     def fields(self) -> Mapping[str, MeshFunction]:
-        """``"velocity"``, ``"pressure"``, and any further fields of the method."""
+        """The fields by name, which are ``"velocity"``, ``"pressure"`` and any further ones."""
         return MappingProxyType(
             {"velocity": self.velocity, "pressure": self.pressure, **self._fields}
         )
 
     def gradient(self, points: ArrayLike) -> Array:
-        """The velocity's gradient: (n, d) -> (n, d, d), with ∂u_i/∂x_j at [:, i, j]."""
+        """Evaluate the velocity's gradient at points.
+
+        Args:
+            points: (n, d) coordinates.
+
+        Returns:
+            (n, d, d) with ∂u_i/∂x_j at [..., i, j].
+
+        Raises:
+            InputError: The points are malformed, or one lies outside the mesh.
+        """
         return self.velocity.gradient(points)
 
     def vorticity(self, points: ArrayLike) -> Array:
-        """curl u: (n, 2) -> (n,), or (n, 3) -> (n, 3)."""
+        """Evaluate the vorticity curl u at points.
+
+        Args:
+            points: (n, d) coordinates.
+
+        Returns:
+            (n,) in 2D, and (n, 3) in 3D.
+
+        Raises:
+            InputError: The points are malformed, or one lies outside the mesh.
+        """
         return derived.curl(self.gradient(points))
 
     def force(self, boundary: BoundaryKey) -> Array:
-        """(d,) the force on the body behind a boundary: −∫ ν (∇u + ∇uᵀ) n − p n.
+        """The force that the fluid exerts on a boundary: −∫ ν (∇u + ∇uᵀ) n − p n.
 
-        The normal points out of the fluid. The stress is the method's own numerical flux, so
-        where u is given it has the penalty's term too.
+        The normal points out of the fluid. The stress is the method's own numerical flux, so where
+        u is given it includes the penalty term.
+
+        Args:
+            boundary: Its name, its number in the mesh file, or a tuple of these for their union.
+
+        Returns:
+            (d,) the force's components.
 
         Raises:
             InputError: The mesh has no such boundary.
@@ -77,11 +124,14 @@ class Solution(FieldSolution):
         return self._facet_forces[self._facets(boundary)].sum(axis=0)
 
     def torque(self, boundary: BoundaryKey, about: ArrayLike | None = None) -> Any:
-        """The moment of :meth:`force`: a number in 2D, counterclockwise, and (3,) in 3D.
+        """The torque that the fluid exerts on a boundary: the moment of the stress about a point.
 
         Args:
-            boundary: The body's boundary.
-            about: A point; by default the origin.
+            boundary: Its name, its number in the mesh file, or a tuple of these for their union.
+            about: The point's d coordinates; by default the origin.
+
+        Returns:
+            A number in 2D, positive if counterclockwise, and a vector (3,) in 3D.
 
         Raises:
             InputError: The boundary or the point is wrong, or the solution was saved in format 1.
@@ -100,7 +150,12 @@ class Solution(FieldSolution):
         return float(moment - point[0] * force[1] + point[1] * force[0])
 
     def flux(self, boundary: BoundaryKey) -> float:
-        """The outward volume flux that the method conserves: ∫ g·n where u is given, else ∫ u·n.
+        """The volume flux out of the domain through a boundary.
+
+        It is the flux that the method conserves: ∫ g·n where u = g is prescribed, else ∫ u·n.
+
+        Args:
+            boundary: Its name, its number in the mesh file, or a tuple of these for their union.
 
         Raises:
             InputError: The mesh has no such boundary.
@@ -111,6 +166,9 @@ class Solution(FieldSolution):
         """The shear stress on a wall: the tangential part of −ν (∇u + ∇uᵀ) n.
 
         The normal points out of the fluid, so the stress points the way that the fluid drags.
+
+        Args:
+            boundary: Its name, its number in the mesh file, or a tuple of these for their union.
 
         Returns:
             Points (n, d), which are the Gauss points of each facet, and the stress (n, d) there.
@@ -125,19 +183,38 @@ class Solution(FieldSolution):
         return points, self._facet_viscosities[facets].reshape(-1, 1) * rate
 
     def error(self, field: str, exact: Data) -> float:
-        """As for any field, but for the pressure it is :meth:`pressure_error`."""
+        """The L² norm of the difference between a field and its exact values.
+
+        The pressure is compared up to a constant on each connected part of the mesh that has no
+        open boundary.
+
+        Args:
+            field: ``"velocity"``, ``"pressure"``, or the name of a further field of the method.
+            exact: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
+
+        Raises:
+            InputError: There is no such field, or the values of ``exact`` do not fit it.
+        """
         return self.pressure_error(exact) if field == "pressure" else super().error(field, exact)
 
     def velocity_error(self, exact: Data) -> float:
-        """‖u − exact‖ in L², where ``exact`` is given as a problem's data are.
+        """The velocity's error ‖u − exact‖ in L².
+
+        Args:
+            exact: d numbers, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
 
         Raises:
-            InputError: Its values have the wrong shape or are not finite.
+            InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
         return self.velocity.distance(exact)
 
     def pressure_error(self, exact: Data) -> float:
-        """‖p − exact‖ in L², up to a constant on each connected part that is closed.
+        """The pressure's error ‖p − exact‖ in L².
+
+        On each connected part of the mesh without an open boundary, a constant does not count.
+
+        Args:
+            exact: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
 
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
@@ -153,9 +230,25 @@ class Solution(FieldSolution):
         window: ArrayLike | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """As :meth:`FieldSolution.plot`, with the quantities ``"speed"`` and ``"vorticity"`` too.
+        """Draw a quantity of the flow, or a slice of it in 3D. This needs no screen.
 
         On a slice, streamlines and vorticity are those of the velocity's part in the plane.
+
+        Args:
+            quantity: ``"speed"``, which is drawn with streamlines; ``"vorticity"``; a field's name,
+                such as ``"pressure"``; ``"cell_unknowns"``; or ``"history"``.
+            path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
+                pyplot, and ``pyplot.show()`` shows it.
+            plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle in
+                z.
+            window: ``((left, right), (bottom, top))``, for a close-up.
+            ax: Matplotlib axes to draw in; by default, those of a new figure.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: An argument is not as above, or the file cannot be written.
         """
         return super().plot(quantity, path, plane=plane, window=window, ax=ax)
 
@@ -165,7 +258,20 @@ class Solution(FieldSolution):
         *,
         fields: Iterable[str] | None = ("velocity", "pressure"),
     ) -> tuple[Any, ...]:
-        """As :meth:`FieldSolution.native`, but by default for velocity and pressure alone."""
+        """Convert velocity and pressure, or other fields, to a backend's own functions.
+
+        Args:
+            backend: A name or a backend object; by default the backend of the solve.
+            fields: The names of the fields, or ``None`` for all.
+
+        Returns:
+            A tuple with a function for each field. It is a ``GridFunction`` for NGSolve, a
+            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy.
+
+        Raises:
+            InputError: A field or the backend is unknown.
+            BackendUnavailable: The backend cannot run here.
+        """
         return super().native(backend, fields=fields)
 
     def _facets(self, boundary: BoundaryKey) -> Array:
@@ -235,13 +341,26 @@ class Solution(FieldSolution):
 
 
 def load_solution(path: PathLike) -> Any:
-    """Read a file that ``save`` wrote. This needs no backend and runs no pickle.
+    """Read a solution from a file that its ``save`` wrote.
+
+    This needs no backend and runs no pickle.
+
+    Args:
+        path: The file.
 
     Returns:
         A :class:`Solution` for a flow, and else a :class:`FieldSolution`.
 
     Raises:
         InputError: The file is missing, damaged, foreign, or of a newer format.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> tf.solve(problem, tf.EmbeddedTrefftz(degree=2)).save("cavity.npz")
+        >>> tf.load_solution("cavity.npz").mesh
+        <Mesh: 8 triangles; boundaries 'left', 'right', 'bottom', 'top'>
     """
     with opened(path) as archive:
         if archive.header["format"] == 1:

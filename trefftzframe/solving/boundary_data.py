@@ -20,10 +20,22 @@ Piece = tuple[str, Data, Array]
 
 @frozen(eq=False)
 class OnBoundary:
-    """A coefficient on exterior facets. ``OnBoundary({"left": 1})`` marks ``c.boundary(name)``.
+    """An entry of a problem's data that is defined on the boundary only.
+
+    A form reads it with ``c.coefficient(name)`` in a boundary integral. One with the values 0 and 1
+    also serves as a marker: ``c.boundary(name)`` is the part of the boundary where it is 1.
 
     Args:
-        values: Data for each of some boundaries, and zero on the others; or data for all.
+        values: A number, d numbers or a function of the coordinates, for the whole boundary; or a
+            dictionary of these by boundary, with zero on the boundaries that it leaves out. The
+            problem raises :class:`InputError` if a boundary is unknown, or if two overlap.
+
+    Example:
+        Dirichlet data, and a marker with which ``c.boundary("hot")`` is the left side:
+
+        >>> import trefftzframe as tf
+        >>> data = {"g": tf.OnBoundary(lambda x, y: x + y), "hot": tf.OnBoundary({"left": 1})}
+        >>> problem = tf.Problem(tf.box_mesh((2, 2)), data)
     """
 
     values: Mapping[BoundaryKey, Data] | Data

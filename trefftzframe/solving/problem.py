@@ -29,6 +29,13 @@ class Problem:
 
     Raises:
         InputError: The mesh cannot be read, or lacks a boundary that the data name.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> data = {"source": lambda x, y: x * y, "g": tf.OnBoundary(0.0)}
+        >>> problem = tf.Problem(tf.box_mesh((2, 2)), data)
+        >>> list(problem.data)
+        ['source', 'g']
     """
 
     mesh: Mesh = field(converter=as_mesh)

@@ -28,15 +28,18 @@ if TYPE_CHECKING:
 
 @frozen(eq=False, kw_only=True, repr=False)
 class FieldSolution:
-    """The named fields that solve any equation. Under MPI, every rank holds all of them.
+    """The computed solution of any equation: its fields by name, and a record of the solve.
+
+    :func:`solve` and :func:`load_solution` return it. It holds plain arrays and needs no backend.
+    Under MPI, every rank holds the whole solution.
 
     A file is written whole or not at all, to exactly the given path. Under MPI, each rank that
     makes the call writes the file, and waits for no other.
 
     Attributes:
-        history: The L² norm of the lagged fields' change in each step.
+        history: The L² norm of the lagged fields' change in each step of the iteration.
         converged: False for the last iterate of a failed or interrupted solve.
-        cell_unknowns: (cells,) each cell's share of the global system.
+        cell_unknowns: (cells,) how many unknowns of the global system each cell has.
         method: The method's name and settings.
         backend: The backend's name.
     """
@@ -58,21 +61,25 @@ class FieldSolution:
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh."""
+        """The mesh on which the fields are defined."""
         return next(iter(self.fields.values())).mesh
 
     @property
     def iterations(self) -> int:
-        """The number of steps."""
+        """The number of steps that the iteration took."""
         return len(self.history)
 
     @property
     def unknowns(self) -> int:
-        """The size of the global system."""
+        """The number of unknowns of the global linear system."""
         return int(self.cell_unknowns.sum())
 
     def error(self, field: str, exact: Data) -> float:
-        """The L² distance of a field from ``exact``, which is given as a problem's data are.
+        """The L² norm of the difference between a field and its exact values.
+
+        Args:
+            field: The field's name.
+            exact: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
 
         Raises:
             InputError: There is no such field, or the values of ``exact`` do not fit it.
@@ -81,6 +88,9 @@ class FieldSolution:
 
     def save(self, path: PathLike) -> None:
         """Write all of the solution, with its mesh, to one file for :func:`load_solution`.
+
+        Args:
+            path: The file, such as ``"flow.npz"``. No suffix is added.
 
         Raises:
             InputError: The file cannot be written.
@@ -91,6 +101,9 @@ class FieldSolution:
         """Write the fields and ``cell_unknowns`` for ParaView; for a flow, the vorticity too.
 
         The cells are Lagrange cells of the solution's degree, or of the mesh's if that is higher.
+
+        Args:
+            path: The file, such as ``"flow.vtu"``. No suffix is added.
 
         Raises:
             InputError: The file cannot be written.
@@ -147,9 +160,19 @@ class FieldSolution:
     def native(
         self, backend: str | Backend | None = None, *, fields: Iterable[str] | None = None
     ) -> tuple[Any, ...]:
-        """Some fields, or all, in a backend's own type; by default that of the solve.
+        """Convert fields to a backend's own functions, for further work in that package.
 
-        NGSolve gives ``GridFunction`` objects, and DOLFINx gives ``fem.Function`` objects.
+        Args:
+            backend: A name or a backend object; by default the backend of the solve.
+            fields: The names of the fields; all by default.
+
+        Returns:
+            A tuple with a function for each field. It is a ``GridFunction`` for NGSolve, a
+            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy.
+
+        Raises:
+            InputError: A field or the backend is unknown.
+            BackendUnavailable: The backend cannot run here.
         """
         functions = [*map(self._field, self.fields if fields is None else fields)]
         assembler = assembler_for(load_backend(backend or self.backend), self.mesh)
