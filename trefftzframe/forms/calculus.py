@@ -14,14 +14,19 @@ class Cells(Protocol):
     """The cells 𝒯_h as a domain of integration."""
 
     def integral(self, integrand: Expression) -> Integral:
-        """The integral of a scalar over the domain."""
+        """Integrate over this domain.
+
+        Args:
+            integrand: A scalar expression.
+        """
 
 
 class Facets(Cells, Protocol):
-    """A set of facets. On the boundary, jump and average are both the trace.
+    """A set of facets as a domain of integration, with its normal, jumps and averages.
 
-    On an interior facet, functions and :attr:`height` have two values, so they must stand
-    inside a jump or an average. A form must not depend on which side comes first.
+    On the boundary, jump and average are both the trace. On an interior facet, functions and
+    :attr:`height` have two values, so they must stand inside a jump or an average. A form must not
+    depend on which side comes first.
     """
 
     @property
@@ -33,25 +38,35 @@ class Facets(Cells, Protocol):
         """The cell's height d|T|/|F| over the facet, as the ratio of the Jacobian determinants."""
 
     def jump(self, value: Expression) -> Expression:
-        """⟦value⟧: the first side minus the second."""
+        """The jump ⟦value⟧: the first side minus the second, or the trace on the boundary.
+
+        Args:
+            value: A scalar, vector or matrix.
+        """
 
     def average(self, value: Expression) -> Expression:
-        """{{value}}: the mean of both sides."""
+        """The average {{value}}: the mean of both sides, or the trace on the boundary.
+
+        Args:
+            value: A scalar, vector or matrix.
+        """
 
 
 class Calculus(Protocol):
-    """What a form may use. Derivatives apply to any expression, up to second order.
+    """The domains, coefficients and operators with which a form is written, for every backend.
 
-    A backend with a calculus of its own needs only the :doc:`basic words </write-a-backend>`.
+    A form gets it as its first argument, ``c``. Derivatives apply to any expression, up to second
+    order. A backend with a calculus of its own needs to implement only the :doc:`basic operations
+    </write-a-backend>`.
     """
 
     @property
     def cells(self) -> Cells:
-        """All cells."""
+        """All cells, as a domain of integration."""
 
     @property
     def interior(self) -> Facets:
-        """The interior facets."""
+        """The interior facets, as a domain of integration."""
 
     @property
     def cell_boundaries(self) -> Facets:
@@ -64,7 +79,7 @@ class Calculus(Protocol):
 
     @property
     def dimension(self) -> int:
-        """d."""
+        """The space dimension d, which is 2 or 3."""
         return NotImplemented
 
     @property
@@ -73,58 +88,128 @@ class Calculus(Protocol):
         return NotImplemented
 
     def boundary(self, marker: str | None = None) -> Facets:
-        """The exterior facets on which the boundary coefficient ``marker`` is 1, or all of them."""
+        """The boundary, or a marked part of it, as a domain of integration.
+
+        Args:
+            marker: The name of a boundary coefficient that is 1 on the wanted facets and 0 on the
+                others. By default, all exterior facets are taken.
+        """
 
     def coefficient(self, name: str) -> Expression:
-        """The number or function that the equation gives under this name."""
+        """A known number or function of the equation, as an expression.
+
+        Args:
+            name: Its name in the problem's data, or in the method's coefficients or lagged fields.
+        """
 
     def grad(self, function: Expression) -> Expression:
-        """The gradient; for a vector, entry (i, j) is ∂u_i/∂x_j."""
+        """The gradient; for a vector, entry (i, j) is ∂u_i/∂x_j.
+
+        Args:
+            function: A scalar or a vector.
+        """
 
     def div(self, function: Expression) -> Expression:
-        """The divergence of a vector, or of each row of a matrix."""
+        """The divergence of a vector, or of each row of a matrix.
+
+        Args:
+            function: A vector or a matrix.
+        """
 
     def laplace(self, function: Expression) -> Expression:
-        """The Laplacian, of each component for a vector."""
+        """The Laplacian, of each component for a vector.
+
+        Args:
+            function: A scalar or a vector.
+        """
 
     def dot(self, left: Expression, right: Expression) -> Expression:
-        """The sum over the last index of the left value and the first of the right one."""
+        """The dot product, which sums over the last index of ``left`` and the first of ``right``.
+
+        Args:
+            left: A vector or a matrix.
+            right: A vector or a matrix.
+        """
 
     def inner(self, left: Expression, right: Expression) -> Expression:
-        """The sum of the products of all entries, for two values of one shape."""
+        """The inner product, which sums the products of corresponding entries.
+
+        Args:
+            left: A scalar, vector or matrix.
+            right: One of the same shape.
+        """
 
     def outer(self, left: Expression, right: Expression) -> Expression:
-        """The matrix with the entries left_i right_j."""
+        """The outer product: the matrix with the entries left_i right_j.
+
+        Args:
+            left: A vector.
+            right: A vector.
+        """
         return NotImplemented
 
     def transpose(self, matrix: Expression) -> Expression:
-        """Aᵀ."""
+        """The transpose Aᵀ.
+
+        Args:
+            matrix: The d × d matrix A.
+        """
         return NotImplemented
 
     def sym(self, matrix: Expression) -> Expression:
-        """(A + Aᵀ) / 2."""
+        """The symmetric part (A + Aᵀ) / 2.
+
+        Args:
+            matrix: The d × d matrix A.
+        """
         return NotImplemented
 
     def trace(self, matrix: Expression) -> Expression:
-        """The sum of the diagonal."""
+        """The trace of A, which is the sum of its diagonal.
+
+        Args:
+            matrix: The d × d matrix A.
+        """
         return NotImplemented
 
     def exp(self, value: Expression) -> Expression:
-        """The exponential of a known scalar."""
+        """The exponential function.
+
+        Args:
+            value: A scalar without test or trial function.
+        """
         return NotImplemented
 
     def log(self, value: Expression) -> Expression:
-        """The natural logarithm of a known scalar."""
+        """The natural logarithm.
+
+        Args:
+            value: A scalar without test or trial function.
+        """
         return NotImplemented
 
     def sqrt(self, value: Expression) -> Expression:
-        """The root of a known scalar."""
+        """The square root.
+
+        Args:
+            value: A scalar without test or trial function.
+        """
         return NotImplemented
 
     def min(self, left: Expression, right: Expression) -> Expression:
-        """The smaller of two known scalars."""
+        """The pointwise minimum of two scalars.
+
+        Args:
+            left: A scalar without test or trial function.
+            right: Another one.
+        """
         return NotImplemented
 
     def max(self, left: Expression, right: Expression) -> Expression:
-        """The larger of two known scalars."""
+        """The pointwise maximum of two scalars.
+
+        Args:
+            left: A scalar without test or trial function.
+            right: Another one.
+        """
         return NotImplemented

@@ -14,10 +14,11 @@ from trefftzframe.runtime.errors import InputError
 
 @frozen(eq=False)
 class Coefficient:
-    """A known piecewise polynomial in a form.
+    """A known piecewise polynomial, which a form reads with ``c.coefficient(name)``.
 
     Attributes:
-        values: Coefficients (rows, n), or (rows, d, n) for a vector, with a row per owned cell.
+        values: Its coefficients in the orthonormal basis: (rows, n), or (rows, d, n) for a vector,
+            with a row for each cell that this process owns.
         degree: The polynomial degree.
         on_boundary: If true, there is a row per exterior facet of the whole mesh instead: a
             polynomial on the facet's cell, of which only the trace on that facet counts.
@@ -29,7 +30,13 @@ class Coefficient:
 
     @classmethod
     def constant(cls, values: Array, dimension: int, on_boundary: bool = False) -> "Coefficient":
-        """The function with one value (rows,) or (rows, d) on each cell or exterior facet."""
+        """Make a piecewise constant coefficient from its values.
+
+        Args:
+            values: (rows,), or (rows, d) for a vector, with a row for each owned cell.
+            dimension: The space dimension d.
+            on_boundary: If true, the rows are the exterior facets of the whole mesh instead.
+        """
         return cls(values[..., None] / constant_value(dimension), 0, on_boundary)
 
     @property

@@ -12,22 +12,40 @@ from trefftzframe.runtime.errors import InputError
 
 @frozen
 class Field:
-    """P^degree on each cell, or [P^degree]^d if ``vector``. A negative degree gives {0}."""
+    """A named discontinuous polynomial space, for an unknown or for a test function.
+
+    Attributes:
+        name: Its name. A solution lists an unknown under it.
+        degree: The total polynomial degree on each cell. A negative degree gives the space {0}.
+        vector: Whether it is [P^degree]^d, with d components, and not P^degree.
+    """
 
     name: str
     degree: int
     vector: bool = False
 
     def shape(self, dimension: int) -> tuple[int, ...]:
-        """The shape of one cell's coefficients: (n,), or (d, n) for a vector."""
+        """The shape of one cell's coefficients: (n,), or (d, n) for a vector.
+
+        Here n is the dimension of P^degree.
+
+        Args:
+            dimension: The space dimension d.
+        """
         size = basis_size(dimension, self.degree)
         return (dimension, size) if self.vector else (size,)
 
 
 @frozen(slots=False)
 class ProductSpace:
-    """The product of some fields. A member is an array (cells, size): field after field, and
-    within a vector field, component after component.
+    """The product of some fields' spaces, with the layout of its coefficients.
+
+    A member is an array (cells, size). Each row holds field after field, and within a vector field,
+    component after component.
+
+    Attributes:
+        dimension: The space dimension d.
+        fields: The factors, in the order of their coefficients.
     """
 
     dimension: int
@@ -39,12 +57,12 @@ class ProductSpace:
 
     @property
     def size(self) -> int:
-        """The number of functions on one cell."""
+        """The number of basis functions on one cell, over all fields."""
         return self._ends[-1]
 
     @cached_property
     def degrees(self) -> Array:
-        """(size,) the polynomial degree of each function."""
+        """(size,) the polynomial degree of each basis function of a cell."""
         degrees = np.zeros(self.size, dtype=int)
         for field in self.fields:
             indices = multi_indices(self.dimension, field.degree)
@@ -62,12 +80,30 @@ class ProductSpace:
         return np.flatnonzero(kept)
 
     def span(self, field: Field) -> slice:
-        """Where a field lies among the functions of a cell."""
+        """The slice of a cell's coefficients that belongs to one field.
+
+        Args:
+            field: One of the space's fields.
+
+        Raises:
+            InputError: The space has no such field.
+        """
         if field not in self.fields:
             raise InputError(f"{field} is not one of the fields of the space: {self.fields}")
         position = self.fields.index(field)
         return slice(*self._ends[position : position + 2])
 
     def part(self, member: Array, field: Field) -> Array:
-        """A view of one field's coefficients: (cells, size) -> (cells, n) or (cells, d, n)."""
+        """Pick one field's coefficients out of a member of the space.
+
+        Args:
+            member: (cells, size) the coefficients of all fields.
+            field: One of the space's fields.
+
+        Returns:
+            A view (cells, n), or (cells, d, n) for a vector field.
+
+        Raises:
+            InputError: The space has no such field.
+        """
         return member[:, self.span(field)].reshape(len(member), *field.shape(self.dimension))

@@ -8,16 +8,28 @@ from trefftzframe.flow import EmbeddedTrefftz
 
 @frozen
 class RelaxedTrefftz(EmbeddedTrefftz):
-    """:class:`~trefftzframe.EmbeddedTrefftz` with the momentum tested in [P^(k-3)]^d.
+    """The embedded Trefftz method for flows with fewer local constraints.
 
-    The constraints then no longer fix the pressure within a cell, and left like that it does not
-    converge. So the mass equation gets the consistent term −δ (−νΔu + w·∇u + ∇p − f, ∇q), with
-    δ = h² / (32 (k⁴ ν + k² h ‖w‖)): a thirty times larger δ spoils the velocity, and a thirty times
-    smaller one the pressure.
+    The momentum equation is tested in [P^(k-3)]^d instead of [P^(k-2)]^d. The constraints then no
+    longer fix the pressure within a cell, and left like that it does not converge. So the mass
+    equation gets the consistent term −δ (−νΔu + w·∇u + ∇p − f, ∇q), with δ = h² / (32 (k⁴ ν + k² h
+    ‖w‖)): a thirty times larger δ spoils the velocity, and a thirty times smaller one the pressure.
+
+    Args:
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
+        penalty: The factor in the interior penalty σ = penalty · k² · ν / h_F. With ``"auto"``, it
+            is computed for each cell so that the form is coercive: see :doc:`/penalty`.
+        facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over it,
+            or that of the cell that comes ``"first"`` in the mesh. It has no effect on a computed
+            penalty.
+
+    Raises:
+        InputError: An argument is out of range.
     """
 
     @property
     def momentum_test(self) -> Field:
+        """The space [P^(k-3)]^d of the functions that test the local momentum equation."""
         return Field("momentum", self.velocity.degree - 3, vector=True)
 
     def forms(self) -> list[Form]:
