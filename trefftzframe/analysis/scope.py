@@ -17,7 +17,7 @@ TIMES_A_SOLVE = 10
 
 
 class NotApplicable(InputError):
-    """An object or a statement of the theory does not exist for this method or problem."""
+    """Raised where a part of the theory does not apply to a method or a problem."""
 
 
 def require_scope(

@@ -13,9 +13,15 @@ HEIGHT = 0.41
 
 
 def schaefer_turek(mesh: Mesh | None = None) -> Case:
-    """Case 2D-1, by default on :func:`~trefftzframe.mesh.cylinder_channel_mesh`'s mesh.
+    """Schäfer and Turek's benchmark 2D-1: steady flow around a cylinder at Reynolds number 20.
 
-    The reference values and intervals are those that the paper cites.
+    Args:
+        mesh: A mesh of the channel; by default that of
+            :func:`~trefftzframe.mesh.cylinder_channel_mesh`.
+
+    Returns:
+        The case. Its references are the drag and lift coefficients and the pressure difference
+        across the cylinder, with the values and intervals that the paper cites.
 
     Raises:
         InputError: The mesh lacks ``"inlet"``, ``"outlet"``, ``"wall"`` or ``"cylinder"``.
@@ -33,7 +39,15 @@ def schaefer_turek(mesh: Mesh | None = None) -> Case:
 
 
 def schaefer_turek_3d(mesh: Mesh | None = None) -> Case:
-    """Case 3D-1Z, with Braack and Richter's (2006) reference values.
+    """Schäfer and Turek's benchmark 3D-1Z: steady flow around a cylinder at Reynolds number 20.
+
+    Args:
+        mesh: A mesh of the channel; by default that of
+            :func:`~trefftzframe.mesh.cylinder_channel_mesh_3d`.
+
+    Returns:
+        The case. Its references are the drag and lift coefficients and the pressure difference
+        across the cylinder, with Braack and Richter's (2006) values.
 
     Raises:
         InputError: The mesh lacks ``"inlet"``, ``"outlet"``, ``"wall"`` or ``"cylinder"``.

@@ -18,8 +18,22 @@ def kovasznay(level: int = 2, viscosity: float = 1.0) -> Case:
     u = (1 − exp(λx) cos 2πy, λ/(2π) exp(λx) sin 2πy) and p = const − exp(2λx)/2, with no force
     and λ = 1/(2ν) − (1/(4ν²) + 4π²)^(1/2).
 
+    Args:
+        level: Which of the five meshes to take, from 0 to 4.
+        viscosity: ν.
+
+    Returns:
+        The Navier-Stokes problem with u given on the boundary, and its exact solution.
+
     Raises:
         InputError: The level is not 0 to 4, or the viscosity is not positive.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> from trefftzframe.cases import kovasznay
+        >>> case = kovasznay(level=0)
+        >>> list(case.errors(tf.solve(case.problem, case.method)))
+        ['velocity_error', 'pressure_error']
     """
     require_integer("level", level, 0, 4)
     require_positive("viscosity", viscosity)
@@ -43,6 +57,13 @@ def abc_flow(boxes: int = 3, viscosity: float = 1.0) -> Case:
 
     u = (sin z + cos y, sin x + cos z, sin y + cos x), p = const − |u|²/2 and f = ν u.
     Its convection is a gradient, so a wrong convection term shows mostly in the pressure.
+
+    Args:
+        boxes: The number of boxes along each edge of the cube.
+        viscosity: ν.
+
+    Returns:
+        The Navier-Stokes problem with u given on the boundary, and its exact solution.
 
     Raises:
         InputError: An argument is not positive.

@@ -14,9 +14,15 @@ EXTREMA = {1000: (-0.3885698, 0.3769447, -0.5270771), 100: (-0.2140424, 0.179572
 
 
 def cavity(reynolds: float = 1000, boxes: int = 16) -> Case:
-    """The unit square with u = (1, 0) on top, on a cosine-graded grid of boxes × boxes.
+    """The lid-driven cavity: the unit square with u = (1, 0) on top and no slip elsewhere.
 
-    At Re = 100 and 1000 its references are the velocity's extrema on the centre lines.
+    Args:
+        reynolds: The Reynolds number, 1/ν.
+        boxes: The number of boxes along each side. The grid is cosine-graded towards the sides.
+
+    Returns:
+        The case. At Re = 100 and 1000 its references are the velocity's extrema on the centre
+        lines; at other Reynolds numbers it has none.
 
     Raises:
         InputError: An argument is not positive.

@@ -35,7 +35,19 @@ def build_parser() -> ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 1 for a failed solve or check, and 2 for bad input."""
+    """Run the ``trefftzframe`` command: print its report, or an error on standard error.
+
+    Args:
+        arguments: The words after the program's name, such as ``["mesh", "pipe.msh"]``; by default
+            those of ``sys.argv``.
+
+    Returns:
+        The exit status. It is 0 for success, 1 for a failed solve or check, 2 for bad input or an
+        unavailable backend, and 130 after Ctrl-C.
+
+    Raises:
+        SystemExit: After ``--help`` or ``--version``.
+    """
     try:
         with together():  # one rank alone may fail to read or write a file
             options = build_parser().parse_args(arguments)

@@ -20,16 +20,17 @@ if TYPE_CHECKING:
 
 @frozen
 class Convergence:
-    """L² errors with least-squares fits: e ≈ C h^order in h, and e ≈ C exp(−order · k) in k.
+    """The result of a convergence study: the L² errors of each run, and their fitted orders.
 
-    Like its table, it iterates over the runs, and has ``column`` and ``where``.
+    The orders are least-squares fits of e ≈ C h^order in the mesh size h, or of e ≈ C exp(−order ·
+    k) in the degree k. Iterating gives a dictionary for each run, and ``str`` gives a table.
 
     Attributes:
         table: ``h``, ``degree``, ``unknowns``, ``iterations`` and the errors of each run, as
             ``velocity_error`` and so on. h is the d-th root of the mean cell volume.
-        variable: ``"h"`` or ``"degree"``.
-        velocity_order: The fitted order of the velocity, or NaN if there is none.
-        pressure_order: Likewise.
+        variable: What varies: ``"h"`` or ``"degree"``.
+        velocity_order: The fitted order of the velocity, or NaN if it has no exact values.
+        pressure_order: The fitted order of the pressure, or NaN if it has no exact values.
     """
 
     table: Table
@@ -44,20 +45,44 @@ class Convergence:
         return len(self.table)
 
     def column(self, name: str) -> list[Any]:
-        """As :meth:`Table.column`."""
+        """List a column of the table, such as ``"velocity_error"``, with a value for each run.
+
+        Args:
+            name: The column's name.
+
+        Raises:
+            InputError: There is no such column.
+        """
         return self.table.column(name)
 
     def where(self, **values: Any) -> Table:
-        """As :meth:`Table.where`."""
+        """Return the table of those runs that have the given values.
+
+        Args:
+            **values: The value that each named column must have, as in ``where(degree=3)``.
+
+        Raises:
+            InputError: There is no such column.
+        """
         return self.table.where(**values)
 
     @property
     def orders(self) -> dict[str, float]:
-        """The fitted order of each field."""
+        """The fitted order of each field, by the field's name."""
         return _orders(self.table, self.variable)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The errors against the variable, with their orders; written to ``path`` if given."""
+        """Draw each field's error against h or the degree, with its order in the legend.
+
+        Args:
+            path: A picture file to write, if any.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         from trefftzframe.output.figures import as_label, new_figure, write_figure
 
         figure = new_figure((5.5, 3.8), path)
@@ -84,12 +109,33 @@ def convergence_in_h(
     backend: str | Backend | None = None,
     driver: FixedPointDriver | None = None,
 ) -> Convergence:
-    """Solve one problem with a known solution on several meshes.
+    """Solve one problem with a known solution on several meshes, and fit the orders in h.
+
+    Args:
+        cases: The problem on each mesh, as a :class:`~trefftzframe.cases.Case` with its exact
+            solution.
+        method: The method for all runs. The cases' own methods are not used.
+        backend: A name such as ``"ngsolve"``, or the result of :func:`~trefftzframe.load_backend`.
+            The default is ``"numpy"``, and ``"dolfinx"`` on several MPI ranks.
+        driver: The nonlinear iteration; :class:`~trefftzframe.Automatic` by default.
+
+    Returns:
+        The L² errors of each run, and the orders of e ≈ C h^order.
 
     Raises:
         InputError: A case has no exact solution, the cases know different fields, or there are
             not two mesh sizes.
         NotConverged: A solve failed; :func:`sweep` records failures instead.
+
+    Example:
+        >>> from trefftzframe import EmbeddedTrefftz
+        >>> from trefftzframe.cases import kovasznay
+        >>> from trefftzframe.studies import convergence_in_h
+        >>> study = convergence_in_h([kovasznay(0), kovasznay(1)], EmbeddedTrefftz(degree=3))
+        >>> study.column("unknowns")
+        [476, 1904]
+        >>> study.velocity_order > 3
+        True
     """
     return _study([(case, method) for case in cases], "h", backend, driver)
 
@@ -100,7 +146,17 @@ def convergence_in_k(
     backend: str | Backend | None = None,
     driver: FixedPointDriver | None = None,
 ) -> Convergence:
-    """Solve one problem with a known solution by methods of several degrees.
+    """Solve one problem with a known solution at several degrees k, and fit the rates in k.
+
+    Args:
+        case: The problem, with its exact solution. Its own method is not used.
+        methods: The method for each run.
+        backend: A name such as ``"ngsolve"``, or the result of :func:`~trefftzframe.load_backend`.
+            The default is ``"numpy"``, and ``"dolfinx"`` on several MPI ranks.
+        driver: The nonlinear iteration; :class:`~trefftzframe.Automatic` by default.
+
+    Returns:
+        The L² errors of each run, and the orders of e ≈ C exp(−order · k).
 
     Raises:
         InputError: The case has no exact solution, or there are not two degrees.

@@ -36,6 +36,19 @@ def sweep(
 
     Raises:
         InputError: The parameters or a result are malformed, or the file is another sweep's.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> from trefftzframe.studies import sweep
+        >>> def run(boxes, degree):
+        ...     problem = tf.Stokes(tf.box_mesh((boxes, boxes)), 1, tf.Velocity((1, 0)))
+        ...     return {"unknowns": tf.solve(problem, tf.EmbeddedTrefftz(degree)).unknowns}
+        >>> sweep(run, {"boxes": [1, 2], "degree": [2, 3]})
+        boxes  degree  converged  unknowns
+            1       2        yes        20
+            1       3        yes        28
+            2       2        yes        80
+            2       3        yes       112
     """
     grid = {name: _values(name, values) for name, values in parameters.items()}
     file = None if checkpoint is None else Checkpoint(checkpoint, list(grid))

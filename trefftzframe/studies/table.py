@@ -34,7 +34,10 @@ class Table:
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
     def column(self, name: str) -> list[Any]:
-        """A column's values, with ``None`` where a row has none.
+        """List a column's values, with ``None`` where a row has none.
+
+        Args:
+            name: The column's name.
 
         Raises:
             InputError: There is no such column.
@@ -44,7 +47,10 @@ class Table:
         return [row.get(name) for row in self.rows]
 
     def where(self, **values: Any) -> "Table":
-        """The rows that have these values.
+        """Return the table of those rows that have the given values.
+
+        Args:
+            **values: The value that each named column must have, as in ``where(degree=3)``.
 
         Raises:
             InputError: There is no such column.
@@ -53,9 +59,18 @@ class Table:
         return Table(row for i, row in enumerate(self) if all(c[i] == v for c, v in columns))
 
     def plot(self, x: str, y: str, by: str | None = None, path: PathLike | None = None) -> "Figure":
-        """Column ``y`` against ``x``, with a line for each value of ``by``. Failures are gaps.
+        """Draw one column against another. A failed run leaves a gap.
 
         An axis is logarithmic if its values are positive and span more than a decade.
+
+        Args:
+            x: The column on the horizontal axis.
+            y: The column on the vertical axis.
+            by: A column for each of whose values a line is drawn; by default there is one line.
+            path: A picture file to write, if any.
+
+        Returns:
+            The Matplotlib figure.
 
         Raises:
             InputError: There is no such column, or ``path`` cannot be written.

@@ -30,11 +30,12 @@ MALFORMED = {
 
 
 class BackendContract:
-    """Subclass it under a name that starts with ``Test``, and give it a fixture ``backend``.
+    """The pytest tests that every backend must pass.
 
-    The fixture returns a name or a :class:`~trefftzframe.backends.Backend`. The tests run on one
-    process, in 2D and 3D, on straight and curved cells of both orientations. No expected value
-    comes from another backend.
+    Subclass it under a name that starts with ``Test``, and give it a fixture ``backend`` that
+    returns a name or a :class:`~trefftzframe.backends.Backend`. The tests run on one process, in 2D
+    and 3D, on straight and curved cells of both orientations. No expected value comes from another
+    backend.
     """
 
     @pytest.fixture(params=MESHES)

@@ -28,18 +28,37 @@ _SEEDS = st.integers(0, 2**32 - 1)
 
 @frozen
 class Waves:
-    """A smooth vector field of (x, y) or (x, y, z): four plane waves, which a seed chooses."""
+    """A smooth vector field of (x, y) or (x, y, z): the sum of four random plane waves.
+
+    Attributes:
+        seed: Chooses the waves.
+        size: A factor on their amplitudes.
+    """
 
     seed: int
     size: float = 1.0
 
     def __call__(self, *x: Array) -> Array:
-        """The values (d, points)."""
+        """Evaluate the field at points.
+
+        Args:
+            *x: The d coordinates, each an array (points,).
+
+        Returns:
+            (d, points) the values.
+        """
         amplitudes, numbers, phases = self.parts(len(x))
         return amplitudes.T @ np.sin(numbers @ np.array(x) + phases)
 
     def parts(self, dimension: int) -> tuple[Array, Array, Array]:
-        """The amplitudes (4, d), the wave vectors (4, d) and the phases (4, 1)."""
+        """The parameters of the four waves a sin(k·x + φ).
+
+        Args:
+            dimension: The space dimension d.
+
+        Returns:
+            The amplitudes a (4, d), the wave vectors k (4, d) and the phases φ (4, 1).
+        """
         amplitudes, numbers, phases = np.random.default_rng(self.seed).normal(
             size=(3, 4, dimension)
         )
@@ -48,12 +67,12 @@ class Waves:
 
 @frozen
 class RandomField:
-    """A discrete velocity, neither continuous nor divergence-free.
+    """A random discrete convection field, neither continuous nor divergence-free.
 
     Attributes:
-        seed: Chooses it.
-        roughness: The share of independent coefficients; the rest is :class:`Waves`.
-        reach: How far towards the edge of the admissible ball it lies, between 0 and 1.
+        seed: Chooses the field.
+        roughness: The share of independent random coefficients; the rest is smooth :class:`Waves`.
+        reach: Its norm as a fraction of the admissible ball's radius, between 0 and 1.
     """
 
     seed: int
@@ -61,7 +80,15 @@ class RandomField:
     reach: float
 
     def within(self, radius: float, theory: Theory) -> Array:
-        """The coefficients (cells, d n), scaled to ``reach`` times ``radius`` in the resolution."""
+        """Make the field on a mesh, scaled so that its resolution is ``reach`` times ``radius``.
+
+        Args:
+            radius: The radius of the admissible ball, in the norm |w|_{h,d}.
+            theory: Gives the mesh, the degree and that norm.
+
+        Returns:
+            (cells, d n) the field's coefficients.
+        """
         smooth, owned = theory.field(Waves(self.seed)), theory.mapping.partition.owned
         rough = np.random.default_rng(self.seed).normal(size=smooth.shape)[owned]
         w = (1 - self.roughness) * smooth / np.linalg.norm(smooth)
@@ -71,7 +98,17 @@ class RandomField:
 
 @frozen(repr=False)
 class Sample:
-    """One example. Its force is ν² times ``force``, and its walls are at rest."""
+    """One generated test case: a Navier-Stokes problem with no slip on the whole boundary.
+
+    Its ``repr`` is code that makes it again.
+
+    Attributes:
+        mesh: The mesh.
+        degree: The degree k of the method.
+        viscosity: ν.
+        force: The force divided by ν².
+        fields: The convection fields at which the Oseen problem is examined.
+    """
 
     mesh: Mesh
     degree: int
@@ -90,10 +127,13 @@ class Sample:
 
 @st.composite
 def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
-    """Stretched, graded and jittered boxes of up to 18 triangles or 12 tetrahedra.
+    """A strategy for stretched, graded and jittered boxes of up to 18 triangles or 12 tetrahedra.
 
     They are numbered at random. The more they are graded from one corner, the less they are
     stretched: both at once would cost the default penalty the coercivity that the theorems assume.
+
+    Args:
+        dimension: The space dimension, 2 or 3.
     """
     require_integer("dimension", dimension, 2, 3)
     choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
@@ -112,30 +152,41 @@ def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
 
 
 def degrees(dimension: int = 2) -> st.SearchStrategy[int]:
-    """3 to 5 in 2D, and 3 or 4 in 3D. Below 3 the reduced Trefftz space does not depend on w."""
+    """A strategy for the degree k: 3 to 5 in 2D, and 3 or 4 in 3D.
+
+    Below 3, the reduced Trefftz space does not depend on the convection field.
+
+    Args:
+        dimension: The space dimension, 2 or 3.
+    """
     return st.integers(3, 5 if dimension == 2 else 4)
 
 
 def viscosities() -> st.SearchStrategy[float]:
-    """From 0.001 to 10, drawn by the exponent."""
+    """A strategy for viscosities from 0.001 to 10, drawn on a logarithmic scale."""
     return st.floats(-2, 2).map(lambda exponent: 10 ** (exponent - 1))
 
 
 def fields() -> st.SearchStrategy[RandomField]:
-    """Smooth and rough velocities, from near the centre to near the edge of a ball."""
+    """A strategy for smooth and rough convection fields, at 0.1 to 0.95 of a ball's radius."""
     # Hypothesis starts with the numbers nearest to zero, which thus give a typical field.
     roughness = st.floats(-0.5, 0.5).map(lambda x: 0.5 + x)
     return st.builds(RandomField, _SEEDS, roughness, st.floats(0, 0.85).map(lambda x: 0.95 - x))
 
 
 def forces() -> st.SearchStrategy[Waves]:
-    """Smooth forces, which have a gradient part and a solenoidal one."""
+    """A strategy for smooth forces, which have a gradient part and a solenoidal one."""
     return st.builds(Waves, _SEEDS, st.floats(1, 5))
 
 
 @st.composite
 def samples(draw: st.DrawFn, dimension: int = 2, degree: int | None = None) -> Sample:
-    """All of these together, of any degree or of the given one."""
+    """A strategy for test cases, each a mesh, a degree, a viscosity, a force and three fields.
+
+    Args:
+        dimension: The space dimension, 2 or 3.
+        degree: The degree of all samples; by default it is drawn too.
+    """
     three = st.lists(fields(), min_size=3, max_size=3, unique_by=lambda field: field.seed)
     data = draw(viscosities()), draw(forces()), tuple(draw(three))
     # Hypothesis steers the last choices first, and the bounds depend most on the mesh.

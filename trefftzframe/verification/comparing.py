@@ -39,15 +39,28 @@ def compare(
         problem: A flow, or any other problem.
         method: A method for it.
         backends: Names or backend objects; by default all that are installed.
-        driver: The iteration, as in :func:`~trefftzframe.solve`.
-        tolerance: The largest difference that counts as agreement; by default 1e-9, and 1e-6 on
-            a curved mesh.
+        driver: The nonlinear iteration; :class:`~trefftzframe.Automatic` by default.
+        tolerance: The largest difference that counts as agreement; by default 1e-9, and 1e-6 on a
+            curved mesh.
+
+    Returns:
+        The differences at each stage. It is true if the backends agree, and prints as a table.
 
     Raises:
         InputError: Fewer than two different backends are given, or an argument is wrong.
         BackendUnavailable: One is broken, a given one is missing, or only one is installed.
         NotConverged: The backends agree until all of them fail. If only some fail, that is a
             difference.
+
+    Example:
+        Two settings of one backend count as two backends:
+
+        >>> import trefftzframe as tf
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> other = tf.load_backend("numpy", linear_solver="superlu")
+        >>> tf.compare(problem, tf.EmbeddedTrefftz(degree=2), ["numpy", other]).agree
+        True
     """
     require_pair(problem, method)
     if tolerance is None:

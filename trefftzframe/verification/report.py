@@ -26,7 +26,9 @@ class Difference:
 
 @frozen
 class Comparison:
-    """What :func:`compare` found. ``str`` gives a table.
+    """The differences between backends that :func:`compare` found.
+
+    ``str`` gives a table. It is true if the backends agree, so ``assert compare(...)`` is a test.
 
     Attributes:
         backends: The backends that ran.
@@ -55,7 +57,7 @@ class Comparison:
         return self.agree
 
     def as_dict(self) -> dict[str, Any]:
-        """The same for JSON. An infinite difference becomes ``None``."""
+        """All attributes as JSON values. An infinite difference becomes ``None``."""
         return {
             "agree": self.agree,
             "first_difference": self.first_difference,

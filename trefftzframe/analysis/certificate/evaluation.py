@@ -33,17 +33,38 @@ def certify(
     memory: float = 4e9,
     progress: bool | None = None,
 ) -> Certificate:
-    """Run Picard's iteration, and compute the theory's constants along it.
+    """Check numerically whether the paper's theory covers a flow problem and a method.
 
-    If the iteration fails, the certificate says so, and ``converged`` is false. ``progress`` shows
-    each stage on standard error; by default, if that is a terminal. The other arguments are those
-    of :class:`Theory`.
+    It runs Picard's iteration, computes the contraction, resolution and stability constants along
+    it, and tests the theorems' conditions with them. The result is evidence, and no proof.
+
+    Args:
+        problem: The flow.
+        method: :class:`EmbeddedTrefftz`, a variant, or :class:`StandardDG`.
+        backend: A name such as ``"ngsolve"``, or the result of :func:`~trefftzframe.load_backend`;
+            ``"numpy"`` by default.
+        weights: The weights C_W and C_J of the gradient's and the jump's term in the resolution
+            |w|_{h,d}. Zero gives the smallest norm for which the local estimates hold.
+        memory: Refuse a problem whose analysis would take more bytes.
+        progress: Show each stage on standard error; by default, if that is a terminal.
+
+    Returns:
+        The constants and the verdicts; print it for a report. If the iteration fails, it says so,
+        and its ``converged`` is false.
 
     Raises:
-        InputError: An argument is malformed, the problem is too large, or it lies outside the
-            analysis, as :class:`Theory` says.
+        InputError: An argument is malformed, or the problem is too large.
+        NotApplicable: There are several MPI ranks; the method is not one for flows, has a third
+            field or lags more than the velocity; or no boundary gives the whole velocity.
         BackendUnavailable: The backend cannot run here.
         NotConverged: Not even the first Oseen problem has a solution.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), 1, tf.NoSlip(), lambda x, y: (y, -x))
+        >>> certificate = tf.certify(problem, tf.EmbeddedTrefftz(degree=3))
+        >>> certificate.converged, certificate.contracts
+        (True, True)
     """
     theory = Theory(problem, method, backend, weights=weights, memory=memory)
     notes = departures(problem, method, theory.mapping)

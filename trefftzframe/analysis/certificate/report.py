@@ -25,46 +25,49 @@ def _figure(label: str, basis: str = "computed") -> Any:
 
 @frozen(eq=False, kw_only=True, repr=False)
 class Certificate:
-    """What :func:`certify` found. ``str`` gives the report.
+    """The constants and verdicts that :func:`certify` found. ``str`` gives the report.
 
-    A figure or a verdict that does not apply is ``None``, and :attr:`notes` says why. u is the
-    last Picard iterate.
+    A figure or a verdict that does not apply is ``None``, and :attr:`notes` says why. u is the last
+    Picard iterate, S_r is Picard's map from a convection field to the velocity, and 1,h is the DG
+    norm of H¹.
 
     Attributes:
         subject: The problem, the method and the backend.
         converged: Whether Picard's iteration converged.
         changes: The 1,h norm of each step's change.
-        indicator: (cells,) each cell's share of the resolution of u, in the mesh's order.
+        indicator: (cells,) the resolution of u on each cell, in the mesh's order.
         notes: What lies outside the theory, and which figures still mean something.
         contraction: L, the largest norm of the derivative of S_r over the iterates, in 1,h.
-        contraction_at_solution: That norm at u.
+        contraction_at_solution: The norm of that derivative at u.
         rate: The spectral radius of that derivative, which is Picard's final rate.
         error_bound: A bound of the 1,h distance of u from the discrete solution. For L < 1 it is
             Banach's, L / (1 − L) times the last change, but at least round-off. Otherwise it is
             Newton and Kantorovich's.
-        uniqueness_radius: No other discrete solution is nearer to u in the 1,h norm, by Newton
-            and Kantorovich's theorem. It is at most ‖u‖_{1,h}.
-        resolution: The largest :class:`Resolution` of an iterate.
-        c4: An upper bound of C₄.
-        c_gamma: An upper bound of C_γ.
-        local_stability_at_rest: α₀.
-        local_stability: α_u. This and the next figures are those of :class:`OseenStep`.
-        reduced_local_stability_at_rest: α₀ of the reduced operator.
-        reduced_local_stability: α_u of the reduced operator.
-        coercivity: At u.
-        reduced_inf_sup: At u.
-        inf_sup: At u.
-        energy_constant: C_S, the largest over the iterates.
-        convection_continuity: β_c.
-        brouwer_radius: C_γ C_S h^(1−d/4) ‖f‖ / ν².
-        small_data: Λ ‖f‖ / ν².
+        uniqueness_radius: No other discrete solution is nearer to u in the 1,h norm, by Newton and
+            Kantorovich's theorem. It is at most ‖u‖_{1,h}.
+        resolution: The largest |w|_{h,d} of an iterate w. This norm, :class:`Resolution`, is small
+            where the cells resolve the convection.
+        c4: An upper bound of C₄ in the inverse inequality ‖r‖_{L⁴} ≤ C₄ h^(−d/4) ‖r‖_{L²}.
+        c_gamma: An upper bound of C_γ in ν |w|_{h,d} ≤ C_γ h^(1−d/4) ‖w‖_{1,h}.
+        local_stability_at_rest: α₀, the stability constant of the local Stokes operator (w = 0).
+        local_stability: α_u, the stability constant of the local Oseen operator at w = u.
+        reduced_local_stability_at_rest: α₀ of the reduced local operator, which has no pressure.
+        reduced_local_stability: α_u of the reduced local operator.
+        coercivity: The coercivity constant of the Oseen form on the reduced Trefftz space, at u.
+        reduced_inf_sup: The inf-sup constant of the reduced coupled form, at u.
+        inf_sup: The inf-sup constant of the full coupled form, at u.
+        energy_constant: C_S in ν ‖S_r(w)‖_{1,h} ≤ C_S ‖f‖, the largest over the iterates.
+        convection_continuity: β_c, the convection form's continuity constant, from below.
+        brouwer_radius: C_γ C_S h^(1−d/4) ‖f‖ / ν², which bounds the resolution of S_r(w).
+        small_data: Λ ‖f‖ / ν², the size of the data in the uniqueness theorem.
         mesh_smallness: C_res C_γ h^(1−d/4) ‖f‖ / ν², with the unknown factor of C_res as 1.
         contracts: Whether ``contraction`` is below 1.
         resolution_condition: Whether ``resolution`` is below α₀.
         reduced_resolution_condition: Whether it is below the reduced α₀, which is all that the
             reduced formulation needs.
-        brouwer_condition: Whether ``brouwer_radius`` is below 1 and both α₀.
-        small_data_condition: Whether ``small_data`` and ``mesh_smallness`` are at most 1/4.
+        brouwer_condition: Whether ``brouwer_radius`` is below 1 and both α₀, for existence.
+        small_data_condition: Whether ``small_data`` and ``mesh_smallness`` are at most 1/4, for
+            uniqueness.
     """
 
     subject: str
@@ -109,11 +112,14 @@ class Certificate:
         return {n: _plain(getattr(self, n)) for n in names} | {"basis": basis, "caveat": CAVEAT}
 
     def plot(self, path: PathLike | None = None, *, plane: tuple[str, float] | None = None) -> Any:
-        """Draw :attr:`indicator`, and return the Matplotlib figure.
+        """Draw the resolution of u on each cell, :attr:`indicator`.
 
         Args:
             path: A picture file to write.
             plane: The slice of a 3D mesh, such as ``("z", 0.5)``; by default the middle in z.
+
+        Returns:
+            The Matplotlib figure.
 
         Raises:
             InputError: The file cannot be written, or the plane misses the mesh.

@@ -23,11 +23,15 @@ from trefftzframe.runtime.errors import RankLoss
 
 
 class OseenStep(OseenSystem):
-    """The Oseen problem for one convection field; :meth:`Theory.at` makes it.
+    """The discrete Oseen problem for one convection field w, with its solution and its constants.
 
-    Each constant is the best one for this w, from an eigenvalue problem. One that needs the
-    reduced formulation raises :class:`NotApplicable` for a method that has none, and a singular
-    problem raises :class:`~trefftzframe.NotConverged`.
+    :meth:`Theory.at` makes it. Each constant is the best one for this w, from an eigenvalue
+    problem. One that needs the reduced formulation raises :class:`NotApplicable` for a method that
+    has none, and a singular problem raises :class:`~trefftzframe.NotConverged`.
+
+    Args:
+        theory: The :class:`Theory` of the problem and the method.
+        wind: (cells, d n) the coefficients of w.
 
     Attributes:
         wind: w (cells, d n).
@@ -35,7 +39,11 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def local_stability(self) -> float:
-        """α_w = inf ‖K_w x‖_ℚ' / ‖x‖_𝕏 over the complement 𝕃; infinite if that is {0}."""
+        """The local operator's stability constant α_w = inf ‖K_w x‖_ℚ' / ‖x‖_𝕏.
+
+        The infimum is over the complement 𝕃 of the Trefftz space. It is infinite if that is {0},
+        and zero if the operator loses rank.
+        """
         try:
             inverse = diagonal(self.trefftz_space.right_inverse)
         except RankLoss:
@@ -47,7 +55,7 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def reduced_local_stability(self) -> float:
-        """The same for the reduced operator on the reduced complement."""
+        """The stability constant of the reduced local operator, on the reduced complement."""
         try:
             inverse = diagonal(self._theory.reduced.trefftz_space(self.wind).right_inverse)
         except RankLoss:
@@ -57,7 +65,10 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def local_convection(self) -> float:
-        """sup ‖(K_w − K_0) v‖_ℚ' / (ν^½ ‖∇v‖), which the resolution of w bounds."""
+        """The size sup ‖(K_w − K_0) v‖_ℚ' / (ν^½ ‖∇v‖) of the local operator's convection term.
+
+        The resolution of w bounds it.
+        """
         theory, grams, u = self._theory, self._theory._grams, self._operators.u
         if not self._operators.imposed.any():
             return 0.0
@@ -70,26 +81,36 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def local_continuity(self) -> float:
-        """sup ‖K_w x‖_ℚ' / ‖x‖_{𝕏,*} over 𝕏."""
+        """The local operator's continuity constant, sup ‖K_w x‖_ℚ' / ‖x‖_{𝕏,*} over 𝕏.
+
+        Raises:
+            NotApplicable: The method has no local operator.
+        """
         if not self._operators.imposed.any():
             raise NotApplicable("the method has no local operator")
         return form_norm(diagonal(self._local[0]), self._norms.energy_star, self._norms.local)[0]
 
     @cached_property
     def continuity(self) -> float:
-        """sup k_w(x, y) / (‖x‖_{𝕏,*} ‖y‖_𝕏) over 𝕏. Against Lemma 3.4, it has no bound in h."""
+        """The Oseen form's continuity constant, sup k_w(x, y) / (‖x‖_{𝕏,*} ‖y‖_𝕏) over 𝕏.
+
+        Contrary to the paper's Lemma 3.4, it is not bounded uniformly in h.
+        """
         return form_norm(self._ambient[0], self._norms.energy_star, self._norms.energy)[0]
 
     @cached_property
     def reduced_continuity(self) -> float:
-        """The same for the reduced Oseen form on the reduced space."""
+        """The continuity constant of the reduced Oseen form on the reduced space, divided by ν."""
         space = self._theory.reduced.velocity_space, self._theory.reduced.constraints
         trial, test = self._norms.velocity_star.on(*space), self._norms.velocity.on(*space)
         return form_norm(self._reduced_form, trial, test)[0] / self._viscosity
 
     @cached_property
     def coercivity(self) -> float:
-        """inf k_w(u, u) / (ν ‖u‖²_{1,h}) over the reduced Trefftz space. It may be negative."""
+        """The coercivity constant inf k_w(u, u) / (ν ‖u‖²_{1,h}) over the reduced Trefftz space.
+
+        It is negative if the form is indefinite there.
+        """
         reduced, form = self._theory.reduced, self._reduced_form / self._viscosity
         basis = reduced.trefftz_space(self.wind).basis
         return lowest(form, self._norms.velocity, basis, reduced.constraints)
@@ -98,7 +119,8 @@ class OseenStep(OseenSystem):
     def inf_sup(self) -> float:
         """The inf-sup constant of the coupled form on 𝕏 × (𝕋_w × ℚ).
 
-        Against Corollary 4.5, it falls with h where the cells can be coloured like a chessboard.
+        Contrary to the paper's Corollary 4.5, it falls with h where the cells can be coloured like
+        a chessboard.
         """
         return _inf_sup(self._inverse, self._norms.energy, self._norms.local.gram)
 
@@ -112,10 +134,10 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def defect_gain(self) -> float:
-        """sup ν^½ ‖u‖_{1,h} / ‖g‖_ℚ' for the response u to a local load g.
+        """How much a local load g moves the velocity u, as sup ν^½ ‖u‖_{1,h} / ‖g‖_ℚ'.
 
-        It may replace 1 / :attr:`inf_sup` in the transfer theorem. It is far smaller, though
-        it too grows on such meshes.
+        It may replace 1 / :attr:`inf_sup` in the transfer theorem. It is far smaller, though it too
+        grows under refinement where the cells can be coloured like a chessboard.
         """
         inverse, member, mass = self._inverse, self._operators.member, self._norms.local.gram
 
@@ -127,17 +149,26 @@ class OseenStep(OseenSystem):
 
     @cached_property
     def energy_constant(self) -> float:
-        """C_S = sup ν ‖S_r(w)‖_{1,h} / ‖f‖ over all forces, for zero boundary data."""
+        """The energy estimate's constant C_S = sup ν ‖S_r(w)‖_{1,h} / ‖f‖ over all forces.
+
+        S_r(w) is the velocity of this Oseen problem, here for zero boundary data.
+        """
         return self._viscosity * self._sensitivity(self._response("force"), self._norms.l2)[0]
 
     @property
     def contraction(self) -> float:
-        """The norm of the derivative of S_r at w, from [P^k]^d to itself in the 1,h norm."""
+        """The local Lipschitz constant of Picard's map S_r, which takes w to the velocity.
+
+        It is the norm of the derivative at w, from [P^k]^d to itself in the 1,h norm.
+        """
         return self._steepest[0]
 
     @cached_property
     def rate(self) -> float:
-        """The spectral radius of that derivative. At a solution, it is Picard's final rate."""
+        """The spectral radius of the derivative of Picard's map at w.
+
+        At a solution, it is the final rate of Picard's iteration.
+        """
         return spectral_radius(self._wind_response, self.steepest_direction.ravel())
 
     @property

@@ -13,10 +13,20 @@ from trefftzframe.linalg.arrays import Array
 
 
 class Resolution:
-    """The norm ν |w|_{h,d} = max C₄ ‖h^(1−d/4) w‖ + max C_W ‖h^(2−d/4) ∇w‖ + max C_J ‖h^¼ ⟦w·n⟧‖.
+    """The norm |w|_{h,d}, which is small where the cells resolve a convection field w.
+
+    ν |w|_{h,d} = max C₄ ‖h^(1−d/4) w‖ + max C_W ‖h^(2−d/4) ∇w‖ + max C_J ‖h^¼ ⟦w·n⟧‖.
 
     The norms are those of L⁴ on a cell, a cell and a facet. C₄ is computed on each cell, as an
-    upper bound in ‖r‖_{L⁴} ≤ C₄ h^(−d/4) ‖r‖_{L²} for the test functions of the momentum.
+    upper bound in ‖r‖_{L⁴} ≤ C₄ h^(−d/4) ‖r‖_{L²} for the test functions of the momentum. A
+    :class:`Theory` makes this object, and has it as ``resolution``.
+
+    Args:
+        problem: The flow, which gives the mesh and ν.
+        method: The method, which gives the test functions.
+        operators (object): The theory's internal matrices of the method.
+        grams (object): The theory's internal Gram matrices of the norms.
+        weights: C_W and C_J.
     """
 
     def __init__(
@@ -45,16 +55,32 @@ class Resolution:
         self._c4 = self._h ** (d / 4) * _l4_bound(tests, inverse_mass, self._measure)
 
     def __call__(self, w: Array) -> float:
-        """|w|_{h,d} for a velocity (cells, d n)."""
+        """Compute the norm |w|_{h,d} of a convection field.
+
+        Args:
+            w: (cells, d n) the coefficients of a velocity, such as :meth:`Theory.field` gives.
+
+        Raises:
+            InputError: It has another shape, or is not finite.
+        """
         return float(self._terms(w).max(axis=1).sum())
 
     def per_cell(self, w: Array) -> Array:
-        """(cells,) the three terms on each cell and its facets, without the maxima."""
+        """Compute (cells,) the sum of the norm's three terms on each cell, as a local indicator.
+
+        The jump's term is the largest over the cell's facets.
+
+        Args:
+            w: (cells, d n) the coefficients of a velocity, such as :meth:`Theory.field` gives.
+
+        Raises:
+            InputError: It has another shape, or is not finite.
+        """
         return self._terms(w).sum(axis=0)
 
     @property
     def c4(self) -> float:
-        """The largest C₄ of all cells."""
+        """The largest C₄ of all cells, in ‖r‖_{L⁴} ≤ C₄ h^(−d/4) ‖r‖_{L²}."""
         return float(self._c4.max())
 
     @cached_property

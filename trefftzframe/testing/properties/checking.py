@@ -56,12 +56,15 @@ SLACK = 1e-4
 
 
 class Violation(AssertionError):
-    """A property does not hold. Hypothesis adds the sample as a note."""
+    """Raised by :func:`check` when a property does not hold.
+
+    Hypothesis adds the generated sample as a note.
+    """
 
 
 @frozen
 class Report:
-    """The outcome of :func:`check`. ``str`` gives a table.
+    """How near :func:`check` came to each bound, and what it skipped. ``str`` gives a table.
 
     Attributes:
         examples: The number of samples.
@@ -94,22 +97,34 @@ def check(
     seed: int = 0,
     shrink: bool = False,
 ) -> Report:
-    """Test the paper's statements on a method.
+    """Test the paper's lemmas and theorems on a method, with generated meshes and data.
 
     With more than ten examples, Hypothesis steers up to half of them towards the bounds.
 
     Args:
         method: A method; or a class or a function that makes one from a degree, which then varies.
-        backend: As for :func:`~trefftzframe.solve`.
-        properties: Names from :data:`PROPERTIES`, or properties of your own; all by default.
-        dimension: 2 or 3.
+        backend: A name such as ``"ngsolve"``, or the result of :func:`~trefftzframe.load_backend`;
+            ``"numpy"`` by default.
+        properties: Names from :data:`PROPERTIES`, or functions of your own that take a
+            :class:`Trial` and yield each :class:`Bound`; all of :data:`PROPERTIES` by default.
+        dimension: The space dimension, 2 or 3.
         examples: The number of samples; or one sample, such as a failure has printed.
         seed: Chooses the samples.
         shrink: Let Hypothesis simplify a counterexample, which can take minutes.
 
+    Returns:
+        How near each bound came to failing, and which properties did not apply.
+
     Raises:
         Violation: A bound is exceeded, or a problem that should have a solution has none.
         InputError: An argument is malformed.
+
+    Example:
+        >>> from trefftzframe import EmbeddedTrefftz
+        >>> from trefftzframe.testing.properties import check
+        >>> report = check(EmbeddedTrefftz(3), properties=["oseen_form_is_coercive"], examples=2)
+        >>> max(report.nearest.values()) < 1
+        True
     """
     require_integer("dimension", dimension, 2, 3)
     if not isinstance(examples, Sample):

@@ -19,11 +19,14 @@ REFINED_CELLS = 24
 
 @frozen
 class Bound:
-    """The claim ``value ≤ limit``. For an identity, the limit is the round-off allowed.
+    """One inequality ``value ≤ limit`` that a property claims.
 
     Attributes:
-        consistency: The limit's constant is the best one on this very mesh. So the claim checks
-            how that is computed, and says nothing about the theorem.
+        name: Its name in reports and failures.
+        value: The computed left-hand side.
+        limit: The right-hand side. For an identity, it is the round-off allowed.
+        consistency: Whether the limit's constant is the best one on this very mesh. Such a claim
+            checks how that is computed, and says nothing about the theorem.
     """
 
     name: str
@@ -33,7 +36,11 @@ class Bound:
 
     @property
     def ratio(self) -> float:
-        """How near the value came to the limit. It fails above 1."""
+        """value / limit, which fails above 1.
+
+        If the limit is not positive or the value not finite, it is 0 for a claim that holds, and
+        else infinite.
+        """
         if self.limit > 0 and math.isfinite(self.value):
             return self.value / self.limit
         return 0.0 if self.value <= self.limit else math.inf
@@ -48,7 +55,14 @@ def require_vector_tests(theory: Theory, step: OseenStep) -> None:
 
 
 class Trial:
-    """A method at work on a sample. The properties share what it has computed.
+    """A method applied to one sample: the argument that each property gets.
+
+    It keeps what it has computed, so the properties share that.
+
+    Args:
+        sample: The mesh, the degree and the data.
+        method: Makes the method from the sample's degree.
+        backend: A backend's name, a backend object, or ``None`` for the default.
 
     Attributes:
         theory: The :class:`~trefftzframe.analysis.Theory` of the sample's problem.
@@ -61,7 +75,12 @@ class Trial:
         self.theory = self.scaled(1)
 
     def scaled(self, force: float, viscosity: float = 1) -> Theory:
-        """The theory after multiplying ‖f‖ / ν² and ν by these factors."""
+        """Return the theory of the sample's problem with a scaled force and viscosity.
+
+        Args:
+            force: The factor on ‖f‖ / ν².
+            viscosity: The factor on ν.
+        """
         nu, waves = viscosity * self.sample.viscosity, self.sample.force
         waves = evolve(waves, size=force * nu**2 * waves.size)
         return Theory(
@@ -77,7 +96,12 @@ class Trial:
         return Trial(evolve(self.sample, mesh=mesh), lambda _: self.method, self.backend)
 
     def require_constraints(self) -> None:
-        """Raise :class:`~trefftzframe.analysis.NotApplicable` unless K_w depends on w."""
+        """Skip the calling property unless the method's local constraints are like the paper's.
+
+        Raises:
+            NotApplicable: The local operator K_w does not depend on w, or some cell tests the
+                momentum equation through a scalar field.
+        """
         if (self.steps[0].local_operator == self.theory.at_rest.local_operator).all():
             raise NotApplicable("no local constraint of the method depends on w")
         require_vector_tests(self.theory, self.steps[0])
@@ -97,19 +121,23 @@ class Trial:
 
     @cached_property
     def steps(self) -> list[OseenStep]:
-        """The Oseen problems of the sample's three fields, scaled into that ball."""
+        """The Oseen problems of the sample's fields, scaled to lie within :attr:`radius`."""
         return self._steps(self.radius)
 
     @cached_property
     def strong_steps(self) -> list[OseenStep]:
-        """Likewise for the far larger ball that the reduced operator admits, up to a radius 10."""
+        """The Oseen problems of the sample's fields, scaled into the reduced operator's ball.
+
+        Its radius is the reduced α₀, which is far larger than :attr:`radius`, but at most 10.
+        Without a reduced operator, these are :attr:`steps`.
+        """
         if not self.has_reduced_operator:
             return self.steps
         return self._steps(min(self.theory.at_rest.reduced_local_stability, 10))
 
     @cached_property
     def contracting(self) -> Theory:
-        """The theory for the force at which the contraction at rest is a fifth at most."""
+        """The theory with the force scaled so that the contraction at w = 0 is at most a fifth."""
         return self.scaled(0.2 * self.sample.fields[0].reach / self.theory.at_rest.contraction)
 
     def _steps(self, radius: float) -> list[OseenStep]:
