@@ -1,6 +1,6 @@
 """An equation that is no flow.
 
-A `Method` states the fields, the forms and the local operator of
+A `Method` defines the fields, the forms and the local operator of
 −ν Δu + b·∇u + (1 + u²) u = f in the unit square, with u = 0 on its boundary.
 
 The coefficient 1 + u² is lagged, as the wind is in Navier–Stokes. The local operator is the

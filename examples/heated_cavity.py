@@ -50,17 +50,17 @@ class Boussinesq(tf.EmbeddedTrefftz):
         return BUOYANCY * form
 
     def heating(self, c, s):
-        wall = c.boundary("hot")
-        tested = 4 * self.degree**2 / wall.height * s - c.dot(c.grad(s), wall.normal)
-        return BUOYANCY * wall.integral(tested)
+        hot = c.boundary("hot")
+        tested = 4 * self.degree**2 / hot.height * s - c.dot(c.grad(s), hot.normal)
+        return BUOYANCY * hot.integral(tested)
 
     def transport(self, c, t, s):
         return c.cells.integral((c.dot(c.coefficient("wind"), c.grad(t)) - c.laplace(t)) * s)
 
 
 lines = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
-walls = {"conducting": tf.OnBoundary({("left", "right"): 1}), "hot": tf.OnBoundary({"left": 1})}
-problem = tf.NavierStokes(tf.box_mesh([lines, lines]), PRANDTL, tf.NoSlip(), data=walls)
+markers = {"conducting": tf.OnBoundary({("left", "right"): 1}), "hot": tf.OnBoundary({"left": 1})}
+problem = tf.NavierStokes(tf.box_mesh([lines, lines]), PRANDTL, tf.NoSlip(), data=markers)
 method = Boussinesq(degree=4, penalty="auto")
 
 if __name__ == "__main__":

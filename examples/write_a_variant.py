@@ -16,15 +16,15 @@ class NormalJumpTrefftz(tf.EmbeddedTrefftz):
     gamma: float = field(default=100.0, kw_only=True)
 
     def normal_jumps(self, c, u, v):
-        inner, wall = (
+        inner, boundary = (
             f.integral(self.weighted(c, f, sigma, f.jump(u), f.jump(v)))
             for f, sigma in self.penalised_facets(c)
         )
-        return inner + wall
+        return inner + boundary
 
     def normal_load(self, c, v):
-        _, (wall, sigma) = self.penalised_facets(c)
-        return wall.integral(self.weighted(c, wall, sigma, c.coefficient("boundary_velocity"), v))
+        _, (f, sigma) = self.penalised_facets(c)
+        return f.integral(self.weighted(c, f, sigma, c.coefficient("boundary_velocity"), v))
 
     def weighted(self, c, f, sigma, u, v):
         return c.coefficient("gamma") * sigma * c.dot(u, f.normal) * c.dot(v, f.normal)
