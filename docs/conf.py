@@ -39,10 +39,14 @@ nitpick_ignore_regex = [
 nitpick_ignore = [
     ("py:class", "trefftzframe.runtime.hooks.Extensible"),
     ("py:class", "trefftzframe.flow.flow_method.FlowMethod"),
+    ("py:class", "trefftzframe.analysis.objects.method_matrices.Operators"),
+    ("py:class", "trefftzframe.analysis.objects.norm_forms.Grams"),
     ("py:class", "trefftzframe.analysis.objects.oseen_system.OseenSystem"),
     ("py:class", "trefftzframe.analysis.objects.oseen_system.Setting"),
     ("py:class", "trefftzframe.analysis.objects.reduced_spaces.ReducedSpaces"),
     ("py:class", "trefftzframe.embeddings.gauge.ZeroMean"),
-    ("py:class", "trefftzframe.core.splitting.Splitting"),
-    ("py:class", "trefftzframe.forms.weak_form.LinearSystem"),
+    ("py:class", "trefftzframe.embeddings.solver.Accuracy"),
+    ("py:class", "trefftzframe.core.discretisation.Discretisation"),
+    ("py:class", "trefftzframe.core.splitting.Projection"),
+    ("py:class", "trefftzframe.forms.weak_form.WeakForm"),
 ]

@@ -16,6 +16,7 @@ from trefftzframe.core.algebra.polynomials import *
 import trefftzframe.core.language.forms
 assert lattice(2, 1).shape == (3, 2)
 assert trefftzframe.core.language.forms.Form is trefftzframe.core.Form
+assert trefftzframe.core.language.forms.Assembler is trefftzframe.core.Assembler
 assert before == ([*sys.meta_path], [*sys.path_hooks], sys.excepthook)
 assert "numba" not in sys.modules
 """
@@ -30,7 +31,8 @@ def test_each_old_path_gives_the_names_of_its_module():
         if not new.endswith(".petsc"):  # it needs petsc4py
             module = import_module(new)
             for name in import_module(old).__all__:
-                assert getattr(import_module(old), name) is getattr(module, name)
+                if f"{old}.{name}" not in MOVED:
+                    assert getattr(import_module(old), name) is getattr(module, name)
 
 
 def test_a_pickle_with_an_old_path_opens():

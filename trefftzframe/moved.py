@@ -11,14 +11,14 @@ _MOVES = {
     ("core", "runtime"): "errors hooks progress partition processes threads parallel:",
     ("core.parallel", "runtime"): "launch memory partition processes threads",
     ("core", "linalg"): "arrays blocks:operators sparse algebra: compiled",
-    ("core.algebra", "linalg"): "arrays blocks:operators krylov mass sparse",
+    ("core.algebra", "linalg"): "arrays blocks:operators krylov sparse",
     ("core.compiled", "linalg.compiled"): "blas elimination jit lu triangles",
-    ("core", "forms"): "applied calculus deferred:matrix_free forms:form polynomials "
+    ("core", "forms"): "applied calculus forms:form polynomials "
     "slopes:jacobians spaces weak_form language:",
-    ("core.algebra", "forms"): "polynomials",
+    ("core.algebra", "forms"): "mass polynomials",
     ("core.language", "forms"): "calculus coefficients degrees derivatives expansion forms:form "
     "scalars sides statement:checked_form tensors tree wall_terms:boundary_terms",
-    ("core", "embeddings"): "correction:solver gauge",
+    ("core", "embeddings"): "correction:solver gauge reduced_system",
     ("core.algebra", "embeddings"): "gauge",
     ("backends", "runtime"): "probe:components",
     ("backends", "linalg"): "linear:solvers",
@@ -50,9 +50,11 @@ class Alias(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") and name != "__all__":  # tools ask every module for such names
             raise AttributeError(name)
-        module = import_module(MOVED[self.__name__])
-        public = [own for own in vars(module) if not own.startswith("_")]
-        return vars(module).get(name, public) if name == "__all__" else getattr(module, name)
+        names = vars(import_module(MOVED[self.__name__]))
+        if name == "__all__":
+            return names.get(name, [own for own in names if not own.startswith("_")])
+        # A public class may have left its module for one of its own.
+        return names[name] if name in names else getattr(import_module("trefftzframe.core"), name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(import_module(MOVED[self.__name__]), name, value)

@@ -55,7 +55,7 @@ def test_a_contraction_reaches_further_than_the_conditions(moderate):
 
 def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(moderate):
     theory = Theory(stirred(200), METHOD)
-    steps = [theory.at_rest]
+    steps = [theory.stokes]
     for _ in range(20):
         steps.append(theory.at(steps[-1].velocity))
     assert moderate.contraction == pytest.approx(max(step.contraction for step in steps[:6]), 1e-4)
@@ -70,7 +70,7 @@ def test_the_contraction_is_the_largest_over_the_iterates_and_bounds_them(modera
 
 def test_each_figure_is_the_theorys_at_the_right_field(moderate):
     theory = Theory(stirred(200), METHOD)
-    rest, steps = theory.at_rest, [theory.at_rest]
+    rest, steps = theory.stokes, [theory.stokes]
     for _ in moderate.changes:
         steps.append(theory.at(steps[-1].velocity))
     at_u = ["rate", "coercivity", "inf_sup", "reduced_inf_sup"]
@@ -95,7 +95,7 @@ def test_the_conditions_follow_from_the_printed_figures():
     energy, alpha = found.energy_constant, found.reduced_inf_sup
     margin = found.reduced_local_stability_at_rest - found.brouwer_radius
     banach = theory.norm_equivalence * found.convection_continuity * energy / alpha
-    residual = (1 / margin + energy * (1 + theory.at_rest.reduced_continuity / margin)) / alpha
+    residual = (1 / margin + energy * (1 + theory.stokes.reduced_continuity / margin)) / alpha
     assert found.brouwer_radius == pytest.approx(mesh * energy * data)
     assert found.small_data == pytest.approx(banach * data, rel=1e-3)
     assert found.mesh_smallness == pytest.approx(residual * mesh * data, rel=1e-3)
@@ -301,10 +301,10 @@ def test_a_linear_problem_keeps_its_data():
             return super().diffusion(c, u, v) + c.cells.integral(c.coefficient("drag") * u * v)
 
     linear, nonlinear = (
-        Theory(kind(MESH, 1, tf.NoSlip(), data={"drag": 100.0}), Porous(3)).at_rest.energy_constant
+        Theory(kind(MESH, 1, tf.NoSlip(), data={"drag": 100.0}), Porous(3)).stokes.energy_constant
         for kind in (tf.Stokes, tf.NavierStokes)
     )
-    assert linear == nonlinear < Theory(stirred(1), METHOD).at_rest.energy_constant
+    assert linear == nonlinear < Theory(stirred(1), METHOD).stokes.energy_constant
 
 
 def test_several_ranks_are_refused(monkeypatch):

@@ -119,7 +119,7 @@ def test_the_coercivity_is_the_lowest_eigenvalue(penalty, sign):
 def test_on_stretched_cells_a_coercivity_of_one_half_needs_more_than_the_default_penalty():
     problem = tf.Stokes(tf.box_mesh((2, 2), upper=(3, 1)), 1, tf.NoSlip())
     default, larger = (
-        Theory(problem, tf.EmbeddedTrefftz(4, penalty)).at_rest.coercivity for penalty in (50, 200)
+        Theory(problem, tf.EmbeddedTrefftz(4, penalty)).stokes.coercivity for penalty in (50, 200)
     )
     assert 0 < default < 1 / 2 < larger
 
@@ -219,7 +219,7 @@ def test_the_dg_solution_keeps_the_penalty_that_the_method_has_computed():
 
 def test_a_stabilised_pressure_has_no_reduced_formulation():
     with pytest.raises(NotApplicable, match="no reduced formulation"):
-        _ = Theory(PROBLEMS["closed"](), variants.RelaxedTrefftz(3)).at_rest.coercivity
+        _ = Theory(PROBLEMS["closed"](), variants.RelaxedTrefftz(3)).stokes.coercivity
 
 
 def test_the_diagonal_blocks_of_an_inverse():

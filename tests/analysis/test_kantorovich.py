@@ -39,7 +39,7 @@ def test_the_radii_are_the_roots():
 @pytest.mark.parametrize("method", [METHOD, tf.StandardDG(2), variants.RelaxedTrefftz(3)])
 def test_the_rate_and_newtons_step_are_those_of_the_dense_derivative(method):
     theory = Theory(evolve(channel(), viscosity=0.03), method)
-    step, basis = theory.at(theory.at_rest.velocity), unit_fields(theory)
+    step, basis = theory.at(theory.stokes.velocity), unit_fields(theory)
     slope = jacobian(theory, step.wind, basis)
     assert step.rate == pytest.approx(np.abs(np.linalg.eigvals(slope)).max(), rel=1e-6)
     defect = basis.T @ theory.norms.velocity.gram @ (step.velocity - step.wind).ravel()

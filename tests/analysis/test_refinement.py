@@ -87,10 +87,10 @@ def test_that_fault_lies_in_the_pressure_norm_and_the_penalty_hides_it():
     for count in (4, 8):
         theory = on_squares(count, tf.EmbeddedTrefftz(2))
         rows, norms = theory._operators.velocities, theory.norms
-        coupling = theory._operators.at_rest[rows][:, np.arange(30 * count**2) % 15 >= 12]
+        coupling = theory._operators.stokes[rows][:, np.arange(30 * count**2) % 15 >= 12]
         pressures = norms.pressure, Norm(diagonal(theory._grams.mass(1)))
         constants = [form_norm(coupling, norm, norms.velocity)[0] for norm in pressures]
-        figures.append([*constants, theory.at_rest.continuity])
+        figures.append([*constants, theory.stokes.continuity])
     assert np.ravel(figures) == pytest.approx([2.21, 2.72, 386, 4.15, 2.73, 397], rel=3e-3)
 
 
@@ -104,12 +104,12 @@ def test_counterexample_to_the_uniform_full_inf_sup_constant():
     for count in (6, 12):
         theory = on_squares(count, tf.EmbeddedTrefftz(2))
         x, y = theory.problem.mesh.geometry.corners.mean(axis=1).T
-        trial, rest = np.zeros((len(x), 15)), theory.at_rest
+        trial, rest = np.zeros((len(x), 15)), theory.stokes
         trial[:, 12] = np.sign(count * x % 1 - count * y % 1) * x * (1 - x) * y * (1 - y)
         assert rest.local_defect(trial) < 1e-12
         tests = theory.norms.energy.on(rest.trefftz_space.basis)
         supremum = tests.dual(theory.mapping.dg_form.at(0 * trial).operator @ trial)
-        ambient = on_squares(count, tf.StandardDG(2)).at_rest.inf_sup
+        ambient = on_squares(count, tf.StandardDG(2)).stokes.inf_sup
         ratio = supremum / theory.norms.energy(trial)
         figures.append([ratio, rest.inf_sup, 1 / rest.defect_gain, ambient])
     assert np.log2(np.divide(*figures)) == pytest.approx([1, 2, 1, 0], abs=0.15)
@@ -122,5 +122,5 @@ def test_on_meshes_split_at_the_centroids_the_inf_sup_constant_levels_off():
         centres = np.arange(len(box.points), len(points))[:, None]
         cells = np.vstack([np.where(np.arange(3) == j, centres, box.cells) for j in range(3)])
         problem = tf.Stokes(tf.Mesh(points, cells), 1, tf.NoSlip())
-        constants.append(Theory(problem, tf.EmbeddedTrefftz(2)).at_rest.inf_sup)
+        constants.append(Theory(problem, tf.EmbeddedTrefftz(2)).stokes.inf_sup)
     assert constants == pytest.approx([8.0e-5, 7.8e-5], rel=0.01)

@@ -119,7 +119,7 @@ def test_the_conditions_for_given_constants(dimension, power):
         resolution=SimpleNamespace(c_gamma=7),
         norm_equivalence=18,
         convection_continuity=0.2,
-        at_rest=SimpleNamespace(reduced_local_stability=11),
+        stokes=SimpleNamespace(reduced_local_stability=11),
     )
     steps = [
         SimpleNamespace(reduced_inf_sup=alpha, reduced_continuity=beta)

@@ -5,6 +5,7 @@ import pytest
 from output.flows import warped_box
 
 import trefftzframe as tf
+from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.cases import kovasznay
 from trefftzframe.core import Field, Form, ProductSpace
@@ -51,7 +52,7 @@ def test_each_use_in_turn_gives_the_same_operator(name, dimension, geometry):
 def test_numpy_gives_the_same_operator_if_it_defers(monkeypatch):
     mesh = warped_box(2, 3)
     at_once = list(results("numpy", mesh))
-    monkeypatch.setattr(NumpyAssembler, "defers_assembly", lambda self: True, raising=False)
+    monkeypatch.setattr(NumpyAssembler, "assemble_operator", MeshAssembler.assemble_operator)
     for ours, expected in zip(results("numpy", mesh), at_once, strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-11 * np.abs(expected).max())
 

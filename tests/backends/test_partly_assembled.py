@@ -7,9 +7,11 @@ from output.flows import warped_box
 
 import trefftzframe as tf
 from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
+from trefftzframe.backends.numpy.matrix_free import MatrixFree
 from trefftzframe.core import Field, Form, ProductSpace
 from trefftzframe.flow import discretise
 from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.operators import Assembled
 from trefftzframe.variants import RelaxedTrefftz
 
 
@@ -43,7 +45,7 @@ def test_a_form_whose_terms_cancel_is_zero():
     form = Form(lambda c, u, v: c.cells.integral(u * v - u * v), field, field)
     space = ProductSpace(2, (field,))
     assert not assembler.assemble(form, {}).any()
-    operator = WeakForm((form,), space, space, assembler, {}).fixed.operator
+    operator = WeakForm((form,), space, space, assembler, {}).at(np.zeros((8, space.size))).operator
     assert not (operator @ np.ones((8, space.size))).any()
 
 
@@ -58,7 +60,7 @@ def test_products_and_reduced_matrices_agree(dimension, geometry, kind):
     basis = random.normal(size=(*w.shape, 5))
     for name in ("dg_form", "local_operator"):
         ours, theirs = (getattr(mapping, name).at(w).operator for mapping in (lean, stored))
-        assert (bool(ours.pieces), bool(theirs.unassembled)) == (False, False)
+        assert (type(ours), type(theirs)) == (MatrixFree, Assembled)
         rows = random.normal(size=(len(w), ours.shape[0]))
         uses = [lambda a: a @ w, lambda a, rows=rows: a.transposed_times(rows), lambda a: a.dense()]
         for use in uses + [lambda a: a.restricted(basis)] * (name == "dg_form"):

@@ -8,7 +8,7 @@ from mesh.samples import bent
 from mpi.test_mpi import mpiexec
 
 import trefftzframe as tf
-from trefftzframe.backends.numpy import NumpyBackend
+from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
 from trefftzframe.backends.periodic import PeriodicAssembler, assembler_for
 from trefftzframe.core import Coefficient, Field, Form
 from trefftzframe.forms.polynomials import on_facet, quadrature
@@ -71,9 +71,10 @@ def test_the_backends_agree(backend, boxes, geometry):
 
 
 @pytest.mark.parametrize(("boxes", "geometry"), [((1, 1), 1), ((3, 2), 3), ((1, 1, 2), 1)], ids=str)
-def test_numpy_needs_no_copies_but_a_subclass_gets_them(boxes, geometry):
+def test_numpy_needs_no_copies_but_another_assembler_gets_them(boxes, geometry):
     class Subclass(NumpyBackend):
-        pass
+        def assembler(self, mesh):
+            return NumpyAssembler(mesh, self.linear_solver)
 
     mesh = channel(boxes, geometry)
     for backend, copies in (NumpyBackend(), False), (Subclass(), True):
@@ -136,7 +137,7 @@ HALVES = BOX.named(low=lambda x, y: (x == 0) & (y < 0.5))
             "left right",
         ),
         (r"curved differently at \(0, 0.125\)", bent(BOX, bulging, 2), "left right"),
-        ("do not match", BOX, "left top"),
+        ("turned by 90 degrees", BOX, "left top"),
         ("do not match", HALVES, "low right"),
         ("face the same way", HALVES, "low left"),
         ("lie in one place", BOX, "left left"),

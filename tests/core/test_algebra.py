@@ -6,6 +6,7 @@ import trefftzframe as tf
 from trefftzframe import core
 from trefftzframe.core.splitting import Splitting
 from trefftzframe.flow import discretise
+from trefftzframe.linalg.operators import Assembled
 from trefftzframe.runtime.errors import RankLoss
 
 
@@ -51,6 +52,17 @@ def test_block_operators_agree_with_their_dense_matrix(mapping):
     matrix, x = global_matrix(operator), random_member(mapping, 1)[:, : mapping.space.size]
     np.testing.assert_allclose((operator @ x).ravel(), matrix @ x.ravel(), atol=1e-9)
     np.testing.assert_allclose(operator.transposed_times(x).ravel(), x.ravel() @ matrix, atol=1e-9)
+
+
+def test_blocks_that_start_alike_but_repeat_differently_are_not_merged():
+    partition, ones = (
+        core.Partition.whole(np.full((1, 1), -1), np.full((1, 1), -1)),
+        np.ones((1, 1, 2, 2)),
+    )
+    once, twice = (
+        Assembled((4, 4), partition, [core.Blocks(ones, s, s)]) for s in (slice(0, 2), slice(0, 4))
+    )
+    assert ((once + twice) @ np.ones((1, 4))).tolist() == [[4, 4, 2, 2]]
 
 
 def test_a_step_is_the_galerkin_solution_on_the_trefftz_space(mapping):
@@ -102,7 +114,7 @@ def test_the_right_inverse_is_the_least_one(rows, size):
     f, b = random.normal(size=(3, rows)), random.normal(size=(3, size))
     least = scales[..., None] * np.linalg.pinv(operator * scales[:, None])
     np.testing.assert_allclose(space.right_inverse, least, atol=1e-10)
-    x, multipliers = space.inverse.solve(f), space.inverse.solve(b, transpose=True)
+    x, multipliers = space.lift(f), space.lift(b, transpose=True)
     np.testing.assert_allclose(np.einsum("cmn,cn->cm", operator, x), f, atol=1e-10)
     np.testing.assert_allclose(np.vecdot(multipliers, f), np.vecdot(b, x), rtol=1e-10)
     unit = space.basis / scales[..., None]

@@ -47,6 +47,12 @@ def test_a_wrong_solve_is_noticed_and_repeated_carefully():
     assert solution.velocity_error(case.velocity) < 1e-10
 
 
+def test_later_matrices_get_the_fallback_at_once():
+    solver, case = Recording(spoiled=[False]), polynomial(distorted(2, 2))
+    tf.solve(case.problem, case.method, tf.load_backend("numpy", linear_solver=solver), tf.Picard())
+    assert solver.attempts[:4] == [False, True, True, True]
+
+
 def test_a_solve_that_stays_wrong_raises():
     with pytest.raises(tf.NotConverged, match="relative residual"):
         solve_with(Recording(spoiled=[False, True]))

@@ -314,10 +314,22 @@ def shares(_):
     return mapping.partition.owned, *held, len(tiny.owned)
 
 
+def embeddings(_):
+    """The errors on groups of unknowns that cells of several ranks share."""
+    names = runpy.run_path(Path(__file__).parents[1] / "core" / "embedded.py")
+    return [
+        names["solve"](
+            tf.box_mesh((6, 6)), names[kind], tf.load_backend("dolfinx", linear_solver=solver)
+        )[0]
+        for kind in ("stacked", "continuous", "nested")
+        for solver in ("direct", "multigrid")
+    ]
+
+
 CHECKS = {
     **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
     **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
-    **{check.__name__: check for check in (native, shares, unconverged, interrupt)},
+    **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
     "default backend": lambda _: tf.load_backend().name,
     "bad data": lambda _: solve(PROBLEMS["bad data"]()),
     "rank loss": lambda _: solve(closed(box(3, 3)), LosesRank(3)),

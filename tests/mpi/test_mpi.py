@@ -95,6 +95,13 @@ def test_the_adaptive_cases_do_have_cells_of_different_dimensions(results, check
 
 
 @SEVERAL
+def test_composed_embeddings_may_share_unknowns_across_ranks(results, ranks):
+    for errors in results(ranks, "embeddings"):
+        assert isinstance(errors, list), errors
+        assert max(errors) < 1e-9
+
+
+@SEVERAL
 def test_each_rank_holds_only_its_share(results, ranks):
     owned, with_ghosts, rows, tiny = zip(*results(ranks, "shares"), strict=True)
     assert sorted(np.concatenate(owned)) == list(range(128))

@@ -27,7 +27,9 @@ from trefftzframe.runtime.errors import NotConverged
 
 
 class Theory:
-    """Norms, spaces and constants, each computed when it is first asked for.
+    """The norms, spaces and constants of the paper's analysis, for one flow and one method.
+
+    Each is computed when it is first asked for.
 
     A velocity is an array (cells, d n) of coefficients, in the backend's order of the cells.
     Of a Stokes or an Oseen problem only the data count: the convection field is free here. A
@@ -36,7 +38,8 @@ class Theory:
     Args:
         problem: The flow.
         method: :class:`~trefftzframe.EmbeddedTrefftz`, a variant, or standard DG.
-        backend: As for :func:`~trefftzframe.solve`.
+        backend: A name, or the result of :func:`~trefftzframe.load_backend`, which explains the
+            default.
         weights: C_W and C_J of :class:`Resolution`, which the paper takes from its first part.
             Zero gives the smallest norm for which the local statements hold.
         memory: Refuse a problem whose analysis would take more bytes.
@@ -50,6 +53,16 @@ class Theory:
         InputError: An argument is malformed, or the problem is too large.
         NotApplicable: There are several MPI ranks; the method is not one for flows, has a third
             field or lags more than the velocity; or no boundary gives the whole velocity.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> from trefftzframe.analysis import Theory
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> theory = Theory(problem, tf.EmbeddedTrefftz(degree=2))
+        >>> step = theory.at(theory.field((1, 0)))  # the Oseen problem for w = (1, 0)
+        >>> step.velocity.shape
+        (8, 12)
     """
 
     def __init__(
@@ -78,34 +91,57 @@ class Theory:
         self.resolution = Resolution(problem, method, operators, grams, weights)
 
     def field(self, data: Data | None) -> Array:
-        """The L² projection (cells, d n) of a vector field, which is given as a force is."""
+        """Project a vector field in L² on the discrete velocities.
+
+        Args:
+            data: d numbers, a function of the coordinates that returns d components, or ``None``
+                for zero.
+
+        Returns:
+            (cells, d n) the coefficients of the projection.
+        """
         cells, degree = self.mapping.partition.owned, self.method.velocity.degree
         data = np.zeros(self.problem.mesh.dimension) if data is None else data
         values = project_on_cells(self.problem.mesh, data, degree, cells, vector=True)
         return values.reshape(len(cells), -1)
 
     def at(self, w: Array) -> OseenStep:
-        """The Oseen problem with the convection field w, and its constants."""
+        """Make the discrete Oseen problem for one convection field.
+
+        Args:
+            w: (cells, d n) the coefficients of the convection field.
+
+        Returns:
+            That problem, with its solution and its constants.
+
+        Raises:
+            InputError: w has the wrong shape, or is not finite.
+        """
         return OseenStep(self, self._operators.wind(w))
 
     @cached_property
-    def at_rest(self) -> OseenStep:
-        """The Stokes problem, w = 0."""
+    def stokes(self) -> OseenStep:
+        """The discrete Stokes problem, which is the Oseen problem for w = 0, with its constants."""
         return self.at(np.zeros_like(self.mapping.scales))
+
+    @property
+    def at_rest(self) -> OseenStep:
+        """An older name of :attr:`stokes`."""
+        return self.stokes
 
     @cached_property
     def force(self) -> Array:
-        """(cells, d n) the part of f that the method sees, which is its L² projection."""
+        """The coefficients (cells, d n) of the force's L² projection, which the method sees."""
         return self.field(self.problem.force)
 
     @cached_property
     def given_wind(self) -> Array:
-        """(cells, d n) the wind of an Oseen problem, and zero for any other."""
+        """The convection field (cells, d n) of an Oseen problem, and zero for any other problem."""
         return self.field(getattr(self.problem, "wind", None))
 
     @cached_property
     def reduced(self) -> ReducedMap:
-        """The reduced formulation.
+        """The reduced formulation, which is the Oseen problem for the velocity alone.
 
         Raises:
             NotApplicable: The method has none, as when it stabilises the pressure.
@@ -114,7 +150,7 @@ class Theory:
 
     @cached_property
     def dg_solution(self) -> Array:
-        """(cells, n) the fixed point of the same forms without local constraints.
+        """The Navier–Stokes solution (cells, n) of the same forms without local constraints.
 
         Raises:
             NotConverged: Picard's iteration does not find it.
@@ -128,16 +164,27 @@ class Theory:
         return members[-1]
 
     def convection(self, w: Array) -> Sparse:
-        """The SciPy sparse array of c_h(w; u, v)."""
+        """Assemble the convection form c_h(w; u, v).
+
+        Args:
+            w: (cells, d n) the coefficients of the convection field.
+
+        Returns:
+            A SciPy sparse array on flattened velocities, with rows for v and columns for u.
+
+        Raises:
+            InputError: w has the wrong shape, or is not finite.
+        """
         operators = self._operators
-        change = operators.ambient(w)[0] - operators.at_rest
+        change = operators.ambient(w)[0] - operators.stokes
         return change[operators.velocities][:, operators.velocities]
 
     @cached_property
     def convection_continuity(self) -> float:
-        """β_c = sup c_h(w; u, v) / (‖w‖_{1,h} ‖u‖_{1,h,*} ‖v‖_{1,h}), estimated from below.
+        """The convection form's continuity constant β_c, estimated from below.
 
-        It is a local maximum, found by turns in (u, v) and in w.
+        β_c = sup c_h(w; u, v) / (‖w‖_{1,h} ‖u‖_{1,h,*} ‖v‖_{1,h}). The estimate is a local maximum,
+        found by turns in (u, v) and in w.
         """
         best = 0.0
         for value in self._ascent():
@@ -148,7 +195,7 @@ class Theory:
 
     @cached_property
     def norm_equivalence(self) -> float:
-        """sup ‖u‖_{1,h,*} / ‖u‖_{1,h} over [P^k]^d."""
+        """The velocity norms' equivalence constant, sup ‖u‖_{1,h,*} / ‖u‖_{1,h} over [P^k]^d."""
         return operator_norm(np.copy, np.copy, self.norms.velocity, self.norms.velocity_star)[0]
 
     def _ascent(self) -> Iterator[float]:

@@ -4,7 +4,7 @@ from importlib.metadata import entry_points
 from inspect import signature
 from typing import Any, Protocol, runtime_checkable
 
-from trefftzframe.forms.form import Assembler
+from trefftzframe.forms.assembler import Assembler
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.components import Component, install_command
 from trefftzframe.runtime.errors import BackendUnavailable, InputError, warn
@@ -45,7 +45,17 @@ class Backend(Protocol):
         return False
 
     def assembler(self, mesh: Mesh) -> Assembler:
-        """Set to work on a mesh."""
+        """Return the backend at work on a mesh.
+
+        Args:
+            mesh: The mesh. A periodic one comes with copies of the cells behind its periods.
+        """
+
+
+class KeepsNoBlocks:
+    """Marks a backend whose operators hold no ambient blocks, so that a solve needs less memory."""
+
+    __slots__ = ()
 
 
 def known_backends() -> dict[str, Component]:
@@ -68,9 +78,17 @@ def load_backend(backend: str | Backend | None = None, **options: Any) -> Backen
             ``petsc_options``, such as ``{"pc_factor_mat_solver_type": "superlu_dist"}``, and
             ``communicator``: the MPI ranks that share a solve, such as ``MPI.COMM_SELF``.
 
+    Returns:
+        The backend, for the argument ``backend`` of :func:`~trefftzframe.solve`.
+
     Raises:
         InputError: The name or an option is unknown.
         BackendUnavailable: It is missing or broken, or it cannot run on several ranks.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> tf.load_backend("numpy", linear_solver="superlu").name
+        'numpy'
     """
     world()  # only MPI itself knows the number of ranks for certain
     ranks = rank_and_size()[1]

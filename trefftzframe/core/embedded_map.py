@@ -1,77 +1,198 @@
-"""The map that a driver iterates: w -> the solution of the equation linearised at w."""
+"""The map that a driver iterates: w ↦ the solution of the equation linearised at w."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
+from trefftzframe.core.discretisation import Discretisation
 from trefftzframe.core.equation import Equation, LocalState
-from trefftzframe.core.protocols import ReducedOseenMap
-from trefftzframe.core.reduced_system import ReducedSystem
-from trefftzframe.core.rest import Rest
+from trefftzframe.core.linearisation import Construction, Linearisation
+from trefftzframe.core.protocols import LocalOperator, ReducedOseenMap
 from trefftzframe.core.splitting import Splitting
-from trefftzframe.embeddings.assessment import Assessment, freedom
 from trefftzframe.embeddings.gauge import ZeroMean
-from trefftzframe.embeddings.solver import EXACT, ROUGH, Accuracy, EmbeddedInverse, SolverChoice
-from trefftzframe.forms.coefficients import require_fitting
-from trefftzframe.forms.form import Assembler, Coefficients, Form
+from trefftzframe.embeddings.reduced_system import ReducedSystem
+from trefftzframe.embeddings.solver import EXACT, ROUGH, Accuracy
+from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.forms.data import checked_data, require_replaceable
 from trefftzframe.forms.jacobians import defect_jacobians
-from trefftzframe.forms.spaces import Field
-from trefftzframe.forms.weak_form import LinearSystem, WeakForm
+from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.mass import Mass
-from trefftzframe.runtime.errors import InputError
-from trefftzframe.runtime.progress import report
+from trefftzframe.linalg.operators import times
+from trefftzframe.runtime.errors import require_instance
+from trefftzframe.runtime.progress import log, report
 
 #: A cell that has changed its constraints this often may only shed some, so the choice settles.
 FREE_CHANGES = 8
 
 
+@frozen(eq=False)
+class Correction:
+    """A step from w to an image, with the factors of ``factorised``. Drivers judge the last one."""
+
+    w: Array
+    image: Array
+    factorised: Linearisation
+
+
 class EmbeddedMap(ReducedOseenMap):
-    """The embedded Trefftz solution map of an equation; S_r for a flow.
+    """Maps w to the embedded Trefftz solution of the equation linearised at w.
+
+    For a flow it solves the full Oseen problem, whose velocity is the paper's S_r(w).
 
     An iterate is an array (owned cells, n + m): a member of the ambient space, followed by the
-    multipliers of the local constraints. Where a method reads w, the first n columns suffice.
+    multipliers of the local constraints. Where a method takes w, the first n columns suffice.
+    :func:`~trefftzframe.solving.discretise` makes the map of a problem and a method.
 
-    Attributes:
-        dg_form: A_w and b.
-        local_operator: K_w and f.
-        scales: (owned, n) the factors that give the ambient functions an energy of about one.
-        imposed: (owned, m) the rows of K_w that each cell imposes at present.
+    Args:
+        equation: The spaces, forms and data.
+        assembler: The backend at work on the mesh.
+        construction: Makes the local operator, the Trefftz space and the projection.
+
+    Raises:
+        InputError: A form or a coefficient is wrong.
     """
 
-    def __init__(self, equation: Equation, assembler: Assembler) -> None:
-        self.assembler, self.partition = assembler, assembler.partition
-        self.equation = equation = _with_checked_data(equation, assembler)
-        self.space = space = equation.space
-        data = (space, assembler, equation.coefficients, equation.lagged)
-        self.dg_form = WeakForm(equation.forms, space, *data)
-        self.local_operator = WeakForm(equation.local_forms, equation.local_space, *data)
-        _ = self.dg_form.active  # so that a wrong form is refused before any assembly
-        self.local_operator.require_local()
-        cells = len(self.partition.owned)
-        self.scales = np.ones((cells, space.size))
-        for field, factors in equation.scales.items():
-            self.scales[:, space.span(field)] = factors[:, None]
-        self.imposed = np.ones((cells, equation.local_space.size), dtype=bool)
+    def __init__(
+        self, equation: Equation, assembler: Assembler, construction: Construction | None = None
+    ) -> None:
+        self.assembler, self.partition, self.space = assembler, assembler.partition, equation.space
+        self._construction = Construction() if construction is None else construction
+        require_instance("construction", self._construction, Construction, "Construction()")
+        self._discretisation = Discretisation.of(equation, assembler)
+        self.last_step: Correction | None = None
+        self._latest: Linearisation | None = None
+        self._stokes_matrices: Array | None = None
+        self._changes, self._computed = np.zeros(len(self.scales), dtype=int), set[str]()
         for field, factors in (equation.rescaling(self) if equation.rescaling else {}).items():
-            self.scales[:, space.span(field)] *= factors[:, None]
-        self._choice = SolverChoice(assembler.linear_solver)
-        self._changes = np.zeros(cells, dtype=int)
-        self._latest: tuple[Array, LinearSystem, LinearSystem] | None = None
-        self._last_step: tuple[EmbeddedInverse, Array, Array] | None = None
-        self._assessment: Assessment | None = None
-        self._computed: set[str] = set()
-        self._kept: dict[str, Any] = {}  # see Rest
+            self.scales[:, self.space.span(field)] *= factors[:, None]
+            self._latest = None
         if not self.adapt(self.start()):
             self._tune()
 
-    def start(self, member: Array | None = None) -> Array:
-        """The iterate for a member (owned, n) of the ambient space, or for zero."""
-        member = np.zeros_like(self.scales) if member is None else member
-        return np.hstack([member, np.zeros(self.imposed.shape)])
+    # The steps
+
+    def linearise(self, w: Array) -> Linearisation:
+        """Return the equation at w. Every step of every driver starts here.
+
+        Args:
+            w: An iterate, or a member (owned, n) of the ambient space.
+        """
+        return self._at(self._discretisation, w)
+
+    def __call__(self, x: Array) -> Array:
+        """Return S(x), the solution of the equation linearised at the iterate ``x``.
+
+        Args:
+            x: An iterate.
+        """
+        return self._step(self.linearise(x), x, x, EXACT)
+
+    def frozen_at(self, x: Array, strength: float = 1.0) -> Callable[[Array], Array]:
+        point = self.linearise(strength * x)
+        return lambda y: self._step(point, strength * y, y, EXACT if self.constant else ROUGH)
+
+    def linearised(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return S(x), and the derivative of S at x as a function of a direction.
+
+        It is exact: the forms themselves are differentiated, and the Trefftz space moves.
+
+        Args:
+            x: An iterate.
+        """
+        point, size, shared = self.linearise(x), self.space.size, self._discretisation
+        image = self._step(point, x, x, EXACT)
+        solution, multipliers = np.hsplit(image, [size])
+        ambient, local = defect_jacobians(
+            shared.dg_form, shared.local_forms, self.equation.lagged, point.w, solution, multipliers
+        )
+        return image, lambda change: point.solve(
+            ambient @ change[:, :size], local @ change[:, :size]
+        )
+
+    def _step(self, factorised: Linearisation, w: Array, x: Array, accuracy: Accuracy) -> Array:
+        self.last_step = None  # frees older factors before new ones are made
+        image = factorised.correct(x, point := self.linearise(w), accuracy)
+        if self.constant:  # no further step follows to remove the solver's error
+            image = factorised.correct(image, point, ROUGH._replace(worst=np.inf))
+        self.last_step = Correction(w, image, factorised)
+        return image
+
+    def _at(self, discretisation: Discretisation, w: Array) -> Linearisation:
+        """The latest linearisation is kept, since a step often asks for the same one again."""
+        w, latest = w[:, : self.space.size], self._latest
+        if latest is not None and latest._discretisation is discretisation:
+            spans = map(self.space.span, self.equation.lagged.values())
+            if not self.partition.sum(any((w[:, s] != latest.w[:, s]).any() for s in spans)):
+                return latest
+        self._latest = Linearisation(discretisation, self._construction, w.copy())
+        return self._latest
+
+    # The paper's objects
+
+    @property
+    def equation(self) -> Equation:
+        """The spaces, the forms and the present data."""
+        return self._discretisation.equation
+
+    @property
+    def dg_form(self) -> WeakForm:
+        """The ambient DG system, whose ``at(w)`` has A_w as ``operator`` and b as ``load``."""
+        return self._discretisation.dg_form
+
+    @property
+    def local_operator(self) -> LocalOperator:
+        """The local equations, whose ``at(w)`` has K_w as ``operator`` and f as ``load``."""
+        return self._construction.local_operator(self._discretisation.local_forms)
+
+    @property
+    def stokes(self) -> Linearisation:
+        """The equation at w = 0, and without a wind that is given as data."""
+        return self._at(self._discretisation.without_wind, self.start())
+
+    def local_matrices(self, w: Array) -> Array:
+        """Return K_w as blocks (owned, m, n).
+
+        Args:
+            w: An iterate, or a member of the ambient space.
+        """
+        return self.linearise(w).local.operator.dense()[:, 0]
+
+    def trefftz_space(self, w: Array) -> Splitting:
+        """Return 𝕋_w with the complement of 𝕋_0. A step may use another basis and complement.
+
+        Args:
+            w: An iterate, or a member of the ambient space.
+        """
+        stokes, operator = self.stokes.splitting, self.local_operator.at(w).operator.dense()[:, 0]
+        with self.partition.together():
+            return stokes.projection_to(operator).target
+
+    def reduced_system(self, w: Array | None = None) -> ReducedSystem:
+        """Return the global system of one step, in SciPy's sparse arrays.
+
+        Args:
+            w: The iterate from which the step starts; by default zero.
+        """
+        point = self.linearise(self.start() if w is None else w)
+        particular = times(point._step_space.right_inverse, point.local.load)
+        return ReducedSystem._of(point._solver, point.ambient.load, particular)
+
+    @property
+    def scales(self) -> Array:
+        """(owned, n) the factors that give the ambient functions an energy of about one."""
+        return self._discretisation.scales
+
+    @property
+    def imposed(self) -> Array:
+        """(owned, m) the rows of K_w that each cell imposes at present."""
+        return self._discretisation.imposed
+
+    @imposed.setter
+    def imposed(self, rows: Array) -> None:
+        self._discretisation = evolve(self._discretisation, imposed=rows)
+        self.last_step = self._latest = None
 
     @property
     def dimensions(self) -> Array:
@@ -79,105 +200,65 @@ class EmbeddedMap(ReducedOseenMap):
         return self.space.size - self.imposed.sum(axis=1)
 
     @property
+    def gauge(self) -> ZeroMean | None:
+        """The condition that fixes the floating field, if there is one."""
+        return self._discretisation.gauge
+
+    @property
+    def mass(self) -> Array:
+        """(owned, n, n) the scalar mass matrix of the highest degree; a lower one is its corner."""
+        return self._discretisation.mass.dense()
+
+    # What a driver needs
+
+    def start(self, member: Array | None = None) -> Array:
+        """Return an iterate, whose multipliers are zero.
+
+        Args:
+            member: (owned, n) its part in the ambient space; by default zero.
+        """
+        member = np.zeros_like(self.scales) if member is None else member
+        return np.hstack([member, np.zeros(self.imposed.shape)])
+
+    @property
     def constant(self) -> bool:
         return not self.equation.lagged
 
-    def __call__(self, x: Array) -> Array:
-        return self._step(self._inverse_at(x), x, x, EXACT)
-
-    def frozen_at(self, x: Array, strength: float = 1.0) -> Callable[[Array], Array]:
-        inverse = self._inverse_at(strength * x)
-        return lambda y: self._step(inverse, strength * y, y, EXACT if self.constant else ROUGH)
-
-    def linearised(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """S(x), and the derivative of S at x as a function of a direction.
-
-        It is exact: the forms themselves are differentiated, and the Trefftz space moves.
-        """
-        inverse, size = self._inverse_at(x), self.space.size
-        image = self._step(inverse, x, x, EXACT)
-        ambient, local = defect_jacobians(
-            self.dg_form, self.local_operator, self.equation.lagged, x, *np.hsplit(image, [size])
-        )
-
-        def derivative(direction: Array) -> Array:
-            change = direction[:, :size]
-            return np.hstack(inverse.solve(ambient @ change, local @ change, EXACT))
-
-        return image, derivative
-
-    def reduced_system(self, w: Array | None = None) -> ReducedSystem:
-        """The global system of the step from w, or from zero, in SciPy's sparse arrays."""
-        w = self.start() if w is None else w
-        inverse, (ambient, local) = self._inverse_at(w), self._systems(w)
-        load = ambient.load if self.gauge is None else self.gauge.compatible(ambient.load)
-        return ReducedSystem._of(ambient.operator, load, inverse.space, local.load)
-
-    def trefftz_space(self, w: Array) -> Splitting:
-        at_rest = Rest(self).space
-        with self.partition.together():
-            return at_rest.projection_to(self.local_matrices(w)).target
-
-    def local_matrices(self, w: Array) -> Array:
-        """K_w as blocks (owned, m, n)."""
-        return self.local_operator.at(w).operator.dense()[:, 0]
-
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
-        """The L² products of the fields that the forms lag; of the first field if there is none."""
-        products = np.zeros(len(others))
-        for field in dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]:
-            weighted, span = self._weighted(x, field), self.space.span(field)
-            products += [np.einsum("ci,ci->", weighted, other[:, span]) for other in others]
-        return self.partition.sum(products)
+        """Return the L² products in the lagged fields, or in the first field if there is none.
+
+        Args:
+            x: An iterate.
+            others: The iterates to multiply it with.
+        """
+        fields = dict.fromkeys(self.equation.lagged.values()) or self.space.fields[:1]
+        return self._discretisation.mass.inner(x, others, fields)
 
     def noise(self, x: Array) -> float:
         # Round-off in any field, such as a large pressure, leaks into the measured one.
         energy = np.abs(x[:, : self.space.size] / self.scales).max(axis=1, keepdims=True)
         return 1e-14 * self.norm(energy * self.scales)
 
-    def assess(self, x: Array) -> Assessment:
-        """How well each field of an iterate solves the equation, and what round-off allows.
-
-        Drivers stop by this. It reuses the factors of the latest step.
-        """
-        if self._assessment is not None and self._assessment.iterate is x:
-            return self._assessment
-        inverse, w, image = self._last_step or (self._inverse_at(x), x, x)
-        w, fields = w if image is x else x, self.space.fields
-        least: Mapping[Field, float] = {}
-        if self.equation.least_sizes:
-            least = self.equation.least_sizes(self, dict(zip(fields, self._norms(x), strict=True)))
-        self._assessment = Assessment(
-            x,
-            w,
-            self.space,
-            *self._systems(w),
-            inverse,
-            self.scales,
-            self._norms,
-            lagged=np.array([field in self.equation.lagged.values() for field in fields]),
-            least_sizes=np.array([least.get(field, 0.0) for field in fields]),
-        )
-        return self._assessment
+    # New constraints and new data
 
     def adapt(self, x: Array) -> bool:
         if self.equation.constraints is None:
             return False
-        state = LocalState(
-            self.equation.local_space,
-            self.local_matrices(x) * self.scales[:, None],
-            Rest(self).local_matrices * self.scales[:, None],
-            self.local_operator.coefficients_at(x),
-        )
+        if self._stokes_matrices is None:
+            self._stokes_matrices = self.stokes.local_matrices * self.scales[:, None]
+        point = self.linearise(x)
+        operator, known = point.local_matrices * self.scales[:, None], point.coefficients
+        state = LocalState(self.equation.local_space, operator, self._stokes_matrices, known)
         with self.partition.together():
             wanted = np.broadcast_to(self.equation.constraints(state), self.imposed.shape)
         allowed = (self._changes < FREE_CHANGES) | (wanted.sum(axis=1) < self.imposed.sum(axis=1))
         changed = allowed & (wanted != self.imposed).any(axis=1)
         self._changes += changed
-        self.imposed = np.where(changed[:, None], wanted, self.imposed)
-        if anywhere := bool(self.partition.sum(changed.sum())):
+        if count := self.partition.sum(changed.sum()):
+            log.info("%d cells change their local constraints", count)
+            self.imposed = np.where(changed[:, None], wanted, self.imposed)
             self._tune()
-        return anywhere
+        return bool(count)
 
     def update(self, coefficients: Coefficients) -> None:
         """Replace some data, as for the next step in time.
@@ -193,151 +274,27 @@ class EmbeddedMap(ReducedOseenMap):
             InputError: The equation has no coefficient of such a name or computes it itself, or a
                 value does not fit. The map is then as it was.
         """
-        old = self.equation.coefficients
-        if unknown := coefficients.keys() - old.keys():
-            known = ", ".join(map(repr, old))
-            raise InputError(
-                f"there is no coefficient {min(unknown)!r} to update; there are {known}"
-            )
-        if computed := coefficients.keys() & self._computed:
-            raise InputError(
-                f"the method computes {min(computed)!r} itself, so an update would have no effect"
-            )
+        old, read = self._discretisation, self.equation.read_data or dict
         with self.partition.together():
-            read = self.equation.read_data or dict
-            changes = evolve(self.equation, coefficients=read(coefficients))
-        new = _with_checked_data(changes, self.assembler).coefficients
-        for name, value in new.items():
-            if (vector := getattr(old[name], "vector", False)) != getattr(value, "vector", False):
-                raise InputError(
-                    f"the coefficient {name!r} must stay a {'vector' if vector else 'scalar'}"
-                )
-        before = {**vars(self), "_kept": dict(self._kept)}
-        try:
-            self._replace(new)
-            if any(own.operator_reads(new) for own in (self.dg_form, self.local_operator)):
+            new = checked_data(read(coefficients), self.space, self.assembler)
+        require_replaceable(old.equation.coefficients, new, self._computed)
+        self._discretisation = old.with_data(new)
+        if old.dg_form.operator_reads(new) or old.local_forms.operator_reads(new):
+            self._stokes_matrices = None
+            try:
                 self._tune()
-        except BaseException:
-            vars(self).update(before)
-            raise
-
-    @property
-    def mass(self) -> Array:
-        """(owned, n, n) the scalar mass matrix of the highest degree; a lower one is its corner."""
-        return self._mass.dense()
-
-    @cached_property
-    def _mass(self) -> Mass:
-        field = Field("mass", max(field.degree for field in self.space.fields))
-        form = Form(
-            lambda c, u, v: c.cells.integral(u * v), field, field, quadrature=2 * field.degree
-        )
-        return Mass.of(self.assembler.assemble(form, {})[:, 0])
-
-    @cached_property
-    def gauge(self) -> ZeroMean | None:
-        """The condition that fixes the floating field, if there is one."""
-        if self.equation.floating is None:
-            return None
-        field, parts = self.equation.floating
-        span, moments = self.space.span(field), np.zeros_like(self.scales)
-        moments[:, span.start] = 1
-        moments[:, span] = self._mass.times(moments[:, None, span])[:, 0]
-        return ZeroMean(span.start, moments, parts, self.partition)
+            except BaseException:
+                self._discretisation = old
+                raise
 
     def _tune(self) -> None:
-        self._last_step = self._assessment = None
-        self._forget()
-        if self.equation.tuning is not None:
-            report("computing coefficients")
-            self._replace(computed := self.equation.tuning(self))
-            self._computed = set(computed)
-
-    def _replace(self, coefficients: Coefficients) -> None:
-        if self.local_operator.operator_reads(coefficients):
-            self._kept = {}
-        self._kept.pop("blocks", None)
-        self.dg_form = self.dg_form.changed(coefficients)
-        self.local_operator = self.local_operator.changed(coefficients)
-        self.equation = evolve(self.equation, coefficients=self.dg_form.coefficients)
-        self._latest = self._assessment = None
-
-    def _forget(self) -> None:
-        """Free what is known at rest. The choice of constraints needs K_0 in each step."""
-        needed = {"matrices"} if self.equation.constraints else set()
-        self._kept = {name: value for name, value in self._kept.items() if name in needed}
-
-    def _systems(self, w: Array) -> tuple[LinearSystem, LinearSystem]:
-        if self._latest is None or (
-            not self.constant and self.partition.sum(not np.array_equal(self._latest[0], w))
-        ):
-            self._latest = None  # frees the old blocks first
-            self._latest = (w.copy(), self.dg_form.at(w), self.local_operator.at(w))
-        return self._latest[1:]
-
-    def _split(self, matrices: Array, w: Array) -> Splitting:
-        report("finding the Trefftz spaces")
-        with self.partition.together():
-            splitting = Splitting.orthogonal(matrices, self.scales, self.imposed)
-        if self.equation.constraints is None and matrices.shape[1]:
-            basis = self.assembler.kernel(
-                self.local_operator, self.local_operator.coefficients_at(w)
-            )
-            return splitting if basis is None else evolve(splitting, basis=basis)
-        # Neighbours on different processes need blocks of one size.
-        missing = max(self.partition.collect(splitting.basis.shape[2])) - splitting.basis.shape[2]
-        return evolve(splitting, basis=np.pad(splitting.basis, [(0, 0), (0, 0), (0, missing)]))
-
-    def _inverse_at(self, w: Array) -> EmbeddedInverse:
-        self._last_step = self._assessment = None  # frees the old factors first
-        ambient, local = self._systems(w)
-        resting = not self.partition.sum(w[:, : self.space.size].any()) and Rest(self).is_start
-        space, blocks = (self._kept.get(name) if resting else None for name in ("space", "blocks"))
-        self._forget()
-        space = space or self._split(local.operator.dense()[:, 0], w)
-        low = self.space._lowest
-        coarse = (space.basis[:, low] / self.scales[:, low, None]).mT
-        describe = partial(freedom, self.space, self.scales, self.partition)
-        return EmbeddedInverse(
-            ambient.operator, space, self.gauge, self._choice, coarse, describe, blocks
-        )
-
-    def _step(
-        self, inverse: EmbeddedInverse, w: Array, iterate: Array, accuracy: Accuracy
-    ) -> Array:
-        """Correct the iterate by its defect in the equation linearised at w."""
-        image = inverse.corrected(iterate, *self._systems(w), accuracy)
-        if self.constant:  # no further step follows to remove the solver's error
-            image = inverse.corrected(image, *self._systems(w), ROUGH._replace(worst=np.inf))
-        self._last_step, self._assessment = (inverse, w, image), None
-        return image
-
-    def _norms(self, x: Array) -> Array:
-        """The L² norm of each field."""
-        squares = [
-            self._weighted(x, field).ravel() @ x[:, self.space.span(field)].ravel()
-            for field in self.space.fields
-        ]
-        return np.sqrt(np.maximum(self.partition.sum(np.array(squares)), 0))
-
-    def _weighted(self, x: Array, field: Field) -> Array:
-        """The mass matrix times one field, as (owned, its functions)."""
-        values, span = self.space.part(x, field), self.space.span(field)
-        weighted = self._mass.times(values if field.vector else values[:, None])
-        return weighted.reshape(len(x), span.stop - span.start)
-
-
-def _with_checked_data(equation: Equation, assembler: Assembler) -> Equation:
-    space, partition = equation.space, assembler.partition
-    if hasattr(assembler, "projected"):
-        degree = max(field.degree for field in space.fields)
-        equation = evolve(equation, coefficients=assembler.projected(equation.coefficients, degree))
-    for name, field in equation.lagged.items():
-        if field not in space.fields:
-            raise InputError(
-                f"{name!r} lags {field}, which is not one of the fields {space.fields}"
-            )
-    rows = len(partition.owned), partition.sum(partition.exterior.sum())
-    with partition.together():
-        require_fitting(equation.coefficients, space.dimension, *rows, finite=True)
-    return equation
+        """Compute the coefficients that follow from the operators, such as the penalty."""
+        if self.equation.tuning is None:
+            return
+        report("computing coefficients")
+        computed, old = self.equation.tuning(self), self._discretisation
+        self._computed, self._discretisation = set(computed), old.with_data(computed)
+        if old.local_forms.operator_reads(computed):
+            self._stokes_matrices = None
+        elif self._latest is not None and self._latest._discretisation is old:
+            self._latest = self._latest._with_same_space(self._discretisation)

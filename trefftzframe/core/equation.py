@@ -5,7 +5,8 @@ from typing import Any
 
 from attrs import field, frozen
 
-from trefftzframe.forms.form import Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.linalg.arrays import Array
 
@@ -16,8 +17,8 @@ class LocalState:
 
     Attributes:
         test_space: ℚ, whose functions stand for the rows of the local operator.
-        operator: K_w (cells, m, n) on the ambient functions scaled to length one.
-        operator_at_rest: K_0, likewise.
+        operator: K_w (cells, m, n) on the ambient functions, scaled to an energy of about one.
+        operator_at_rest: An older name of :attr:`stokes_operator`.
         coefficients: The data and the fields of w.
     """
 
@@ -25,6 +26,11 @@ class LocalState:
     operator: Array
     operator_at_rest: Array
     coefficients: Coefficients
+
+    @property
+    def stokes_operator(self) -> Array:
+        """K_0 (cells, m, n) on the ambient functions, scaled to an energy of about one."""
+        return self.operator_at_rest
 
 
 @frozen(eq=False, kw_only=True)
@@ -40,7 +46,8 @@ class Equation:
             and functions of the coordinates.
         lagged: The names under which the forms read fields of the previous iterate w. The
             L² norm of these fields measures the iteration.
-        at_rest: The data that K_0 replaces, beyond w = 0: a wind that is given, say.
+        at_rest: The data with which w = 0 gives the Stokes operators A_0 and K_0: zero for a
+            wind that is given, say.
         scales: For each field, (owned,) factors that give its basis functions an energy of
             about one. They keep the algebra well conditioned in any units. The default is 1.
         floating: A field that is determined only up to a constant on some parts of the mesh,

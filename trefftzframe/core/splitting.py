@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
+from trefftzframe.core.protocols import TrefftzSpace
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.runtime.errors import RankLoss
+from trefftzframe.linalg.operators import Operator, times
+from trefftzframe.runtime.errors import InputError, RankLoss, require_instance
 
 #: With rows of length one and well-scaled columns, a larger inverse counts as a loss of rank.
 LARGEST_INVERSE = 1e11
@@ -15,33 +17,33 @@ LARGEST_INVERSE = 1e11
 
 @frozen(eq=False, slots=False)
 class Splitting:
-    """A Trefftz space with a complement; it implements :class:`TrefftzSpace`.
+    """A Trefftz space 𝕋_w with a complement 𝕃. It implements :class:`TrefftzSpace`.
 
-    Attributes:
+    Args:
         basis: T_w (cells, n, t), which spans ker K_w. Columns beyond a cell's dimension are zero.
-        inverse: The blocks of :attr:`right_inverse`, or the ``Elimination`` that gives them.
-        imposed: (cells, m) which rows of K_w are constraints. The others have no effect.
+        right_inverse: R (cells, n, m) with K_w R = 1 on the imposed rows. Its columns span 𝕃.
+        imposed: (cells, m) which rows of K_w are constraints. R is zero for the others.
     """
 
     basis: Array
-    inverse: Any
+    _inverse: Any = field(alias="right_inverse")
     imposed: Array
 
     @classmethod
     def orthogonal(
         cls, operator: Array, scales: Array, imposed: Array | None = None
     ) -> "Splitting":
-        """The kernel of K (cells, m, n) and its orthogonal complement.
+        """Find an orthonormal basis of a local operator's kernel, and the orthogonal complement.
 
         The kernel's dimension follows from counting, so no threshold decides it.
 
         Args:
-            operator: K.
-            scales: (cells, n) factors that give the ambient functions length one.
+            operator: K_w (cells, m, n).
+            scales: (cells, n) factors that give the ambient functions an energy of about one.
             imposed: (cells, m) the rows to impose; by default all.
 
         Raises:
-            RankLoss: If the imposed rows of some cell are linearly dependent.
+            NotConverged: The imposed rows of some cell are linearly dependent, or not finite.
         """
         from trefftzframe.linalg.compiled.elimination import Elimination  # it loads Numba
 
@@ -54,25 +56,36 @@ class Splitting:
         probe = factors.lengths * np.sqrt(2) * np.cos(np.arange(operator.shape[1]) ** 2)
         if not (np.abs(factors.solve(probe)) < LARGEST_INVERSE * scales).all():
             raise _rank_loss(operator)
-        return cls(factors.kernel, factors, imposed)
+        return _Eliminated(factors.kernel, factors, imposed)
 
     @property
     def dimensions(self) -> Array:
         """(cells,) the dimension of 𝕋_w on each cell."""
         return self.basis.shape[1] - self.imposed.sum(axis=1)
 
-    @cached_property
+    @property
     def right_inverse(self) -> Array:
         """R = (K_w|𝕃)⁻¹ (cells, n, m), whose columns span the complement 𝕃."""
-        return (
-            self.inverse if isinstance(self.inverse, np.ndarray) else self.inverse.least_inverse()
-        )
+        return self._inverse
+
+    def lift(self, load: Array, transpose: bool = False) -> Array:
+        """Return a local particular solution: some x with K_w x = f, such as R f.
+
+        Args:
+            load: f (cells, m).
+            transpose: Take a load b (cells, n) that vanishes on 𝕋_w instead, and return the
+                multiplier λ with K_wᵀ λ = b.
+        """
+        return times(self.right_inverse.mT if transpose else self.right_inverse, load)
 
     def projection_to(self, operator: Array) -> "Projection":
-        """Π^{w→w₂} for the local operator K_{w₂} (cells, m, n), with this complement kept.
+        """Return the projection Π^{w→w₂} to another Trefftz space, which keeps this complement.
+
+        Args:
+            operator: K_{w₂} (cells, m, n).
 
         Raises:
-            RankLoss: If K_{w₂} is singular on the complement.
+            NotConverged: K_{w₂} is singular on the complement.
         """
         operator = operator * self.imposed[..., None]
         idle = np.eye(operator.shape[1]) * ~self.imposed[..., None]
@@ -81,11 +94,27 @@ class Splitting:
         return Projection(self, Splitting(basis, right_inverse, self.imposed), operator)
 
 
+@frozen(eq=False, slots=False)
+class _Eliminated(Splitting):
+    """It holds the triangular factors of the pivot columns of K_w in place of R.
+
+    ``lift`` uses the complement that those columns span, which is cheaper than the orthogonal one
+    and gives a step the same result.
+    """
+
+    @cached_property
+    def right_inverse(self) -> Array:
+        return self._inverse.least_inverse()
+
+    def lift(self, load: Array, transpose: bool = False) -> Array:
+        return self._inverse.solve(load, transpose)
+
+
 @frozen(eq=False)
 class Projection:
-    """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v; it implements :class:`TrefftzProjection`."""
+    """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v. It implements :class:`TrefftzProjection`."""
 
-    source: Splitting
+    source: Any
     target: Splitting
     operator: Array
 
@@ -94,6 +123,35 @@ class Projection:
         columns = np.atleast_3d(functions)
         shift = self.target.right_inverse @ (self.operator @ columns)
         return functions - shift.reshape(functions.shape)
+
+
+def as_splitting(
+    space: TrefftzSpace, operator: Operator, scales: Array, imposed: Array
+) -> Splitting:
+    """Any Trefftz space as a splitting, or :class:`InputError` if it does not fit K_w."""
+    require_instance(
+        "the Trefftz space", space, TrefftzSpace, "Splitting(basis, right_inverse, imposed)"
+    )
+    (cells, m), n, basis, inverse = imposed.shape, scales.shape[1], space.basis, space.right_inverse
+    dimensions = n - imposed.sum(axis=1)
+    widest = int(dimensions.max(initial=0))
+    if basis.shape[:2] != (cells, n) or basis.shape[2] < widest or inverse.shape != (cells, n, m):
+        raise InputError(
+            f"the Trefftz space has a basis {basis.shape} and a right inverse {inverse.shape}, "
+            f"but needs the shapes {cells, n, widest} and {cells, n, m}"
+        )
+    rows = operator.dense()[:, 0] * imposed[..., None]
+    lengths = np.linalg.norm(rows * scales[:, None], axis=2)[..., None]
+    for fault, columns, expected in (
+        ("K_w @ basis is not zero", basis, 0),
+        ("K_w @ right_inverse is not the identity", inverse, np.eye(m) * imposed[..., None]),
+    ):
+        sizes = lengths * np.linalg.norm(columns / scales[..., None], axis=1)[:, None]
+        if not (np.abs(rows @ columns - expected) <= 1e-6 * sizes).all():
+            raise InputError(f"the Trefftz space does not fit the local operator: {fault}")
+    if cells and (np.linalg.matrix_rank(basis / scales[..., None]) < dimensions).any():
+        raise InputError("the Trefftz space's basis has dependent columns on some cell")
+    return space if isinstance(space, Splitting) else Splitting(basis, inverse, imposed)
 
 
 def _invert(matrices: Array) -> Array:

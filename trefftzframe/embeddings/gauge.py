@@ -5,6 +5,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
+from trefftzframe.embeddings.embedding import Embedding
+from trefftzframe.forms.mass import Mass
+from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.partition import Partition
 
@@ -28,6 +31,17 @@ class ZeroMean:
     parts: Array
     partition: Partition
 
+    @classmethod
+    def of(cls, mass: Mass, field: Field, parts: Array) -> "ZeroMean":
+        """For a scalar field of the space that the mass matrix belongs to."""
+        span, moments = (
+            mass.space.span(field),
+            np.zeros((len(mass.partition.owned), mass.space.size)),
+        )
+        moments[:, span.start] = 1
+        moments[:, span] = mass.times(moments, field)
+        return cls(span.start, moments, parts, mass.partition)
+
     def compatible(self, load: Array) -> Array:
         """The load (owned, n) without the multiplier's share, so that a solution exists."""
         return load - self._per_volume(load[:, self.constant])[:, None] * self.moments
@@ -38,15 +52,15 @@ class ZeroMean:
         centred[:, self.constant] -= self._per_volume((member * self.moments).sum(axis=1))
         return centred
 
-    def pins(self, basis: Array) -> Array:
-        """(owned, t) the constant's direction in the basis on one cell of each part, else zero.
+    def pins(self, embedding: Embedding) -> Array:
+        """(owned groups, t) a unit vector in one group of each part, which sees the constant.
 
-        Subtracting their outer products from Tᵀ A T makes it regular.
+        Subtracting their outer products from Eᵀ A E makes it regular.
         """
-        pins = np.zeros_like(basis[:, self.constant])
-        direction = basis[self._first_cells, self.constant]
-        pins[self._first_cells] = direction / np.linalg.norm(direction, axis=1, keepdims=True)
-        return pins
+        seen = embedding.by_group(embedding.basis[:, self.constant] * self._first_cells[:, None])
+        lengths = np.linalg.norm(seen, axis=2, keepdims=True)
+        longest = np.arange(seen.shape[1])[:, None] == lengths.argmax(axis=1, keepdims=True)
+        return embedding.grouping.summed(seen * longest / np.where(lengths, lengths, 1))
 
     @cached_property
     def _first_cells(self) -> Array:

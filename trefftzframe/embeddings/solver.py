@@ -1,23 +1,20 @@
-"""One embedded Trefftz solve, in the form of a defect correction.
-
-"A x = b on ker K" says that A x + Kᵀ λ = b for some λ in ℚ. With that multiplier the defect
-needs no Trefftz space, so the factors of one convection field also serve the fields near it.
-"""
+"""The Galerkin solve on the range of an embedding, with its checks and its fallbacks."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from attrs import define, field
 
-from trefftzframe.core.splitting import Splitting
+from trefftzframe.embeddings.embedding import Embedding
 from trefftzframe.embeddings.gauge import ZeroMean
-from trefftzframe.forms.weak_form import LinearSystem
+from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.arrays import Array, rounding_errors
-from trefftzframe.linalg.operators import BlockOperator, times
+from trefftzframe.linalg.operators import Operator
 from trefftzframe.linalg.sparse import CellMatrix, Iteration, LinearSolver, Stalled
-from trefftzframe.runtime.errors import NotConverged, SingularMatrix, Undetermined, warn
-from trefftzframe.runtime.progress import report
+from trefftzframe.runtime.errors import SingularMatrix, Undetermined, warn
+from trefftzframe.runtime.progress import log, report
 from trefftzframe.runtime.threads import all_blas_threads
 
 #: The largest relative residual that a solver may leave.
@@ -33,8 +30,8 @@ class Accuracy(NamedTuple):
 
     Attributes:
         direct: With factors.
-        iterative: With an iteration.
-        enough: With one that is slow.
+        iterative: With an iterative solver.
+        enough: With an iterative solver that is slow.
         worst: No solve returns with more, unless round-off is the cause.
     """
 
@@ -52,57 +49,49 @@ ESTIMATE = Accuracy(0.5, 0.03, 0.2, np.inf)
 
 @define
 class SolverChoice:
-    """The linear solver of all steps. Once an iteration has stalled, it is the direct one."""
+    """The linear solver of all steps. Once a matrix has needed a fallback, later ones get it."""
 
     solver: LinearSolver
+    pivoting: bool = False
 
 
-@define
-class EmbeddedInverse:
-    """Solves A x + Kᵀ λ = b, K x = f through the Trefftz space ker K.
+@define(slots=False)
+class EmbeddedSolver:
+    """Finds the x = E y with Eᵀ A x = Eᵀ b.
 
-    The first solve factorises Tᵀ A T. Each residual is checked with A itself, so that only the
-    factors are kept. A failure is tried once more, with careful factors.
+    The first solve factorises Eᵀ A E. Each residual is checked with A itself, so that only the
+    factors are kept.
 
     Attributes:
-        space: As :meth:`Splitting.orthogonal` gives it.
-        coarse: See :class:`CellMatrix`.
-        describe: Says what a null vector (owned, n) leaves undetermined.
-        blocks: Tᵀ A T, if it is known already. The first solve uses it up.
+        space: The space of x.
+        scales: (owned, n) factors that give its functions an energy of about one.
+        gauge: Fixes a field that A determines only up to a constant.
     """
 
-    operator: BlockOperator
-    space: Splitting
+    operator: Operator
+    embedding: Embedding
+    space: ProductSpace
+    scales: Array
     gauge: ZeroMean | None
     choice: SolverChoice
-    coarse: Array
-    describe: Callable[[Array], str]
-    blocks: Array | None = None
-    _careful: bool = field(default=False, init=False)
+    _pivoted: bool = field(default=False, init=False)
     _inverse: Callable[[Array], Array] | None = field(default=None, init=False)
 
-    def solve(self, load: Array, local_load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
-        """b (owned, n) and f (owned, m) -> x (owned, n) and λ (owned, m).
+    @cached_property
+    def matrix(self) -> CellMatrix:
+        """Eᵀ A E. It is kept until the first solve, which uses it up."""
+        report("reducing the matrix")
+        return self.embedding.project(self.operator, self.space.dimension)
+
+    def solve(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
+        """x and the residual b − A x, for a load b (owned, n).
 
         Raises:
-            SingularMatrix: The residual, which aims at ``accuracy``, stays above the worst.
+            SingularMatrix: No solver reaches the worst residual that ``accuracy`` allows.
         """
-        particular = self.particular(local_load)
-        x, multipliers = self.in_kernel(load - self.operator @ particular, accuracy)
-        return self._centred(particular + x), multipliers
-
-    def corrected(
-        self, iterate: Array, ambient: LinearSystem, local: LinearSystem, accuracy: Accuracy
-    ) -> Array:
-        """An iterate (owned, n + m) of x and λ, corrected by its defect in a nearby system."""
-        x, multipliers = np.hsplit(iterate, [self.operator.shape[1]])
-        x = x + self.particular(local.load - local.operator @ x)
-        multipliers = multipliers * self.space.imposed
-        defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
-        if not np.isfinite(self.operator.partition.sum(defect.sum())):
-            raise NotConverged("the residual is not finite")
-        change, shift = self.in_kernel(defect, accuracy)
-        return np.hstack([self._centred(x + change), multipliers + shift])
+        load = load if self.gauge is None else self.gauge.compatible(load)
+        y, image = self._checked(self.embedding.transposed_times(load), accuracy)
+        return self.embedding @ y, load - image
 
     def singularity(self) -> str | None:
         """What the matrix leaves undetermined, if it is singular to working precision.
@@ -110,99 +99,104 @@ class EmbeddedInverse:
         Inverse iteration finds the vector that it resists least. The matrix is singular if the
         rounding errors of its product with that vector can stand for the vector itself.
         """
-        basis, random = self.space.basis, np.random.default_rng(0)
-        y = random.normal(size=basis.shape[::2]) * self._used
+        random, used = np.random.default_rng(0), self.embedding.used
+        y = random.normal(size=used.shape) * used
         for _ in range(2):
             y = self._checked(y / self._norm(y), ESTIMATE)[0]
-        x = times(basis, y)
+        x = self.embedding @ y
         # With random signs no terms cancel, so each row shows how large its terms are.
-        terms = times(basis.mT, self.operator @ (x * random.choice([-1, 1], x.shape)))
+        terms = self.embedding.transposed_times(
+            self.operator @ (x * random.choice([-1, 1], x.shape))
+        )
         errors = np.finfo(float).eps * np.copysign(terms, y)
         regular = self._norm(self._checked(errors, ESTIMATE)[0]) < SINGULAR * self._norm(y)
-        return None if regular else self.describe(x)
-
-    def particular(self, local_load: Array) -> Array:
-        """Some x with K x = f. The choice of the complement has no effect on a solution."""
-        return self.space.inverse.solve(local_load)
-
-    def in_kernel(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
-        """The same for f = 0."""
-        if self.gauge is not None:
-            load = self.gauge.compatible(load)
-        y, image = self._checked(times(self.space.basis.mT, load), accuracy)
-        return times(self.space.basis, y), self.space.inverse.solve(load - image, transpose=True)
+        return None if regular else self._described(x)
 
     def _checked(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array]:
-        """The y with Tᵀ A T y = load, and A T y."""
+        """The y with Eᵀ A E y = load, and A E y. A failure is tried again with a safer solver."""
+        choice, null_vector = self.choice, None
         try:
-            y, image, ill_conditioned = self._refine(load, accuracy)
+            y, image, ill_conditioned = self._refined(load, accuracy)
+            if ill_conditioned and (null_vector := self.singularity()):
+                raise SingularMatrix("the matrix is singular to working precision")
+            return y, image
         except Stalled as error:
             cure = "It needs a coercive form, and is slowed by stretched cells and a strong wind"
             if error.fallback is None:
                 raise SingularMatrix(f"{error}, and factors do not fit. {cure}") from None
             if not error.quiet:
                 warn(f"{error}, so the matrix is factorised instead. {cure}")
-            self.choice.solver = error.fallback
+            log.info("%s, so the direct solver takes over", error)
+            choice.solver = error.fallback
         except SingularMatrix as error:
-            if self._careful:
+            if self._pivoted and null_vector:
+                raise Undetermined(f"{error}: {null_vector}") from None
+            if self._pivoted:
                 raise SingularMatrix(
                     f"the linear solve failed ({error}), so the matrix is singular, "
                     "ill-conditioned, or not suited to the solver"
                 ) from None
-            self._careful = True
-        else:
-            if not (ill_conditioned and (freedom := self.singularity())):
-                return y, image
-            if self._careful:
-                raise Undetermined(f"the matrix is singular to working precision: {freedom}")
-            self._careful = True
+            log.info("the linear solve failed (%s), so all further factors are pivoted", error)
+            choice.pivoting = True
         self._inverse = None
         return self._checked(load, accuracy)
 
-    def _refine(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array, bool]:
-        """y and A T y by iterative refinement, and whether round-off has left a large residual."""
-        basis, used = self.space.basis, self._used
-        pins = np.zeros_like(load) if self.gauge is None else self.gauge.pins(basis)
-        inverse = self._inverse = self._inverse or self._factorise(pins)
+    def _refined(self, load: Array, accuracy: Accuracy) -> tuple[Array, Array, bool]:
+        """y and A E y by iterative refinement, and whether round-off has left a large residual."""
+        embedding, used, pins = self.embedding, self.embedding.used, self._pins
+        inverse = self._inverse = self._inverse or self._factorised()
         iteration = inverse if isinstance(inverse, Iteration) else None
-        y, residual = np.zeros_like(load), load
-        image = np.zeros(basis.shape[:2])
+        y, residual, image = np.zeros_like(load), load, np.zeros(embedding.basis.shape[:2])
         first = last = self._norm(load)
         target = first * (1.5 * accuracy.enough if iteration else accuracy.direct)
         while last > target:
             aims = (first / last * aim for aim in accuracy[1:3] if iteration)
             y[used] += inverse(residual[used], *aims)
-            image = self.operator @ times(basis, y)
-            residual = load - times(basis.mT, image) + pins * np.vecdot(pins, y)[:, None]
+            image = self.operator @ (embedding @ y)
+            residual = load - embedding.transposed_times(image) + pins * np.vecdot(pins, y)[:, None]
             before, last = last, self._norm(residual)
             if not last < before / 4:
                 break
         if last <= target or last / first <= accuracy.worst:
             return y, image, False
-        noise = rounding_errors(lambda z: times(basis.mT, self.operator @ times(basis, z)), y)
+        noise = rounding_errors(
+            lambda z: embedding.transposed_times(self.operator @ (embedding @ z)), y
+        )
         if last <= ROUND_OFF * self._norm(noise):
             return y, image, True
         cause = f"relative residual {last / first:.1e}"
         raise iteration.stalled(cause) if iteration else SingularMatrix(cause)
 
-    def _factorise(self, pins: Array) -> Callable[[Array], Array]:
-        report("reducing the matrix")
-        blocks = self.operator.restricted(self.space.basis) if self.blocks is None else self.blocks
-        self.blocks, cells = None, pins.any(axis=1)
-        blocks[cells, 0] -= pins[cells, :, None] * pins[cells, None]
-        matrix = CellMatrix(
-            blocks, self.space.dimensions, self.operator.partition, coarse=self.coarse
-        )
+    def _factorised(self) -> Callable[[Array], Array]:
+        matrix, pinned, self._pivoted = self.matrix, self._pins.any(axis=1), self.choice.pivoting
+        del self.matrix
+        matrix.blocks[pinned, 0] -= self._pins[pinned, :, None] * self._pins[pinned, None]
         report("factorising")
+        log.info("factorising a matrix with %d unknowns on this process", matrix.dimensions.sum())
         with all_blas_threads():
-            return self.choice.solver.factorise(matrix, self._careful)
+            return self.choice.solver.factorise(matrix, self._pivoted)
 
-    @property
-    def _used(self) -> Array:
-        return np.arange(self.space.basis.shape[2]) < self.space.dimensions[:, None]
+    @cached_property
+    def _pins(self) -> Array:
+        return (
+            self.gauge.pins(self.embedding) if self.gauge else np.zeros(self.embedding.used.shape)
+        )
 
-    def _centred(self, member: Array) -> Array:
-        return member if self.gauge is None else self.gauge.centred(member)
+    def _described(self, null_vector: Array) -> str:
+        """Which field a null vector (owned, n) moves, and the cure."""
+        space = self.space
+        weights = self.operator.partition.sum(np.square(null_vector / self.scales).sum(axis=0))
+        field = max(space.fields, key=lambda own: weights[space.span(own)].sum())
+        own, degrees = weights[space.span(field)], space.degrees[space.span(field)]
+        if not field.vector and own[degrees > 0].sum() < 1e-4 * own.sum():
+            return (
+                f"{field.name!r} is determined only up to a constant. Give it a value on some "
+                "boundary, or name it as floating in the method's Equation"
+            )
+        return (
+            f"nothing resists some change of {field.name!r}, such as a rigid motion. Check that "
+            "the forms and the boundary conditions determine it"
+        )
 
     def _norm(self, vector: Array) -> float:
         return np.sqrt(self.operator.partition.sum(np.square(vector).sum()))

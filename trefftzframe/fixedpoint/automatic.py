@@ -13,6 +13,7 @@ from trefftzframe.fixedpoint.picard import Picard
 from trefftzframe.fixedpoint.reuse import reusing_steps
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import NotConverged, Unsettled
+from trefftzframe.runtime.progress import log
 
 #: Steps without a halving of the change after which the first two ways are left for the next,
 PATIENCE = 20
@@ -31,7 +32,10 @@ class Automatic(Driver):
     last the rest of Picard's. At most 500 steps are not Picard's. So it converges wherever
     ``Picard()`` does, and wherever Picard needs up to 500 steps and halves its change in every 100.
 
-    The arguments are those of :class:`~trefftzframe.fixedpoint.Driver`.
+    Args:
+        tolerance: How well every field must solve the equation; see :doc:`/drivers`.
+        max_steps: Give up after so many steps.
+        progress: Show a progress line on standard error; by default, if that is a terminal.
     """
 
     max_steps: int = field(default=1000)
@@ -47,11 +51,12 @@ class Automatic(Driver):
                 yield step
         del fast  # frees its factors
         picard, failures = watched(Picard().steps(mapping, start), PICARD_PATIENCE), []
-        for way in (
-            watched(picard, PATIENCE),
-            islice(Continuation().steps(mapping, start), OTHER_STEPS - spent),
-            picard,
-        ):
+        for name, way in {
+            "Picard's steps from the start": watched(picard, PATIENCE),
+            "continuation": islice(Continuation().steps(mapping, start), OTHER_STEPS - spent),
+            "the rest of Picard's steps": picard,
+        }.items():
+            log.info("the steps so far do not settle, so the driver turns to %s", name)
             try:
                 yield from way
             except NotConverged as error:

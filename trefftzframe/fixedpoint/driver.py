@@ -25,6 +25,7 @@ from trefftzframe.runtime.errors import (
     require_positive,
 )
 from trefftzframe.runtime.hooks import check_hooks
+from trefftzframe.runtime.progress import log
 
 #: An iteration whose change has grown by this factor has diverged.
 BLOW_UP = 1e12
@@ -68,24 +69,44 @@ class Driver(ABC):
 
     @abstractmethod
     def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
-        """Yield steps without end, or raise :class:`~trefftzframe.NotConverged` to give up."""
+        """Yield the steps of the iteration without end. The caller decides when to stop.
+
+        Args:
+            mapping: The map S.
+            start: The first iterate.
+
+        Raises:
+            NotConverged: The driver gives up.
+        """
 
     def converged(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:
-        """Whether ``step``, whose change is the last entry of ``history``, is good enough.
+        """Return whether a step is good enough to end the iteration.
 
         It is if every field solves the equation to the tolerance, or as well as round-off allows.
+
+        Args:
+            mapping: The map S.
+            step: The latest step.
+            history: The changes of all steps, with this one's last.
         """
         return has_converged(mapping, step.image, history, self.tolerance)
 
     def solve(self, mapping: FixedPointMap, start: Array) -> FixedPoint:
-        """Iterate from ``start`` to a fixed point.
+        """Iterate a map to a fixed point.
+
+        Args:
+            mapping: The map S.
+            start: The first iterate.
+
+        Returns:
+            The fixed point, with the changes of the steps that led to it.
 
         Warns:
             InputWarning: The matrix is singular, or round-off leaves fewer than six digits.
 
         Raises:
-            NotConverged: With the history and the last iterate.
-            Interrupted: Likewise, after Ctrl-C.
+            NotConverged: The iteration failed. It carries the history and the last iterate.
+            Interrupted: Ctrl-C was pressed. It carries the same.
         """
         check_hooks(self)
         history: list[float] = []
@@ -108,6 +129,17 @@ class Driver(ABC):
                     changes.append(step.change)
                     if self._accepts(mapping, step, history):
                         if not mapping.adapt(last):
+                            cause = (
+                                "the tolerance is met"
+                                if mapping.constant or step.change < self.tolerance
+                                else "round-off allows no less"
+                            )
+                            log.info(
+                                "converged in %d steps at a change of %.1e: %s",
+                                len(history),
+                                step.change,
+                                cause,
+                            )
                             warn_of_doubt(mapping, last, self.tolerance)
                             return FixedPoint(last, tuple(history))
                         steps = self.steps(mapping, last)
@@ -121,6 +153,7 @@ class Driver(ABC):
                 f"{failure}. A change of {min(changes):.1e} looks like round-off: "
                 "raise the tolerance"
             )
+        log.info("not converged: %s", failure)
         raise type(failure)(str(failure), history, last)
 
     def _accepts(self, mapping: FixedPointMap, step: Step, history: list[float]) -> bool:

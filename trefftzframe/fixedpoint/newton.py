@@ -1,7 +1,7 @@
 """Newton's method for x = S(x)."""
 
 from collections.abc import Callable, Generator, Iterator
-from typing import TypeAlias
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from attrs import frozen
@@ -24,6 +24,14 @@ DAMPINGS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 PATIENCE = 40
 
 
+@runtime_checkable
+class Differentiable(Protocol):
+    """A map that knows its own derivative."""
+
+    def linearised(self, x: Array) -> tuple[Array, Linear]:
+        """S(x), and S′(x) as a function of a direction."""
+
+
 @frozen
 class Newton(Driver):
     """x ← x + t δ with (1 − S′(x)) δ = S(x) − x, which converges quadratically.
@@ -31,9 +39,14 @@ class Newton(Driver):
     S′ comes from the method's own forms, and includes the motion of the Trefftz space, so a
     subclass needs no code for it. A step has one factorisation, with which GMRES finds δ. The
     damping t is halved until the change falls, and a trial that fails counts as a step. The first
-    step is Picard's, since the derivative at rest says little about a fast flow.
+    step is Picard's, since the derivative at w = 0 says little about a fast flow.
 
     A map without the method ``linearised`` is differentiated by finite differences.
+
+    Args:
+        tolerance: How well every field must solve the equation; see :doc:`/drivers`.
+        max_steps: Give up after so many steps.
+        progress: Show a progress line on standard error; by default, if that is a terminal.
     """
 
     def steps(self, mapping: FixedPointMap, start: Array) -> Iterator[Step]:
@@ -65,9 +78,9 @@ class _Point:
         step, kept = Step(image, mapping.norm(image - x)), [derivative]
 
         def correction() -> Array:
-            slope = kept.pop()  # so that its factors go before the next ones are made
+            jacobian = kept.pop()  # so that its factors go before the next ones are made
             target = np.clip(mapping.noise(image), ACCURACY * step.change, ROUGHEST * step.change)
-            return gmres(lambda y: y - slope(y), image - x, mapping.inner, target, MOST_PRODUCTS)
+            return gmres(lambda y: y - jacobian(y), image - x, mapping.inner, target, MOST_PRODUCTS)
 
         return cls(x, step, correction)
 
@@ -88,7 +101,7 @@ def _descent(mapping: FixedPointMap, point: _Point) -> Generator[Step, None, _Po
 
 
 def _linearised(mapping: FixedPointMap, x: Array) -> tuple[Array, Linear]:
-    if hasattr(mapping, "linearised"):
+    if isinstance(mapping, Differentiable):
         return mapping.linearised(x)
     image = mapping(x)
     size = 1e-7 * (max(mapping.norm(x), mapping.norm(image)) or 1)

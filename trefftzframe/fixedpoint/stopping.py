@@ -6,12 +6,12 @@ read from w are its own. The norm of the change only says when it is worth askin
 """
 
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.iteration import FixedPointMap
-from trefftzframe.embeddings.assessment import Assessment
+from trefftzframe.fixedpoint.assessment import assess
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import warn
 
@@ -28,14 +28,6 @@ WORTH_MEASURING = 1e-2
 NEARLY = 1e-7
 
 
-@runtime_checkable
-class Assessable(Protocol):
-    """A map that solves an equation, and can tell how well each field does so."""
-
-    def assess(self, x: Array) -> Assessment:
-        """The errors of an iterate, which is the result of the latest step."""
-
-
 def has_converged(
     mapping: FixedPointMap, image: Array, history: Sequence[float], tolerance: float
 ) -> bool:
@@ -46,14 +38,13 @@ def has_converged(
     # In small units every change is small. The first one gives a size to a limit of zero.
     absolutely, relatively = change < tolerance, change <= share * max(size, history[0])
     settled = mapping.constant or (absolutely and relatively)
-    if not isinstance(mapping, Assessable):  # nothing is known but the change
-        doubtful = stuck and (absolutely or relatively)
-        return settled or change <= noise * (CONDITION if doubtful else 1)
+    if not isinstance(mapping, EmbeddedMap):  # nothing is known but the change
+        round_off = change <= noise * (CONDITION if stuck else 1)
+        return settled or (round_off and (absolutely or relatively))
     suspect = max(CONDITION * noise, WORTH_MEASURING * size) if stuck else noise
     if not (settled or change <= suspect):
         return False
-    found = mapping.assess(image)
-
+    found = assess(mapping, image, tolerance)
     small = settled & (found.changes <= share * found.sizes)
     if (small & (found.errors <= tolerance * found.sizes)).all():
         return True  # without the cost of measuring round-off
@@ -65,15 +56,15 @@ def has_converged(
 
 def warn_of_doubt(mapping: FixedPointMap, result: Array, tolerance: float) -> None:
     """Warn if a result is one of many, or has few digits."""
-    if isinstance(mapping, Assessable) and (doubt := mapping.assess(result).doubt(tolerance)):
+    if isinstance(mapping, EmbeddedMap) and (doubt := assess(mapping, result, tolerance).doubt()):
         warn(doubt)
 
 
 def unsolved_field(mapping: FixedPointMap, x: Array, tolerance: float) -> str | None:
     """The name of the field that is furthest from solving its equation, if one is too far."""
-    if not isinstance(mapping, Assessable):
+    if not isinstance(mapping, EmbeddedMap):
         return None
-    found = mapping.assess(x)
+    found = assess(mapping, x, tolerance)
     excess = found.errors / (
         np.maximum(tolerance * found.sizes, WHEN_STALLED * found.round_off) + 1e-300
     )
@@ -87,8 +78,7 @@ def looks_like_round_off(mapping: FixedPointMap, x: Array | None, changes: Seque
 
 def is_falling(history: Sequence[float]) -> bool:
     """Whether more steps promise a smaller change."""
-    latest = history[-6:]
-    return all(np.diff(latest) < 0) or (not stalled(history) and history[-1] == min(latest))
+    return all(np.diff(history[-6:]) < 0) or history[-1] == min(history)
 
 
 def stalled(history: Sequence[float]) -> bool:

@@ -1,14 +1,17 @@
 """Which condition holds on which exterior facets."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from attrs import fields, frozen
 
-from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Outflow, Slip, Velocity
+from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Outflow, Slip, Velocity, Wall
 from trefftzframe.flow.facets import at_points, polygonal
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.polynomials import quadrature
+from trefftzframe.forms.tree import Tree
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.mesh import Mesh
@@ -16,20 +19,44 @@ from trefftzframe.mesh.sampling import is_vector, sample
 from trefftzframe.runtime.errors import InputError, warn
 from trefftzframe.runtime.hooks import check_hooks
 
+HOOKS = "held", "velocity", "resistance", "traction"
 
-@frozen(eq=False)
+
+@frozen(eq=False, slots=False)
 class Assigned:
     """A condition, with its label for messages and its rows of ``topology.exterior``."""
 
     label: str
     condition: Condition
     facets: Array
+    dimension: int
 
-    @property
+    @cached_property
+    def terms(self) -> set[str]:
+        """The hooks that give another expression than the zero of :class:`Condition`."""
+        return {hook for hook in HOOKS if not self._gives_as(Condition, hook)}
+
+    @cached_property
     def dirichlet(self) -> bool:
         """Whether the method's own forms impose it, through their marker ``"dirichlet"``."""
         own = self.condition
-        return any(isinstance(own, kind) and not own._differs(kind) for kind in (Velocity, NoSlip))
+        kinds = [
+            kind for kind in (Velocity, NoSlip) if isinstance(own, kind) and not own.fixes_pressure
+        ]
+        return any(all(self._gives_as(kind, hook) for hook in HOOKS) for kind in kinds)
+
+    def _gives_as(self, kind: type[Condition], hook: str) -> bool:
+        def traced(owner: type[Condition]) -> Tree:
+            def form(c: Calculus, u: Expression) -> Integral:
+                given = [c, Wall(c, self.condition, self.marker), u][: 2 + (hook == "resistance")]
+                return c.boundary().integral(getattr(owner, hook)(self.condition, *given))
+
+            return Tree.of(form, 1, self.dimension)
+
+        try:
+            return traced(type(self.condition)) == traced(kind)
+        except InputError:  # the form that uses the hook reports this, and says where
+            return False
 
     @property
     def marker(self) -> str:
@@ -60,7 +87,9 @@ def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
     if not isinstance(boundary, Mapping):
         for name in mesh.boundaries:
             warn_of_interior_facets(mesh, name)
-        whole = Assigned("the boundary", _checked("boundary", boundary), np.arange(count))
+        whole = Assigned(
+            "the boundary", _checked("boundary", boundary), np.arange(count), mesh.dimension
+        )
         return [whole] if count else []
     names, owners = list(boundary), np.full(count, -1)
     for number, name in enumerate(names):
@@ -69,8 +98,8 @@ def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
         warn_of_interior_facets(mesh, name)
         for other in (names[owner] for owner in np.unique(owners[facets]) if owner >= 0):
             shared = facets[owners[facets] == names.index(other)]
-            pair = Assigned(repr(other), boundary[other], shared)
-            if not _agree(mesh, pair, Assigned(repr(name), condition, shared)):
+            pair = Assigned(repr(other), boundary[other], shared, mesh.dimension)
+            if not _agree(mesh, pair, Assigned(repr(name), condition, shared, mesh.dimension)):
                 raise InputError(
                     f"the boundaries {other!r} and {name!r} overlap, so some facets have two "
                     "different conditions: give a condition for only one of them"
@@ -84,7 +113,7 @@ def assign_facets(mesh: Mesh, boundary: Boundary) -> list[Assigned]:
             f"give each boundary one, such as Velocity(...), NoSlip() or Outflow(){note}"
         )
     return [
-        Assigned(repr(name), boundary[name], np.flatnonzero(owners == number))
+        Assigned(repr(name), boundary[name], np.flatnonzero(owners == number), mesh.dimension)
         for number, name in enumerate(names)
         if number in owners
     ]

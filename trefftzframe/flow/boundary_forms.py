@@ -14,8 +14,8 @@ from trefftzframe.flow.numerical_flux import NumericalFlux, field_pairs
 from trefftzframe.flow.problem import Flow
 from trefftzframe.forms.boundary_terms import jet
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
-from trefftzframe.forms.coefficients import filler
-from trefftzframe.forms.form import Coefficient, Form
+from trefftzframe.forms.coefficients import Coefficient, filler
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field
 from trefftzframe.solving.boundary_data import boundary_coefficient
 
@@ -144,9 +144,8 @@ class BoundaryForms:
     @property
     def _others(self) -> list[Assigned]:
         """Outflow is left out: it is what the forms say where they have no terms."""
-        hooks = "held", "resistance", "traction"
         others = (own for own in self.problem._assigned if not own.dirichlet)
-        return [own for own in others if own.condition._differs(Condition, *hooks)]
+        return [own for own in others if own.terms - {"velocity"}]
 
     def _curved(self, own: Assigned) -> bool:
         mesh = self.problem.mesh
@@ -159,4 +158,4 @@ class BoundaryForms:
 
 
 def _holds(own: Assigned) -> bool:
-    return own.condition._differs(Condition, "held")
+    return "held" in own.terms

@@ -13,7 +13,8 @@ from trefftzframe.flow.numerical_flux import field_pairs
 from trefftzframe.flow.ridges import ridge_forces
 from trefftzframe.forms.applied import SOLUTION, named
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
-from trefftzframe.forms.form import Coefficient, Form
+from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array

@@ -1,9 +1,8 @@
-"""Where the form at rest must be coercive, and a cheap test that finds where it is not."""
+"""Where the Stokes form must be coercive, and a cheap test that finds where it is not."""
 
 import numpy as np
 
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.rest import Rest
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
@@ -16,9 +15,9 @@ def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -
 
     That is the pressures that the constraints leave free, such as the constant, and other fields.
     """
-    space, basis = mapping.space, Rest(mapping).space.basis / mapping.scales[..., None]
-    own = space.span(pressure)
-    seen = Rest(mapping).local_matrices[..., own] * mapping.imposed[..., None]
+    space, own = mapping.space, mapping.space.span(pressure)
+    seen = mapping.stokes.local_matrices[..., own] * mapping.imposed[..., None]
+    basis = mapping.stokes._solver.embedding.basis / mapping.scales[..., None]
     gram = seen.mT @ seen
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
     others = np.ones(space.size, dtype=bool)
@@ -44,7 +43,7 @@ def lack_of_coercivity(
     mesh: Mesh, mapping: EmbeddedMap, velocity: Field, pressure: Field, penalty: float
 ) -> str | None:
     """A message if a function on two neighbouring cells has negative energy, which is a proof."""
-    partition, blocks = mapping.partition, Rest(mapping).blocks
+    partition, blocks = mapping.partition, mapping.stokes._solver.matrix.blocks
     excluded, size = excluded_functions(mapping, velocity, pressure), blocks.shape[2]
     sizes = np.abs(blocks[:, 0]).max(axis=(1, 2))
     own = blocks[:, 0] + blocks[:, 0].mT + 1e6 * sizes[:, None, None] * (excluded.mT @ excluded)
@@ -80,7 +79,7 @@ def lack_of_coercivity(
     if found := [pair for share in partition.collect(found) for pair in share]:
         centre = mesh.geometry.corners[min(found)[1]].mean(axis=0)
         return (
-            f"with penalty={penalty} the form at rest is not coercive at {len(found)} facets, "
+            f"with penalty={penalty} the Stokes form is not coercive at {len(found)} facets, "
             f"worst near {show(centre)}, so the solution may be wrong or the iteration fail: "
             'use penalty="auto"'
         )

@@ -15,7 +15,7 @@ from trefftzframe.runtime.hooks import Extensible
 
 @frozen
 class Wall:
-    """The facets of one condition, as its hooks see them."""
+    """The boundary facets of one :class:`Condition`, as its hooks receive them."""
 
     _calculus: Calculus
     _condition: "Condition"
@@ -32,7 +32,14 @@ class Wall:
         return self._calculus.boundary().height
 
     def data(self, name: str) -> Expression:
-        """A field of the condition that holds a number, a tuple or a function."""
+        """Read one of the condition's attributes as a coefficient on these facets.
+
+        Args:
+            name: An attrs field of the condition that holds a number, a tuple or a function.
+
+        Raises:
+            InputError: The condition has no such field.
+        """
         if name not in (known := self._condition._data()):
             raise InputError(
                 f"{type(self._condition).__name__} has no data {name!r}, only "
@@ -45,43 +52,62 @@ class Wall:
 class Condition(Extensible):
     """The base class of boundary conditions: P (u − g) = 0 and (1 − P)(t + R u − h) = 0.
 
-    Here t is the traction of the method's numerical flux. A subclass overrides some of the four
-    hooks, and keeps its data in attrs fields. Its terms and its force follow from those, for any
-    method. See :doc:`/conditions`.
+    Here t is the traction of the method's numerical flux, and P, g, R and h are given by the hooks
+    :meth:`held`, :meth:`velocity`, :meth:`resistance` and :meth:`traction`. A subclass overrides
+    some of them, and keeps its data in attrs fields. Its terms and its force follow from those, for
+    any method. See :doc:`/conditions`.
     """
 
     #: Whether u·n is left free, so that the pressure has no arbitrary constant.
     fixes_pressure: ClassVar[bool] = True
 
     def held(self, c: Calculus, wall: Wall) -> Expression:
-        """P: the orthogonal projection on the directions in which u is given. None by default."""
+        """The orthogonal projection P on the directions in which the velocity is prescribed.
+
+        It is a d × d matrix, and zero by default.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return 0 * c.identity
 
     def velocity(self, c: Calculus, wall: Wall) -> Expression:
-        """g: the velocity in those directions. Zero by default."""
+        """The velocity g, which is prescribed in the directions of :meth:`held`. Zero by default.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return 0 * wall.normal
 
     def resistance(self, c: Calculus, wall: Wall, u: Expression) -> Expression:
-        """R u: a stress that opposes the free part of u, and is linear in it. Zero by default."""
+        """The stress R u that opposes the velocity in the free directions. Zero by default.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+            u: The velocity, in which the result must be linear.
+        """
         return 0 * u
 
     def traction(self, c: Calculus, wall: Wall) -> Expression:
-        """h: the stress that acts on the fluid in the free directions. Zero by default."""
+        """The stress h that acts on the fluid in the free directions. Zero by default.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return 0 * wall.normal
 
     def _data(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(type(self))}
         return {k: v for k, v in values.items() if is_data(v) or isinstance(v, Real)}
 
-    def _differs(self, base: type, *hooks: str) -> bool:
-        """Whether it overrides one of these hooks of a base class, or any."""
-        hooks = hooks or ("held", "velocity", "resistance", "traction", "fixes_pressure")
-        return any(getattr(type(self), hook) is not getattr(base, hook) for hook in hooks)
-
 
 @frozen(eq=False)
 class Velocity(Condition):
-    """u = g, imposed weakly.
+    """A boundary with a prescribed velocity: u = g, imposed weakly.
 
     Args:
         value: g, as d numbers or as a NumPy function of (x, y) or (x, y, z) that returns d
@@ -92,25 +118,43 @@ class Velocity(Condition):
     fixes_pressure: ClassVar[bool] = False
 
     def held(self, c: Calculus, wall: Wall) -> Expression:
+        """The identity matrix, since the whole velocity is prescribed.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return c.identity
 
     def velocity(self, c: Calculus, wall: Wall) -> Expression:
+        """The prescribed velocity g, which is ``value``.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return wall.data("value")
 
 
 @frozen
 class NoSlip(Condition):
-    """u = 0, imposed weakly."""
+    """A fixed wall to which the fluid sticks: u = 0, imposed weakly."""
 
     fixes_pressure: ClassVar[bool] = False
 
     def held(self, c: Calculus, wall: Wall) -> Expression:
+        """The identity matrix, since the whole velocity is prescribed.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return c.identity
 
 
 @frozen
 class Slip(Condition):
-    """u·n = 0 and no shear stress: a free wall, or a plane of symmetry.
+    """A wall without friction, or a plane of symmetry: u·n = 0 and no shear stress.
 
     A curved wall needs curved cells.
     """
@@ -118,20 +162,29 @@ class Slip(Condition):
     fixes_pressure: ClassVar[bool] = False
 
     def held(self, c: Calculus, wall: Wall) -> Expression:
+        """The projection n ⊗ n, since only the normal velocity is prescribed.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return c.outer(wall.normal, wall.normal)
 
 
 @frozen
 class Outflow(Condition):
-    """The do-nothing condition t = 0.
+    """An open boundary with the do-nothing condition: the traction t is zero.
 
     For a constant viscosity t = ν ∂ₙu − p n, and for one that varies t = ν (∇u + ∇uᵀ) n − p n.
+    The method's ``full_stress`` overrides that choice.
     """
 
 
 @frozen(eq=False)
 class Pressure(Condition):
-    """An open boundary at a given pressure: t = −value · n, with t as for :class:`Outflow`.
+    """An open boundary at a given pressure: the traction is t = −value · n.
+
+    :class:`Outflow` defines t.
 
     Args:
         value: A number, or a function of the coordinates.
@@ -140,20 +193,35 @@ class Pressure(Condition):
     value: Data = field(metadata={"called": "pressure", "vector": False})
 
     def traction(self, c: Calculus, wall: Wall) -> Expression:
+        """The stress −value · n that acts on the fluid.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return -wall.data("value") * wall.normal
 
 
 @frozen(eq=False)
 class Traction(Condition):
-    """An open boundary with t = value, with t as for :class:`Outflow`.
+    """An open boundary with a given traction: t = value.
+
+    :class:`Outflow` defines t.
 
     Args:
-        value: A vector, given as for :class:`Velocity`.
+        value: d numbers, or a NumPy function of (x, y) or (x, y, z) that returns d arrays or
+            numbers.
     """
 
     value: Data = field(metadata={"called": "traction", "vector": True})
 
     def traction(self, c: Calculus, wall: Wall) -> Expression:
+        """The stress that acts on the fluid, which is ``value``.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
         return wall.data("value")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
-from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.forms.polynomials import basis_size, lattice, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show

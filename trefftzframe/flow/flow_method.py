@@ -18,10 +18,13 @@ from trefftzframe.flow.problem import Flow, NavierStokes, Stokes
 from trefftzframe.flow.reaction import reaction_scales
 from trefftzframe.flow.solution import Solution
 from trefftzframe.flow.updates import FlowDataReader
+from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.calculus import Calculus, Expression
-from trefftzframe.forms.form import Assembler, Coefficient, Form
+from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field
+from trefftzframe.forms.tree import Tracer, as_node
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.runtime.errors import InputError, NotConverged, require_instance
@@ -33,31 +36,45 @@ from trefftzframe.solving.method import SMALL, Method
 class FlowMethod(Method):
     """A method with a velocity and a pressure."""
 
-    _viscosity_varies: bool = field(default=False, init=False, repr=False)
+    full_stress: bool | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def velocity(self) -> Field:
-        """[P^k]^d."""
+        """The velocity's field, [P^k]^d."""
         return Field("velocity", int(self.degree), vector=True)
 
     @property
     def pressure(self) -> Field:
-        """P^(k-1)."""
+        """The pressure's field, P^(k-1)."""
         return Field("pressure", int(self.degree) - 1)
 
     def ambient_fields(self) -> tuple[Field, ...]:
-        """The velocity and the pressure. A variant may add fields after them."""
+        """The unknown fields, the velocity and the pressure. A variant may add more after them."""
         return self.velocity, self.pressure
 
     def effective_viscosity(self, c: Calculus) -> Expression:
-        """ν in all forms: the problem's. With an override, the stress is ν (∇u + ∇uᵀ)."""
+        """Return the viscosity ν that all forms use; by default, the problem's.
+
+        With any other expression, the stress is ν (∇u + ∇uᵀ), unless ``full_stress`` is false.
+
+        Args:
+            c: The calculus of the form that asks.
+        """
         return c.coefficient("viscosity")
 
     def equation(self, problem: Flow, partition: Partition) -> Equation:
-        """The discrete problem on the owned cells, with the terms of the problem's conditions."""
-        if callable(problem.viscosity) and not self._full_stress:
+        """State the discrete flow problem, with the terms of its boundary conditions.
+
+        Args:
+            problem: The flow.
+            partition: Says which cells this process owns.
+
+        Returns:
+            The spaces, forms and coefficients on the owned cells.
+        """
+        if callable(problem.viscosity) and self.full_stress is None:
             # The hooks that list the forms do not see the problem.
-            object.__setattr__(informed := copy(self), "_viscosity_varies", True)
+            object.__setattr__(informed := copy(self), "full_stress", True)
             return FlowMethod.equation(informed, problem, partition)
         plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
         forms, u = [*plain.forms], self.velocity
@@ -98,8 +115,10 @@ class FlowMethod(Method):
     @property
     def _full_stress(self) -> bool:
         """Whether the stress is ν (∇u + ∇uᵀ). For a constant ν, the second part has no effect."""
-        overridden = type(self).effective_viscosity is not FlowMethod.effective_viscosity
-        return overridden or getattr(self, "_viscosity_varies", False)
+        if self.full_stress is not None:
+            return self.full_stress
+        nu = as_node(self.effective_viscosity(Tracer(3)))
+        return (nu.word, nu.data) != ("coefficient", "viscosity")
 
     def _boundary_forms(self, problem: Flow, forms: Sequence[Form]) -> BoundaryForms:
         forms = [form for form in forms if not BoundaryForms.made(form)]

@@ -12,7 +12,7 @@ from trefftzframe.forms.spaces import Field
 def field_pairs(forms: Sequence[Form]) -> list[tuple[Field, Field]]:
     """The pairs of a test and a trial field that the forms couple."""
     pairs = [(f.test, f.trial) for f in forms if f.trial]
-    pairs += [(f.trial, f.test) for f in forms if f.trial and f.symmetric]
+    pairs += [(f.trial, f.test) for f in forms if f.trial and f.add_transpose]
     return [pair for pair in dict.fromkeys(pairs) if min(field.degree for field in pair) >= 0]
 
 
@@ -47,7 +47,7 @@ class NumericalFlux:
                 whole = partial(on_vectors, form, self._c)
                 if (form.test, form.trial) == (test, trial):
                     integrals.append(whole)
-                if form.symmetric and (form.trial, form.test) == (test, trial):
+                if form.add_transpose and (form.trial, form.test) == (test, trial):
                     integrals.append(partial(lambda f, u, v: f(v, u), whole))
             self._c.coefficient("dirichlet")
             vectors = trial.vector, test.vector

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.rest import Rest
 from trefftzframe.flow.boundary_forms import BoundaryForms
 from trefftzframe.flow.coercivity import excluded_functions
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
-from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
@@ -48,23 +48,26 @@ def computed_penalty(
     from trefftzframe.backends.numpy.isolated_cells import IsolatedCells  # it loads Basix
 
     mesh, space, u = conditions.problem.mesh, mapping.space, conditions.velocity
-    d, owned, rest = mesh.dimension, mapping.partition.owned, Rest(mapping).space
-    known = {**Rest(mapping).coefficients, **placeholders(len(owned), d)}
-    basis, excluded = rest.basis, excluded_functions(mapping, u, conditions.pressure)
+    d, owned, stokes = mesh.dimension, mapping.partition.owned, mapping.stokes
+    known = {**stokes.coefficients, **placeholders(len(owned), d)}
+    basis, excluded = (
+        stokes._solver.embedding.basis,
+        excluded_functions(mapping, u, conditions.pressure),
+    )
     basis = basis - (basis @ excluded.mT) @ excluded
-    loose, direction = IsolatedCells(mesh, owned, known), Field("direction", 0, vector=True)
+    isolated, direction = IsolatedCells(mesh, owned, known), Field("direction", 0, vector=True)
     viscous = [form for form, _ in mapping.dg_form.active if form.test == form.trial == u]
     fluxes = [
         Form(partial(_flux, conditions, sigma, field), direction, field, quadrature=2 * u.degree)
         for field in (u, conditions.pressure)
     ]
     energy, (values, normals) = (
-        loose.inside(viscous, space, basis),
-        loose.on_facets(fluxes, space, basis),
+        isolated.inside(viscous, space, basis),
+        isolated.on_facets(fluxes, space, basis),
     )
     low = np.flatnonzero(space.degrees[space.span(u)] <= 1) + space.span(u).start
     rigid = basis[:, low] / mapping.scales[:, low, None]
-    unused = np.arange(basis.shape[2]) >= rest.dimensions[:, None]
+    unused = np.arange(basis.shape[2]) >= mapping.dimensions[:, None]
     energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
     np.einsum("cii->ci", energy)[:] += unused
     found = np.zeros((2, len(owned)))

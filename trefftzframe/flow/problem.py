@@ -8,7 +8,7 @@ import numpy as np
 from attrs import field, frozen
 
 from trefftzframe.flow.assignment import Assigned, assign_facets, require_sound
-from trefftzframe.flow.conditions import Boundary, Condition, Velocity
+from trefftzframe.flow.conditions import Boundary, Velocity
 from trefftzframe.flow.inflow import require_balance
 from trefftzframe.forms.polynomials import quadrature
 from trefftzframe.linalg.arrays import Array
@@ -103,9 +103,7 @@ class Flow(Problem):
     def _require_balance(self, data: list[tuple[str, Data, Array]] | None = None) -> None:
         """Check the boundary's velocities, or others. Each solve does so: a closure may change."""
         # The velocity of a user's own condition is known only inside the forms.
-        unknown = self._marks(
-            lambda a: not a.dirichlet and a.condition._differs(Condition, "velocity")
-        )
+        unknown = self._marks(lambda a: not a.dirichlet and "velocity" in a.terms)
         data = self.boundary_data if data is None else data
         require_balance(self.mesh, data, self.closed & ~self._on_parts(unknown))
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from trefftzframe.core.embedded_map import EmbeddedMap
-from trefftzframe.core.rest import Rest
 from trefftzframe.forms.form import checked_form
 from trefftzframe.forms.scalars import ZERO, factors
 from trefftzframe.forms.spaces import Field
@@ -18,7 +17,7 @@ def reaction_scales(
     """The factors that put ν + α h² / k² in place of ν. α is what resists a uniform flow."""
     from trefftzframe.backends.numpy.isolated_cells import IsolatedCells  # it loads Basix
 
-    known, reactions = Rest(mapping).coefficients, []
+    known, reactions = mapping.stokes.coefficients, []
     for form, _ in mapping.dg_form.active:
         stated = checked_form(form, mesh.dimension, known)
         if form.test == form.trial == velocity and "wind" not in stated.tree.names:

@@ -4,17 +4,16 @@ On a facet, the integral of ∇uᵀn − (div u) n is one over its rim, by Stoke
 over a closed wall vanishes, and the forces balance, only if neighbours agree on u along the rim.
 """
 
-from itertools import permutations
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.flow.derived import curl
 from trefftzframe.flow.facets import unit
-from trefftzframe.forms.form import Coefficient
-from trefftzframe.forms.polynomials import lattice, quadrature, tabulate
+from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.polynomials import lattice, quadrature, tabulate, tabulate_gradients
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.geometry import barycentric_gradients
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import Topology
 
@@ -27,28 +26,34 @@ def ridge_forces(mesh: Mesh, velocity: Coefficient, given: Array) -> tuple[Array
         given: Whether that u is boundary data. Data prevail; two computed values are averaged.
     """
     d, geometry, (cells, sides) = mesh.dimension, mesh.geometry, mesh.topology.exterior.T
-    rule, weights = quadrature(d - 2, velocity.degree + 3 * geometry.degree)
-    labels = _ridge_labels(mesh.topology)[cells, sides]
-    points, values, normals, conormals = np.zeros((4, len(cells), d + 1, len(rule), d))
-    for side, other in permutations(range(d + 1), 2):
-        rows, ends = sides == side, np.delete(lattice(d, 1), [side, other], axis=0)
-        reference, own = ends[0] + rule @ (edge := ends[1:] - ends[0]), cells[rows]
-        n, outward = (unit(geometry.area_normals(j, reference, own)) for j in (side, other))
-        lengths = np.linalg.norm(geometry.jacobians(reference, own) @ edge.T, axis=2).prod(axis=2)
-        across = unit(outward - np.vecdot(outward, n)[..., None] * n)
-        points[rows, other] = geometry.positions(reference, own)
-        values[rows, other] = tabulate(velocity.degree, reference) @ velocity.values[rows].mT
-        normals[rows, other], conormals[rows, other] = n, (weights * lengths)[..., None] * across
-    # Each label on the boundary occurs twice, so sorting pairs each rim with its neighbour's.
+    # A rim is a facet with another side of its cell. Each ridge has two, which sorting pairs.
     rims = np.argwhere(sides[:, None] != np.arange(d + 1))
-    pairs = rims[np.argsort(labels[tuple(rims.T)])].reshape(-1, 2, 2)
-    here, there = (tuple(own.reshape(-1, 2).T) for own in (pairs, pairs[:, ::-1]))
-    shares = np.where(given[here[0]], 0, np.where(given[there[0]], 1, 1 / 2))
-    gaps = np.zeros_like(values)
-    gaps[here] = shares[:, None, None] * (values[there] - values[here])
-    forces = np.vecdot(gaps, conormals)[..., None] * normals
-    forces -= np.vecdot(gaps, normals)[..., None] * conormals
-    return forces.sum(axis=(1, 2)), curl(np.einsum("frqi,frqj->fij", forces, points))
+    labels = _ridge_labels(mesh.topology)[cells[rims[:, 0]], sides[rims[:, 0]], rims[:, 1]]
+    pairs = rims[np.argsort(labels)].reshape(-1, 2, 2)
+    facets, others = pairs[~given[pairs[..., 0]].all(axis=1)].reshape(-1, 2).T
+    own, numbers, twins = cells[facets], np.arange(len(facets)), np.arange(len(facets)) ^ 1
+
+    rule, weights = quadrature(d - 2, velocity.degree + 3 * geometry.degree)
+    kept = (np.arange(d + 1) != sides[facets, None]) & (np.arange(d + 1) != others[:, None])
+    ends = lattice(d, 1)[np.nonzero(kept)[1]].reshape(-1, d - 1, d)
+    edges, shape = ends[:, 1:] - ends[:, :1], (len(facets), len(rule))
+    reference = (ends[:, :1] + rule @ edges).reshape(-1, d)
+    bending = tabulate_gradients(geometry.degree, reference).reshape(*shape, -1, d)
+    jacobians = geometry.edges[own, None] + geometry.displacement[own, None] @ bending
+    inward = barycentric_gradients(jacobians.reshape(-1, d, d)).reshape(*shape, d + 1, d)
+    n, beyond = (-unit(inward[numbers, :, side]) for side in (sides[facets], others))
+    lengths = np.linalg.norm(jacobians @ edges[:, None].mT, axis=2).prod(axis=2)
+    conormals = (weights * lengths)[..., None] * unit(beyond - np.vecdot(beyond, n)[..., None] * n)
+
+    values = tabulate(velocity.degree, reference).reshape(*shape, -1) @ velocity.values[facets].mT
+    shares = np.where(given[facets], 0, np.where(given[facets[twins]], 1, 1 / 2))
+    gaps = shares[:, None, None] * (values[twins] - values)
+    forces = np.vecdot(gaps, conormals)[..., None] * n - np.vecdot(gaps, n)[..., None] * conormals
+    points = geometry.positions_at(np.repeat(own, len(rule)), reference).reshape(*shape, d)
+    totals, levers = np.zeros((len(cells), d)), np.zeros((len(cells), d, d))
+    np.add.at(totals, facets, forces.sum(axis=1))
+    np.add.at(levers, facets, forces.mT @ points)
+    return totals, curl(levers)
 
 
 def _ridge_labels(topology: Topology) -> Array:

@@ -15,7 +15,8 @@ from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, place
 from trefftzframe.flow.problem import Flow
 from trefftzframe.flow.well_posed import viscosity_fault
 from trefftzframe.forms.calculus import Calculus, Expression, Facets, Integral
-from trefftzframe.forms.form import AtLeast, Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.forms.form import AtLeast, Form
 from trefftzframe.forms.spaces import Field
 from trefftzframe.runtime.errors import (
     InputError,
@@ -30,7 +31,9 @@ from trefftzframe.runtime.partition import Partition
 
 @frozen
 class StandardDG(FlowMethod):
-    """DG on [P^k]^d × P^(k-1), and the base class of all methods for flows.
+    """The interior penalty DG method for flows, and the base class of all methods for flows.
+
+    Its space is [P^k]^d × P^(k-1), with no local constraints.
 
     A variant overrides one of the forms. They may read these coefficients: ``"viscosity"`` and
     ``"penalty"``; ``"wind"``, ``"force"``, ``"diameter"`` and ``"cell_number"`` on cells;
@@ -38,15 +41,24 @@ class StandardDG(FlowMethod):
     this marker are the method's numerical flux: the other conditions and the forces reuse them.
 
     Args:
-        degree: k, from 2.
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
         penalty: The factor in σ = penalty · k² · ν / h_F. With ``"auto"``, each cell gets its
             own, and more for the normal jump, so that the form is coercive: see :doc:`/penalty`.
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over
             it, or that of the cell that comes ``"first"`` in the mesh, as in the paper's table.
             It has no effect on a computed penalty.
+        full_stress: Whether the viscous term is −div ν (∇u + ∇uᵀ), and not −div ν ∇u. By default
+            it is if the viscosity is a function, or ``effective_viscosity`` gives another one.
 
     Raises:
         InputError: An argument is out of range.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> tf.solve(problem, tf.StandardDG(degree=2)).unknowns  # 15 on each of 8 cells
+        120
     """
 
     degree: int
@@ -64,11 +76,23 @@ class StandardDG(FlowMethod):
             raise InputError(f'facet_size must be "smaller" or "first", not {self.facet_size!r}')
 
     def sigma(self, c: Calculus, size: Expression) -> Expression:
-        """σ for a facet of this size."""
+        """The interior penalty σ = penalty · k² · ν / h_F.
+
+        Args:
+            c: The calculus in which the form is written.
+            size: The facet's size h_F.
+        """
         return c.coefficient("penalty") * self.degree**2 * self.effective_viscosity(c) / size
 
     def penalised_facets(self, c: Calculus) -> list[tuple[Facets, Expression]]:
-        """The interior and the Dirichlet facets, each with its σ."""
+        """List the facets on which the velocity's jump is penalised.
+
+        Args:
+            c: The calculus in which the form is written.
+
+        Returns:
+            Two pairs of facets and their penalty σ, first the interior and then the Dirichlet ones.
+        """
         inner, wall = c.interior, c.boundary("dirichlet")
         if self._computes_penalty:
             shared = inner.average(self.sigma(c, inner.height)) / 2
@@ -83,11 +107,25 @@ class StandardDG(FlowMethod):
         return [(inner, inner.average(self.sigma(c, size))), (wall, self.sigma(c, wall.height))]
 
     def viscous_flux(self, c: Calculus, facets: Facets, u: Expression) -> Expression:
-        """{{ν ∂ₙu}}, of a component or of the vector."""
+        """The average viscous flux {{ν ∂ₙu}} through facets.
+
+        Args:
+            c: The calculus in which the form is written.
+            facets: The interior facets, or those of a boundary.
+            u: A trial or test velocity, or one component of it.
+        """
         return c.dot(facets.average(self.effective_viscosity(c) * c.grad(u)), facets.normal)
 
     def diffusion(self, c: Calculus, u: Expression, v: Expression) -> Integral:
-        """a_h per component: ν(∇u, ∇v) − ({{ν∂ₙu}}, ⟦v⟧) − ({{ν∂ₙv}}, ⟦u⟧) + σ(⟦u⟧, ⟦v⟧)."""
+        """The viscous term, as a symmetric interior penalty form, per component:
+
+        a_h(u, v) = ν(∇u, ∇v) − ({{ν∂ₙu}}, ⟦v⟧) − ({{ν∂ₙv}}, ⟦u⟧) + σ(⟦u⟧, ⟦v⟧).
+
+        Args:
+            c: The calculus in which the form is written.
+            u: The trial velocity, or one component of it.
+            v: The test velocity, or one component of it.
+        """
         form = c.cells.integral(self.effective_viscosity(c) * c.inner(c.grad(u), c.grad(v)))
         for f, sigma in self.penalised_facets(c):
             du, dv = self.viscous_flux(c, f, u), self.viscous_flux(c, f, v)
@@ -96,16 +134,29 @@ class StandardDG(FlowMethod):
         return form
 
     def coupling(self, c: Calculus, p: Expression, v: Expression) -> Integral:
-        """b_h(v, p) = −(div v, p) + (⟦v·n⟧, {{p}})."""
+        """The pressure term: b_h(v, p) = −(div v, p) + (⟦v·n⟧, {{p}}).
+
+        Its transpose is the mass equation's form.
+
+        Args:
+            c: The calculus in which the form is written.
+            p: The trial pressure.
+            v: The test velocity.
+        """
         form = c.cells.integral(-c.div(v) * p)
         for f in (c.interior, c.boundary("dirichlet")):
             form += f.integral(c.dot(f.jump(v), f.normal) * f.average(p))
         return form
 
     def convection(self, c: Calculus, u: Expression, v: Expression) -> Integral:
-        """Temam's form, per component, for the wind w:
+        """Temam's form of the convection by the field w, per component:
 
         c_h(w; u, v) = (w·∇u + ½ div w u, v) − ({{w}}·n ⟦u⟧, {{v}}) − ½(⟦w⟧·n, {{u·v}}).
+
+        Args:
+            c: The calculus in which the form is written.
+            u: The trial velocity, or one component of it.
+            v: The test velocity, or one component of it.
         """
         w, inner = c.coefficient("wind"), c.interior
         form = c.cells.integral(c.inner(c.dot(c.grad(u), w) + c.div(w) / 2 * u, v))
@@ -116,28 +167,45 @@ class StandardDG(FlowMethod):
         return form
 
     def load(self, c: Calculus, v: Expression) -> Integral:
-        """(f, v) + (σ g, v) − (g, ν∂ₙv), the last two on Dirichlet facets."""
+        """The momentum equation's right-hand side: (f, v) + (σ g, v) − (g, ν∂ₙv).
+
+        The last two are Nitsche's terms for the velocity g on Dirichlet facets.
+
+        Args:
+            c: The calculus in which the form is written.
+            v: The test velocity.
+        """
         wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
         tested = self.sigma(c, wall.height) * v - self.viscous_flux(c, wall, v)
         return c.cells.integral(c.dot(c.coefficient("force"), v)) + wall.integral(c.dot(g, tested))
 
     def mass_load(self, c: Calculus, q: Expression) -> Integral:
-        """(g·n, q) on Dirichlet facets."""
+        """The mass equation's right-hand side: (g·n, q), for the velocity g on Dirichlet facets.
+
+        Args:
+            c: The calculus in which the form is written.
+            q: The test pressure.
+        """
         wall = c.boundary("dirichlet")
         return wall.integral(c.dot(c.coefficient("boundary_velocity"), wall.normal) * q)
 
     def convection_load(self, c: Calculus, v: Expression) -> Integral:
-        """−½(w·n g, v) on Dirichlet facets."""
+        """The convection's right-hand side: −½(w·n g, v), for the velocity g on Dirichlet facets.
+
+        Args:
+            c: The calculus in which the form is written.
+            v: The test velocity.
+        """
         wall, g = c.boundary("dirichlet"), c.coefficient("boundary_velocity")
         return wall.integral(-c.dot(c.coefficient("wind"), wall.normal) / 2 * c.dot(g, v))
 
     def forms(self) -> list[Form]:
-        """The forms of the ambient system, each with the degree that integrates it exactly."""
+        """The DG method's bilinear and linear forms, each with its quadrature degree."""
         k, u, p = self.velocity.degree, self.velocity, self.pressure
         forms = [
             Form(self.diffusion, u, u, quadrature=AtLeast(2 * k), componentwise=True),
             Form(self.convection, u, u, quadrature=AtLeast(3 * k), componentwise=True),
-            Form(self.coupling, u, p, quadrature=AtLeast(2 * k), symmetric=True),
+            Form(self.coupling, u, p, quadrature=AtLeast(2 * k), add_transpose=True),
             Form(self.load, u, quadrature=AtLeast(3 * k)),
             Form(self.mass_load, p, quadrature=AtLeast(3 * k)),
             Form(self.convection_load, u, quadrature=AtLeast(4 * k)),
@@ -152,11 +220,23 @@ class StandardDG(FlowMethod):
         return forms
 
     def lagged_fields(self) -> Mapping[str, Field]:
-        """The velocity as ``"wind"``. Stokes' and Oseen's problems give that wind themselves."""
+        """The fields that the forms read from the previous iterate: the velocity, as ``"wind"``.
+
+        A Stokes or an Oseen problem gives that convection field itself.
+        """
         return {"wind": self.velocity}
 
     def coefficients(self, problem: Flow, partition: Partition) -> Coefficients:
-        """The data that the forms read. A variant adds its parameters here."""
+        """The coefficients that the forms read, by name. A variant adds its parameters here.
+
+        Args:
+            problem: The flow.
+            partition: Says which cells this process owns.
+
+        Raises:
+            InputError: The flow's data are malformed, or an entry of its ``data`` has the name of
+                a coefficient that the flow gives itself.
+        """
         data = flow_coefficients(problem, self.velocity.degree, partition)
         if self._computes_penalty:
             data |= placeholders(len(partition.owned), problem.mesh.dimension)
@@ -167,6 +247,18 @@ class StandardDG(FlowMethod):
         return {**super().coefficients(problem, partition), **data}
 
     def equation(self, problem: Flow, partition: Partition) -> Equation:
+        """State the discrete flow problem, with the terms of its boundary conditions.
+
+        Args:
+            problem: The flow.
+            partition: Says which cells this process owns.
+
+        Returns:
+            The spaces, forms and coefficients on the owned cells.
+
+        Raises:
+            InputError: The data or the method's fields are malformed.
+        """
         equation = super().equation(problem, partition)
         tuning = partial(self._computed_penalty, problem) if self._computes_penalty else None
         forms = [*equation.forms]

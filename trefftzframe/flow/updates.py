@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.flow.data import viscosity_coefficient
 from trefftzframe.flow.problem import Flow
-from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.runtime.errors import InputError, require_positive, warn
 from trefftzframe.solving.boundary_data import OnBoundary
 from trefftzframe.solving.updates import DataReader

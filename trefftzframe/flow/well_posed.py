@@ -9,13 +9,13 @@ from scipy.linalg import eigh
 
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.core.rest import Rest
 from trefftzframe.flow.conditions import Condition, Outflow
 from trefftzframe.flow.derived import coordinates
 from trefftzframe.flow.facets import at_points
 from trefftzframe.flow.problem import Flow
+from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
-from trefftzframe.forms.form import Assembler, Form
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.forms.weak_form import WeakForm
@@ -35,14 +35,14 @@ GRAZING = 0.02
 
 
 def require_no_free_motion(problem: Flow, mapping: EmbeddedMap, velocity: Field) -> None:
-    """Raise :class:`InputError` if the forms at rest do not resist some rigid motion."""
+    """Raise :class:`InputError` if the Stokes forms do not resist some rigid motion."""
     mesh, d, owned = problem.mesh, problem.mesh.dimension, mapping.partition.owned
     for part in np.flatnonzero(~problem._on_parts(problem.dirichlet)):
         inside = mesh.topology.parts == part
         volumes, corners = mesh.geometry.volumes[inside], mesh.geometry.corners[inside]
         centre, length = volumes @ corners.mean(axis=1) / volumes.sum(), np.ptp(corners, (0, 1))
         motions = _rigid_motions(problem, mapping, velocity, centre) * inside[owned, None]
-        operator = Rest(mapping).operator
+        operator = mapping.stokes.ambient.operator
         images = np.array([operator @ motion for motion in motions])
         energies = mapping.partition.sum(np.einsum("acn,bcn->ab", motions, images))
         least = np.where(np.arange(len(motions)) < d, FREE_SHIFT / (length @ length), FREE_TURN)
@@ -79,7 +79,7 @@ def require_true_gauge(problem: Flow, mapping: EmbeddedMap, pressure: Field) -> 
         return
     parts, constant = problem.mesh.topology.parts, np.zeros_like(mapping.scales)
     constant[:, mapping.space.span(pressure).start] = 1
-    push = np.abs(mapping.partition.gather(Rest(mapping).operator @ constant)).max(axis=1)
+    push = np.abs(mapping.partition.gather(mapping.stokes.ambient.operator @ constant)).max(axis=1)
     push /= problem.mesh.geometry.volumes / problem.mesh.geometry.diameters
     felt = np.bincount(parts, push > 1e-4) > 0
     for own in theirs:
@@ -139,7 +139,7 @@ def warn_of_backflow(problem: Flow, fluxes: Array, velocity: MeshFunction) -> No
     mesh, d = problem.mesh, problem.mesh.dimension
     slow = SLOWEST * problem._typical_viscosity * problem._length ** (d - 2)
     for own in problem._assigned:
-        if own.condition.fixes_pressure and not own.condition._differs(Condition, "resistance"):
+        if own.condition.fixes_pressure and "resistance" not in own.terms:
             through, is_outflow = fluxes[own.facets], isinstance(own.condition, Outflow)
             entering, leaving = -through.clip(max=0).sum(), through.clip(min=0).sum()
             back = entering if is_outflow else min(entering, leaving)

@@ -22,22 +22,22 @@ class Applied:
     """A form's share of the defect, as a linear form: a load, or minus the form at the solution.
 
     Attributes:
-        turned: For the transposed form, the role of the known function that tests it.
+        transposed_with: For the transposed form, the role of the known function that tests it.
     """
 
     form: Form
-    turned: str | None = None
+    transposed_with: str | None = None
 
     @property
     def test(self) -> Field:
-        return self.form.trial if self.turned and self.form.trial else self.form.test
+        return self.form.trial if self.transposed_with and self.form.trial else self.form.test
 
     def __call__(self, c: Calculus, test: Expression) -> Integral:
         form = self.form
         if form.trial is None:
             return form.integral(c, test)
-        if self.turned:
-            functions = [test, c.coefficient(f"{self.turned} {form.test.name}")]
+        if self.transposed_with:
+            functions = [test, c.coefficient(f"{self.transposed_with} {form.test.name}")]
         else:
             functions = [c.coefficient(f"{SOLUTION} {form.trial.name}"), test]
         return -on_vectors(form, c, *functions)

@@ -4,30 +4,26 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from inspect import signature
-from typing import Any, Protocol
 
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.checked_form import CheckedForm
-from trefftzframe.forms.coefficients import Coefficient, Coefficients, kind
+from trefftzframe.forms.coefficients import Coefficients, kind
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import Tree
-from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.runtime.errors import InputError, require_instance, require_integer, warn
-from trefftzframe.runtime.partition import Partition
 
 
 class AtLeast(int):
     """A quadrature degree that rises where an override or the data make the integrand need it."""
 
 
-@frozen
+@frozen(init=False)
 class Form:
     """A bilinear form ``integral(calculus, u, v)``, or a linear one ``integral(calculus, v)``.
 
-    Attributes:
+    Args:
         integral: States the form in the :class:`Calculus`.
         test: The field of v.
         trial: The field of u, or ``None`` for a linear form.
@@ -35,15 +31,42 @@ class Form:
             integrand's degree, or an estimate if that is no polynomial.
         componentwise: The form is stated for scalars, and acts alike on each component of its
             vector fields. It is assembled and stored once.
-        symmetric: The transposed form, with test and trial exchanged, is added too.
+        symmetric: An older name of ``add_transpose``.
+        add_transpose: The transposed form, with test and trial exchanged, is added too.
+
+    Example:
+        >>> from trefftzframe.core import Field, Form
+        >>> u = Field("u", 2)
+        >>> stiffness = Form(lambda c, u, v: c.cells.integral(c.dot(c.grad(u), c.grad(v))), u, u)
+        >>> stiffness.couples_cells
+        False
     """
 
     integral: Callable[..., Integral]
     test: Field
-    trial: Field | None = None
-    quadrature: int | None = field(default=None, kw_only=True)
-    componentwise: bool = field(default=False, kw_only=True)
-    symmetric: bool = field(default=False, kw_only=True)
+    trial: Field | None
+    quadrature: int | None
+    componentwise: bool
+    symmetric: bool
+
+    def __init__(
+        self,
+        integral: Callable[..., Integral],
+        test: Field,
+        trial: Field | None = None,
+        *,
+        quadrature: int | None = None,
+        componentwise: bool = False,
+        symmetric: bool = False,
+        add_transpose: bool | None = None,
+    ) -> None:
+        both = symmetric if add_transpose is None else add_transpose
+        self.__attrs_init__(integral, test, trial, quadrature, componentwise, both)
+
+    @property
+    def add_transpose(self) -> bool:
+        """Whether the transposed form is added too."""
+        return self.symmetric
 
     @property
     def name(self) -> str:
@@ -73,7 +96,10 @@ class Form:
         return self.trial is not None and (self._tree(2).has_interior or self._tree(3).has_interior)
 
     def select(self, coefficients: Coefficients) -> Coefficients:
-        """The coefficients that the form uses.
+        """Return the coefficients that the form uses.
+
+        Args:
+            coefficients: All coefficients, by name.
 
         Raises:
             InputError: One of them is missing.
@@ -81,11 +107,19 @@ class Form:
         return self._selected(self.reads, coefficients)
 
     def signature(self, coefficients: Coefficients) -> Hashable:
-        """Equal for two calls exactly if they differ in nothing but the coefficients' values."""
+        """Return a key that is equal for two calls if only the coefficients' values differ.
+
+        Args:
+            coefficients: All coefficients, by name.
+        """
         return self, *map(kind, self.select(coefficients).values())
 
     def checked(self, dimension: int, coefficients: Coefficients) -> "Form":
-        """The same form, ready for any backend: with a quadrature, and in the basic words.
+        """Return the same form, ready for any backend: with a quadrature, and in the basic words.
+
+        Args:
+            dimension: That of the mesh.
+            coefficients: All coefficients, by name. Only their shapes and degrees count.
 
         Raises:
             InputError: The form is wrong. The message names it, the line and the cure.
@@ -164,8 +198,8 @@ class Form:
     def _require_options(self) -> None:
         if self.quadrature is not None:
             require_integer("quadrature", self.quadrature, -100)
-        if self.symmetric and self.trial is None:
-            raise InputError("a linear form has no transpose: leave out symmetric")
+        if self.add_transpose and self.trial is None:
+            raise InputError("a linear form has no transpose: leave out add_transpose")
 
     @contextmanager
     def _named(self) -> Iterator[None]:
@@ -191,34 +225,3 @@ def selected(form: Form, dimension: int, coefficients: Coefficients) -> Coeffici
 def checked_form(form: Form, dimension: int, coefficients: Coefficients) -> CheckedForm:
     """The form's checked integrands; see :meth:`Form.checked`."""
     return form._checked(dimension, coefficients)[1]
-
-
-class Assembler(Protocol):
-    """A backend at work on one mesh: it turns forms into arrays.
-
-    All arrays are in the orthonormal Dubiner basis of the reference cell, ordered as Basix orders
-    its Legendre variant.
-
-    Attributes:
-        partition: The cells of this process, and their neighbours.
-        linear_solver: Solves the global systems.
-    """
-
-    partition: Partition
-    linear_solver: LinearSolver
-
-    def assemble(self, form: Form, coefficients: Coefficients) -> Array:
-        """The rows of the owned cells for ``form.arguments``.
-
-        Returns:
-            A new array. For a linear form (cells, rows). For a bilinear form
-            (cells, slots, rows, columns), with the slots of ``partition.stencil``, or with the
-            cell's own slot alone unless ``form.couples_cells``.
-        """
-
-    def native(self, function: Coefficient) -> Any:
-        """A function on the cells in the backend's own type."""
-
-    def kernel(self, operator: Any, coefficients: Coefficients) -> Array | None:
-        """The backend's own basis (cells, n, n - m) of a local operator's kernel, if it has one."""
-        return None

@@ -11,7 +11,7 @@ from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import TRIAL, Integrals, Node
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import BlockOperator
+from trefftzframe.linalg.operators import Operator
 
 
 def defect_jacobians(
@@ -21,7 +21,7 @@ def defect_jacobians(
     w: Array,
     x: Array,
     multipliers: Array | None,
-) -> tuple[BlockOperator, BlockOperator]:
+) -> tuple[Operator, Operator]:
     """The derivatives of b − A_w x − K_wᵀ λ and of f − K_w x, as operators on 𝕏.
 
     The term with the multipliers λ (owned, m) is the motion of the Trefftz space. Without them,
@@ -41,11 +41,11 @@ def defect_jacobians(
     for form, owner in sources:
         for name in selected(form, ambient.trial_space.dimension, known):
             if name in changing:
-                forms[owner].append(_slope(Applied(form), name, changing[name]))
-                if form.trial and (form.symmetric or owner is local):
-                    turned = Applied(form, MULTIPLIER if owner is local else SOLUTION)
-                    forms[ambient].append(_slope(turned, name, changing[name]))
-    first, second = (owner.added(owner.zero, own, known).operator for owner, own in forms.items())
+                forms[owner].append(_derivative(Applied(form), name, changing[name]))
+                if form.trial and (form.add_transpose or owner is local):
+                    transposed = Applied(form, MULTIPLIER if owner is local else SOLUTION)
+                    forms[ambient].append(_derivative(transposed, name, changing[name]))
+    first, second = (owner.operator(own, known, reused=True) for owner, own in forms.items())
     return first, second
 
 
@@ -59,5 +59,5 @@ class _Variation:
         return whole.mapped(lambda integrand: Node("variation", integrand, data=(self.name, TRIAL)))
 
 
-def _slope(applied: Applied, name: str, change: Field) -> Form:
+def _derivative(applied: Applied, name: str, change: Field) -> Form:
     return Form(_Variation(applied, name), applied.test, change, quadrature=applied.form.quadrature)

@@ -1,186 +1,208 @@
-"""Operators between product spaces, stored as cell blocks and applied to all cells at once."""
+"""Linear operators between spaces that have a block of functions on each cell."""
 
-from collections.abc import Iterable
-from functools import partial, reduce
-from operator import iadd
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.linalg.arrays import Array, packed
 from trefftzframe.runtime.partition import Partition
-from trefftzframe.runtime.threads import PRODUCTS, in_batches, in_shares, portion
+from trefftzframe.runtime.threads import in_batches
 
 
 @frozen(eq=False)
-class Piece:
-    """One form's share of an operator.
+class Blocks:
+    """The cell blocks of a bilinear form, and their place in an :class:`Operator`.
 
     Attributes:
-        blocks: (owned, slots, r, c).
-        rows: Where it acts among a cell's test functions: r of them, or d times r if the
-            blocks repeat for each component.
+        values: (owned, slots, r, c), for the first slots of the partition's stencil.
+        rows: Where they act among a cell's test functions: r of them, or d times r if the
+            blocks repeat for each component of a vector.
         columns: Likewise among the trial functions.
-        symmetric: Whether its transpose belongs to the operator too.
+        add_transpose: Whether their transpose belongs to the operator too.
     """
 
-    blocks: Array
+    values: Array
     rows: slice
     columns: slice
-    symmetric: bool = False
+    add_transpose: bool = False
 
     @property
-    def copies(self) -> int:
-        """How often the blocks repeat along the diagonal."""
-        return (self.rows.stop - self.rows.start) // self.blocks.shape[2]
+    def _copies(self) -> int:
+        return (self.rows.stop - self.rows.start) // self.values.shape[2]
 
-    def components(self, values: Array, span: slice) -> Array:
+    def _components(self, values: Array, span: slice) -> Array:
         """(cells, n, ...) -> (cells, copies, n of one copy, ...), for the rows or the columns."""
-        size = (span.stop - span.start) // self.copies
-        return values[:, span].reshape(len(values), self.copies, size, *values.shape[2:])
+        size = (span.stop - span.start) // self._copies
+        return values[:, span].reshape(len(values), self._copies, size, *values.shape[2:])
 
 
-class Unassembled(Protocol):
-    """Some forms' share of an operator, which a backend can use without making its blocks."""
+@frozen(eq=False, slots=False)
+class Operator(ABC):
+    """A linear map from arrays (owned, columns) to (owned, rows), such as A_w or K_w.
 
-    @property
-    def work(self) -> int:
-        """The multiplications of a product, roughly."""
+    A subclass must give its :meth:`blocks`. The rest follows from those, and a subclass overrides
+    what it can do faster without them. Operators add with ``+``, and apply with ``@``.
 
-    def add_product(
-        self, result: Array, vector: Array, transpose: bool, share: int, shares: int
-    ) -> None:
-        """Add one of some shares of its product with a vector, or of that of its transpose."""
+    Attributes:
+        shape: The rows and the columns of one cell.
+        partition: The owned cells and their neighbours.
+    """
 
-    def add_facet_blocks(self, result: Array, basis: Array, cells: slice) -> None:
-        """Add Tᵀ A T for its integrals over facets, in the rows of some cells."""
-
-    def pieces(self, cells_only: bool = False) -> list[Piece]:
-        """Its blocks after all, or those of its integrals over cells."""
-
-
-@frozen(eq=False)
-class BlockOperator:
-    """A sum of pieces and of unassembled forms. It maps (owned, columns) to (owned, rows)."""
-
-    pieces: tuple[Piece, ...]
     shape: tuple[int, int]
     partition: Partition
-    unassembled: tuple[Unassembled, ...] = ()
 
-    def plus(self, pieces: Iterable[Piece]) -> "BlockOperator":
-        """The sum with more pieces. Pieces of one layout merge, in the arrays of the new ones."""
-        merged = {_layout(piece): piece for piece in self.pieces}
-        for piece in pieces:
-            if _layout(piece) in merged:
-                if not piece.blocks.any():  # convection at rest needs no copy of the diffusion
-                    continue
-                piece.blocks[...] += merged[_layout(piece)].blocks
-            merged[_layout(piece)] = piece
-        return evolve(self, pieces=tuple(merged.values()))
+    @abstractmethod
+    def blocks(self) -> Sequence[Blocks]:
+        """Return the blocks whose sum it is. The caller must not change them."""
 
-    def including(self, part: Unassembled) -> "BlockOperator":
-        """The sum with more unassembled forms."""
-        return evolve(self, unassembled=(*self.unassembled, part))
+    def apply(self, vector: Array, transpose: bool) -> Array:
+        """Return its product with a vector.
 
-    def __matmul__(self, vector: Array) -> Array:
-        return self._apply(vector, transpose=False)
-
-    def transposed_times(self, vector: Array) -> Array:
-        """The transpose applied to (owned, rows)."""
-        return self._apply(vector, transpose=True)
-
-    def _apply(self, vector: Array, transpose: bool) -> Array:
-        vector = packed(vector, len(self.partition.stencil), self.shape[not transpose])
-
-        def product(*share: int) -> Array:
-            result = np.zeros((len(vector), self.shape[transpose]))
-            for part in self.unassembled:
-                part.add_product(result, vector, transpose, *share)
-            return result
-
-        result = reduce(iadd, in_shares(product, self._work))
+        Args:
+            vector: Contiguous, with a row for each owned cell.
+            transpose: Whether to take the transposed operator.
+        """
+        result = np.zeros((len(vector), self.shape[transpose]))
         with_ghosts = self.partition.exchange(vector)
-        for piece in self.pieces:
-            slots = piece.blocks.shape[1]
+        for own in self.blocks():
+            slots = own.values.shape[1]
             stencil, mirror = self.partition.stencil[:, :slots], self.partition.mirror[:, :slots]
-            if piece.symmetric or not transpose:
-                around = piece.components(with_ghosts, piece.columns)[stencil]
-                products = _multiply(around, piece.blocks.mT)
-                piece.components(result, piece.rows)[:] += np.einsum("csir->cir", products)
-            if piece.symmetric or transpose:
-                sent = _multiply(piece.components(vector, piece.rows)[:, None], piece.blocks)
+            if own.add_transpose or not transpose:
+                around = own._components(with_ghosts, own.columns)[stencil]
+                products = _multiply(around, own.values.mT)
+                own._components(result, own.rows)[:] += np.einsum("csir->cir", products)
+            if own.add_transpose or transpose:
+                sent = _multiply(own._components(vector, own.rows)[:, None], own.values)
                 received = self.partition.exchange(sent)[stencil, mirror]
-                piece.components(result, piece.columns)[:] += np.einsum("csir->cir", received)
+                own._components(result, own.columns)[:] += np.einsum("csir->cir", received)
         return result
 
     def restricted(self, basis: Array) -> Array:
-        """Tᵀ A T as blocks (owned, slots, t, t), for a basis T (owned, n, t)."""
-        stencil = self.partition.stencil
+        """Return the Galerkin projection Tᵀ A T, as blocks (owned, slots, t, t).
+
+        Args:
+            basis: T (owned, n, t).
+        """
+        stencil, blocks = self.partition.stencil, self.blocks()
         basis = packed(basis, len(stencil), max(self.shape))
         with_ghosts, size = self.partition.exchange(basis), basis.shape[2]
-        result, pieces = np.zeros((*stencil.shape, size, size)), self._pieces(cells_only=True)
+        result = np.zeros((*stencil.shape, size, size))
 
-        def add(piece: Piece, cells: slice) -> None:
-            tests = piece.components(basis[cells], piece.rows).transpose(0, 3, 1, 2)
-            tests = tests.reshape(len(tests), size * piece.copies, -1)
-            for slot in range(piece.blocks.shape[1]):
-                trials = with_ghosts[stencil[cells, slot], piece.columns]
-                tested = (tests @ piece.blocks[cells, slot]).reshape(len(tests), size, -1)
+        def add(own: Blocks, cells: slice) -> None:
+            tests = own._components(basis[cells], own.rows).transpose(0, 3, 1, 2)
+            tests = tests.reshape(len(tests), size * own._copies, -1)
+            for slot in range(own.values.shape[1]):
+                trials = with_ghosts[stencil[cells, slot], own.columns]
+                tested = (tests @ own.values[cells, slot]).reshape(len(tests), size, -1)
                 result[cells, slot] += tested @ trials
 
-        for symmetric in (True, False):
-            chosen = [piece for piece in pieces if piece.symmetric == symmetric]
-            for piece in chosen:
-                in_batches(partial(add, piece), len(basis), 4 * basis.shape[1] * size)
-            if symmetric and chosen:
-                filled = result[:, : max(piece.blocks.shape[1] for piece in chosen)]
+        for add_transpose in (True, False):
+            chosen = [own for own in blocks if own.add_transpose == add_transpose]
+            for own in chosen:
+                in_batches(partial(add, own), len(basis), 4 * basis.shape[1] * size)
+            if add_transpose and chosen:
+                filled = result[:, : max(own.values.shape[1] for own in chosen)]
                 filled += self._transposed(filled)
-
-        def add_facets(*share: int) -> None:
-            for part in self.unassembled:
-                part.add_facet_blocks(result, basis, portion(len(basis), *share))
-
-        in_shares(add_facets, self._work * size)
         return result
 
     def dense(self, slots: int = 1) -> Array:
-        """The first slots as one array (owned, slots, rows, columns)."""
+        """Return its entries as one array (owned, slots, rows, columns).
+
+        Args:
+            slots: How many slots of the stencil to take. The first is the cell itself.
+        """
         result = np.zeros((len(self.partition.stencil), slots, *self.shape))
         shares = []
-        for piece in self._pieces():
-            blocks = piece.blocks[:, :slots]
-            _, count, r, c = blocks.shape
-            mirrored = self._transposed(blocks) if piece.symmetric else blocks
-            for copy in range(piece.copies):
-                row, column = piece.rows.start + copy * r, piece.columns.start + copy * c
-                shares.append((result[:, :count, row : row + r, column : column + c], blocks))
-                if piece.symmetric:
+        for own in self.blocks():
+            values = own.values[:, :slots]
+            _, count, r, c = values.shape
+            mirrored = self._transposed(values) if own.add_transpose else values
+            for copy in range(own._copies):
+                row, column = own.rows.start + copy * r, own.columns.start + copy * c
+                shares.append((result[:, :count, row : row + r, column : column + c], values))
+                if own.add_transpose:
                     shares.append((result[:, :count, column : column + c, row : row + r], mirrored))
 
         def add(cells: slice) -> None:
-            for place, blocks in shares:
-                place[cells] += blocks[cells]
+            for place, values in shares:
+                place[cells] += values[cells]
 
         in_batches(add, len(result), result[:1].size // 2)
         return result
 
-    @property
-    def _work(self) -> float:
-        return sum(part.work for part in self.unassembled) / PRODUCTS
+    def transposed_times(self, vector: Array) -> Array:
+        """Return the product of its transpose with a vector.
 
-    def _pieces(self, cells_only: bool = False) -> tuple[Piece, ...]:
-        return self.plus(p for part in self.unassembled for p in part.pieces(cells_only)).pieces
+        Args:
+            vector: (owned, rows).
+        """
+        return self.apply(packed(vector, len(self.partition.stencil), self.shape[0]), True)
 
-    def _transposed(self, blocks: Array) -> Array:
-        partition, slots = self.partition, blocks.shape[1]
+    def __matmul__(self, vector: Array) -> Array:
+        return self.apply(packed(vector, len(self.partition.stencil), self.shape[1]), False)
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return _Sum(self.shape, self.partition, self, other)
+
+    def _transposed(self, values: Array) -> Array:
+        partition, slots = self.partition, values.shape[1]
         stencil, mirror = partition.stencil[:, :slots], partition.mirror[:, :slots]
-        return partition.exchange(blocks)[stencil, mirror].mT
+        return partition.exchange(values)[stencil, mirror].mT
 
 
-def _layout(piece: Piece) -> tuple[object, ...]:
-    return piece.rows.start, piece.columns.start, piece.blocks.shape, piece.symmetric
+@frozen(eq=False, slots=False)
+class Assembled(Operator):
+    """An operator that keeps its blocks."""
+
+    _blocks: Sequence[Blocks]
+
+    def blocks(self) -> Sequence[Blocks]:
+        return self._blocks
+
+    def __add__(self, other: Operator) -> Operator:
+        if isinstance(other, Assembled):
+            return evolve(self, blocks=merged([*self._blocks, *other._blocks]))
+        return super().__add__(other)
+
+
+@frozen(eq=False, slots=False)
+class _Sum(Operator):
+    first: Operator
+    second: Operator
+
+    def blocks(self) -> Sequence[Blocks]:
+        return merged([*self.first.blocks(), *self.second.blocks()])
+
+    def apply(self, vector: Array, transpose: bool) -> Array:
+        return self.first.apply(vector, transpose) + self.second.apply(vector, transpose)
+
+
+@frozen(eq=False)
+class LinearSystem:
+    """The equation ``operator @ x = load``.
+
+    Attributes:
+        operator: An :class:`Operator`.
+        load: (owned, rows).
+    """
+
+    operator: Operator
+    load: Array
+
+
+def merged(blocks: Iterable[Blocks]) -> list[Blocks]:
+    """The same sum, with the blocks of one place added up, so that they are multiplied once."""
+    sums: dict[object, Blocks] = {}
+    for own in blocks:
+        place = repr((own.rows, own.columns)), own.values.shape, own.add_transpose
+        if place not in sums:
+            sums[place] = own
+        elif own.values.any():  # convection at w = 0 needs no copy of the diffusion
+            sums[place] = evolve(own, values=sums[place].values + own.values)
+    return [*sums.values()]
 
 
 def _multiply(vectors: Array, blocks: Array) -> Array:

@@ -17,17 +17,26 @@ from trefftzframe.runtime.partition import Partition
 class CellMatrix:
     """A square matrix with a block for each cell and each of its neighbours.
 
+    A block row may also belong to another group of unknowns, and have any number of neighbours.
+
     Attributes:
         blocks: (owned, slots, t, t), padded with zeros to the largest dimension t.
         dimensions: (owned,) the number of unknowns of each cell.
         partition: Says which cell each slot stands for.
         coarse: (owned, t, c) the functions of lowest degree, projected on each cell's unknowns.
+        dimension: That of the mesh, from which solvers estimate their cost. By default it is that
+            of simplices with so many slots.
     """
 
     blocks: Array
     dimensions: Array
     partition: Partition
     coarse: Array | None = field(default=None, kw_only=True)
+    dimension: int = field(kw_only=True)
+
+    @dimension.default
+    def _of_simplices(self) -> int:
+        return self.blocks.shape[1] - 2
 
     @cached_property
     def used(self) -> Array:
@@ -77,11 +86,11 @@ class LinearSolver(Protocol):
     """Solves systems with a :class:`CellMatrix`."""
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
-        """The inverse, which acts on the owned unknowns in the order of ``matrix.to_scipy()``.
+        """Return the inverse, which acts on the owned unknowns in the order of ``to_scipy()``.
 
         Args:
             matrix: The matrix.
-            careful: A first attempt has failed, so stability counts for more than speed.
+            careful: Whether to pivot. An attempt has failed, so stability counts more than speed.
 
         Raises:
             SingularMatrix: If there is no inverse.

@@ -84,6 +84,8 @@ def _partners(plan: MeshDescription, first: Array, second: Array, label: str) ->
     try:
         return _translates(plan, first, second, label)
     except InputError:
+        if np.array_equal(first, second):
+            raise
         here, there = _outward_area(plan, first), -_outward_area(plan, second)
         size, other = np.linalg.norm([here, there], axis=1)
         if abs(size - other) < 1e-3 * size and np.linalg.norm(here - there) > 5e-3 * size:

@@ -93,6 +93,9 @@ class Interrupted(KeyboardInterrupt):
         self.history = tuple(history)
         self.last_iterate = last_iterate
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.history, self.last_iterate)
+
 
 def warn(message: str) -> None:
     """Give an :class:`InputWarning` at the line of the user's code that led here."""

@@ -1,13 +1,13 @@
 """Detects an MPI launcher such as mpiexec. Without one, this module never loads MPI."""
 
 import os
-import signal
 import stat
 import sys
-from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
+
+from trefftzframe.runtime.side_effects import abort_ranks_on_uncaught_error
 
 _LAUNCHERS = (
     ("PMI_RANK", "PMI_SIZE"),
@@ -48,7 +48,7 @@ def started_world() -> Any:
     ):
         import_module("mpi4py.MPI")
     if (world := running_world()) is not None and world.size > 1:
-        _end_all_on_uncaught_error()
+        abort_ranks_on_uncaught_error(running_world)
     return world
 
 
@@ -77,24 +77,5 @@ def _is_socket(descriptor: str) -> bool:
         return False
 
 
-@cache
-def _end_all_on_uncaught_error() -> None:
-    """Make an uncaught exception abort all ranks, since the others would wait for ever."""
-    report = sys.excepthook
-
-    def report_and_abort(*error: Any) -> None:
-        try:
-            report(*error)
-            sys.stdout.flush()
-            sys.stderr.flush()
-        finally:
-            if (world := running_world()) is None:
-                signal.raise_signal(signal.SIGTERM)  # until MPI runs, only a signal alerts mpiexec
-            elif world.size > 1:
-                world.Abort(1)
-
-    sys.excepthook = report_and_abort
-
-
 if launched()[1] > 1:
-    _end_all_on_uncaught_error()
+    abort_ranks_on_uncaught_error(running_world)

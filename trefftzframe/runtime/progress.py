@@ -1,8 +1,11 @@
-"""Lets long work say what it is at, without knowing who listens."""
+"""Lets a solve say what it does: to the progress line, and to the log."""
 
+import logging
 from collections.abc import Callable
 from contextvars import ContextVar
 
+#: At INFO it tells of each choice, factorisation and change of strategy, and of the end.
+log = logging.getLogger("trefftzframe")
 listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 

@@ -1,6 +1,6 @@
 """Refuses a solve that cannot fit, before any costly work."""
 
-from trefftzframe.backends.registry import Backend, team_of
+from trefftzframe.backends.registry import Backend, KeepsNoBlocks, team_of
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.solvers import superlu
 from trefftzframe.linalg.solvers.costs import SystemSize
@@ -36,7 +36,7 @@ def require_memory(
     solver, available = getattr(backend, "linear_solver", None), memory_of(team_of(backend))
     needed = memory_estimate(mesh, space, local_space)
     size = _size(mesh, space, local_space)
-    if backend.name == "numpy":  # it keeps the local operator's splitting, and no ambient block
+    if isinstance(backend, KeepsNoBlocks):  # only the local operator's splitting takes their place
         needed = 8.0 * len(mesh.cells) * 2 * space.size**2 + size.direct_bytes
     if isinstance(solver, Multigrid) and solver.iterates(size, available):
         needed += size.multigrid_bytes - size.direct_bytes

@@ -8,7 +8,10 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
-from trefftzframe.forms.form import Assembler, Coefficient, Coefficients, Form
+from trefftzframe.core.linearisation import Construction
+from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import (
@@ -30,15 +33,35 @@ SMALL = 1e-4
 
 @frozen
 class Method(Extensible):
-    """An embedded Trefftz method for any equation.
+    """The base class of DG and embedded Trefftz methods for any equation.
 
     A subclass defines :meth:`ambient_fields` and :meth:`forms`, which is a DG method. With
     :meth:`local_fields` and :meth:`local_forms` it is a Trefftz method, and with
     :meth:`lagged_fields` it is nonlinear. See :doc:`/write-an-equation`.
 
     Args:
-        degree: k. Functions of the coordinates are projected on polynomials of this degree, and
-            of twice this degree on the boundary.
+        degree: The polynomial degree k, from 0. Functions of the coordinates are projected on
+            polynomials of this degree, and of twice this degree on the boundary.
+
+    Raises:
+        InputError: The degree is not such an integer.
+
+    Example:
+        The L² projection of a function f:
+
+        >>> import trefftzframe as tf
+        >>> from trefftzframe.core import Field, Form
+        >>> class Projection(tf.Method):
+        ...     def ambient_fields(self):
+        ...         return (Field("u", self.degree),)
+        ...
+        ...     def forms(self):
+        ...         (u,) = self.ambient_fields()
+        ...         mass = Form(lambda c, u, v: c.cells.integral(u * v), u, u)
+        ...         return [mass, Form(lambda c, v: c.cells.integral(c.coefficient("f") * v), u)]
+        >>> problem = tf.Problem(tf.box_mesh((2, 2)), {"f": lambda x, y: x * y})
+        >>> tf.solve(problem, Projection(degree=2)).unknowns  # 6 on each of 8 cells
+        48
     """
 
     degree: int
@@ -46,44 +69,76 @@ class Method(Extensible):
     #: A subclass may define ``constraints(self, state)``; see :class:`~trefftzframe.core.Equation`.
     constraints: ClassVar[Any] = None
 
+    #: Makes the local operator, the Trefftz space and the projection; see :doc:`/replace-a-part`.
+    construction: ClassVar[Construction] = Construction()
+    #: The class of the map that drivers iterate.
+    map_class: ClassVar[type[EmbeddedMap]] = EmbeddedMap
+
     def __attrs_post_init__(self) -> None:
         require_integer("degree", self.degree, 0)
 
     def ambient_fields(self) -> tuple[Field, ...]:
-        """The unknowns: the factors of the ambient space 𝕏."""
+        """The unknown fields, whose product is the DG space 𝕏. A subclass must define them."""
         raise self._missing("ambient_fields", '(Field("u", self.degree),)')
 
     def forms(self) -> list[Form]:
-        """The forms of the ambient system."""
+        """The DG method's bilinear and linear forms. A subclass must define them."""
         raise self._missing("forms", "[Form(self.operator, u, u), Form(self.load, u)]")
 
     def local_fields(self) -> tuple[Field, ...]:
-        """The factors of the local test space ℚ: none for standard DG."""
+        """The test fields of the local constraints, whose product is ℚ. Standard DG has none."""
         return ()
 
     def local_forms(self) -> list[Form]:
-        """The forms of the local operator K_w and of its right-hand side."""
+        """The forms of the local operator K_w and of its right-hand side. Standard DG has none."""
         return []
 
     def lagged_fields(self) -> Mapping[str, Field]:
-        """The names under which the forms read fields of the previous iterate."""
+        """The fields that the forms read from the previous iterate, by coefficient name."""
         return {}
 
     def coefficients(self, problem: Any, partition: Partition) -> Coefficients:
-        """What the forms read: the problem's data, and each cell's ``"diameter"``.
+        """The coefficients that the forms read, by name. A subclass adds its parameters here.
 
-        A subclass adds its parameters here.
+        Args:
+            problem: The mesh and the data.
+            partition: Says which cells this process owns.
+
+        Returns:
+            The problem's data, and each cell's ``"diameter"``.
         """
         mesh = problem.mesh
         diameters = Coefficient.constant(mesh.geometry.diameters[partition.owned], mesh.dimension)
         return {"diameter": diameters, **problem.data}
 
     def spaces(self, dimension: int) -> tuple[ProductSpace, ProductSpace]:
-        """The ambient space 𝕏 and the local test space ℚ."""
+        """Make the method's spaces from its fields.
+
+        Args:
+            dimension: The mesh's dimension.
+
+        Returns:
+            The DG space 𝕏 and the local test space ℚ.
+
+        Raises:
+            InputError: :meth:`ambient_fields` or :meth:`local_fields` gives no tuple of fields, or
+                the unknown fields are missing or share a name.
+        """
         return self._space("ambient_fields", dimension), self._space("local_fields", dimension)
 
     def equation(self, problem: Any, partition: Partition) -> Equation:
-        """The discrete problem on the owned cells."""
+        """State the discrete problem that this method makes of a problem.
+
+        Args:
+            problem: The mesh and the data.
+            partition: Says which cells this process owns.
+
+        Returns:
+            The spaces, forms and coefficients on the owned cells.
+
+        Raises:
+            InputError: The data or the fields are malformed, or :meth:`forms` is not defined.
+        """
         mesh, (space, local_space) = problem.mesh, self.spaces(problem.mesh.dimension)
         given: dict[str, Any] = dict(self.coefficients(problem, partition))
         with partition.together():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.backends.periodic import assembler_for
-from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh

@@ -14,7 +14,7 @@ from trefftzframe.core.equation import Equation
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.fixedpoint.progress import ProgressLine
-from trefftzframe.forms.form import Assembler
+from trefftzframe.forms.assembler import Assembler
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.runtime.errors import (
@@ -26,6 +26,7 @@ from trefftzframe.runtime.errors import (
 )
 from trefftzframe.runtime.hooks import check_hooks
 from trefftzframe.runtime.progress import report
+from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.solving.advice import advised
 from trefftzframe.solving.limits import require_memory
@@ -37,23 +38,40 @@ from trefftzframe.solving.solution import FieldSolution
 def discretise(
     problem: Problem, method: Method, backend: str | Backend | None = None
 ) -> EmbeddedMap:
-    """The map that :func:`solve` iterates, with all its operators; for a flow, w -> Oseen's flow.
+    """Discretise a problem with a method, without solving it.
+
+    Args:
+        problem: A flow, or any :class:`Problem`.
+        method: A method for that problem, such as :class:`EmbeddedTrefftz` for a flow.
+        backend: A name, or the result of :func:`load_backend`, which explains the default.
+
+    Returns:
+        The fixed-point map that the solver iterates, with all its operators. For a Navier–Stokes
+        problem, it takes a convection field w to the solution of the Oseen problem.
 
     Raises:
         InputError: The data or the forms are wrong, or the problem is too large.
         BackendUnavailable: The backend cannot run here.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> from trefftzframe.solving import discretise
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> mapping = discretise(problem, tf.EmbeddedTrefftz(degree=3))
+        >>> mapping.dimensions.tolist()  # of each cell's Trefftz space
+        [14, 14, 14, 14, 14, 14, 14, 14]
+        >>> first = mapping(mapping.start())  # one Picard step
     """
     loaded = load_backend(backend)
-    # glibc hands each freed array back to the system, and the next one pays for fresh pages, until
-    # it has once freed a larger one. It follows up to 32 MiB. This array is never touched.
-    np.empty(31 << 20, dtype=np.uint8)
+    keep_freed_memory()
     with team_of(loaded).together():
         require_pair(problem, method)
         require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
         equation = method.equation(problem, assembler.partition)
         with _blaming_forms(problem, method, equation, assembler):
-            mapping = EmbeddedMap(equation, assembler)
+            mapping = method.map_class(equation, assembler, method.construction)
             method._require_well_posed(problem, mapping)
         return mapping
 
@@ -83,7 +101,7 @@ def solve(
     driver: FixedPointDriver | None = None,
     initial: FieldSolution | None = None,
 ) -> Any:
-    """Solve a problem.
+    """Discretise a problem with a method, and solve it.
 
     Args:
         problem: :class:`NavierStokes`, :class:`Oseen`, :class:`Stokes`, or any :class:`Problem`.
@@ -101,7 +119,15 @@ def solve(
         InputError: The data or the forms are wrong, or the problem is too large.
         BackendUnavailable: The backend cannot run here.
         NotConverged: The iteration failed. It carries the history and the last iterate.
-        Interrupted: Likewise, after Ctrl-C.
+        Interrupted: The user pressed Ctrl-C. It carries the history and the last iterate, if any.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> sides = {"top": tf.Velocity((1, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+        >>> problem = tf.NavierStokes(tf.box_mesh((2, 2)), viscosity=0.1, boundary=sides)
+        >>> solution = tf.solve(problem, tf.EmbeddedTrefftz(degree=3))
+        >>> solution.converged, solution.unknowns
+        (True, 112)
     """
     try:
         loaded, driver = load_backend(backend), Automatic() if driver is None else driver

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from trefftzframe.forms.form import Coefficient
+from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.forms.polynomials import (
     basis_size,
     lattice,

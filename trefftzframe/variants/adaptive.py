@@ -12,22 +12,34 @@ from trefftzframe.flow import EmbeddedTrefftz
 
 @frozen
 class AdaptiveTrefftz(EmbeddedTrefftz):
-    """Keeps the constraints where a cell resolves the flow, and relaxes or releases them elsewhere.
+    """The embedded Trefftz method for flows, with fewer constraints on under-resolved cells.
 
     A cell's indicator is ρ = ‖(K_w − K_0)(K_0|𝕃)⁻¹‖, a cell Péclet number. Below 1, the local
-    operator is sure to keep the share 1 − ρ of its stability at rest.
+    operator is sure to keep the share 1 − ρ of its stability at w = 0.
 
     - ρ ≤ 1: the cell is that of :class:`EmbeddedTrefftz`.
     - ρ ≤ 4 · penalty: the momentum is tested with ∇P^(k-1) alone. That admits all divergence-free
       velocities and still fixes the pressure: 21 unknowns in place of 18 for k = 4 in 2D.
     - Above, where the penalty no longer controls that pressure: a cell of :class:`StandardDG`.
-      A penalty below 16 hardly does so at rest, so with it no cell is merely relaxed.
+      A penalty below 16 hardly does so at w = 0, so with it no cell is merely relaxed.
 
     A computed penalty is just enough for the viscous terms, and vanishes with ν. So with ``"auto"``
     the jumps between cells get ½|{{w}}| more, which leaves a resolved flow as it is.
 
     The choice follows the iterates and settles; ``solution.plot("cell_unknowns")`` shows it.
-    The arguments are those of :class:`StandardDG`.
+
+    Args:
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
+        penalty: The factor in the interior penalty σ = penalty · k² · ν / h_F. With ``"auto"``, it
+            is computed for each cell so that the form is coercive: see :doc:`/penalty`.
+        facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over it,
+            or that of the cell that comes ``"first"`` in the mesh. It has no effect on a computed
+            penalty.
+        full_stress: Whether the viscous term is −div ν (∇u + ∇uᵀ), and not −div ν ∇u. By default
+            it is if the viscosity is a function, or ``effective_viscosity`` gives another one.
+
+    Raises:
+        InputError: An argument is out of range.
     """
 
     #: The largest ρ of a kept cell.
@@ -39,11 +51,17 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
 
     @property
     def gradient_test(self) -> Field:
-        """P^(k-1), whose gradients test the momentum on a relaxed cell."""
+        """The space P^(k-1), whose gradients test the momentum equation on a relaxed cell."""
         return Field("gradient", self.pressure.degree)
 
     def damping(self, c: Calculus, u: Expression, v: Expression) -> Integral:
-        """½(|{{w}}| ⟦u⟧, ⟦v⟧) between cells, per component."""
+        """The added penalty ½(|{{w}}| ⟦u⟧, ⟦v⟧) on interior facets, for ``penalty="auto"``.
+
+        Args:
+            c: The calculus in which the form is written.
+            u: One component of the trial velocity.
+            v: The same component of the test velocity.
+        """
         f = c.interior
         w = f.average(c.coefficient("wind"))
         return f.integral(c.dot(w, w) ** 0.5 / 2 * f.jump(u) * f.jump(v))
@@ -67,15 +85,30 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
         ]
 
     def indicator(self, state: LocalState) -> Array:
-        """(cells,) ρ."""
+        """Measure how much the convection disturbs each cell's local Stokes operator.
+
+        Args:
+            state: The local operators K_w, at the present iterate, and K_0.
+
+        Returns:
+            (cells,) the cell Péclet number ρ = ‖(K_w − K_0)(K_0|𝕃)⁻¹‖, where 𝕃 is the orthogonal
+            complement of the kernel of K_0.
+        """
         rows = slice(state.test_space.span(self.gradient_test).start)
-        rest, moving = state.operator_at_rest[:, rows], state.operator[:, rows]
-        complement, triangle = np.linalg.qr(rest.mT)
-        disturbance = np.linalg.solve(triangle, ((moving - rest) @ complement).mT)
+        stokes, moving = state.stokes_operator[:, rows], state.operator[:, rows]
+        complement, triangle = np.linalg.qr(stokes.mT)
+        disturbance = np.linalg.solve(triangle, ((moving - stokes) @ complement).mT)
         return np.linalg.matrix_norm(disturbance, ord=2)
 
     def constraints(self, state: LocalState) -> Array:
-        """(cells, m) the rows of the local operator that each cell imposes."""
+        """Choose each cell's local constraints from its :meth:`indicator`.
+
+        Args:
+            state: The local operators K_w, at the present iterate, and K_0.
+
+        Returns:
+            (cells, m) booleans, true for the rows of the local operator that a cell imposes.
+        """
         rho, space = self.indicator(state)[:, None], state.test_space
         kept = rho <= self.keep_up_to
         penalty = self.computed_counts_as if self.penalty == "auto" else self.penalty

@@ -20,6 +20,8 @@ class DivergenceFreeDG(RelaxedTrefftz):
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over it,
             or that of the cell that comes ``"first"`` in the mesh. It has no effect on a computed
             penalty.
+        full_stress: Whether the viscous term is −div ν (∇u + ∇uᵀ), and not −div ν ∇u. By default
+            it is if the viscosity is a function, or ``effective_viscosity`` gives another one.
 
     Raises:
         InputError: An argument is out of range.

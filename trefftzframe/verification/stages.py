@@ -30,19 +30,16 @@ class Run:
 
     def local_operator(self) -> dict[str, Rows]:
         # Each field of the local test space may carry a weight of its own.
-        return self._forms(self._mapping.local_operator, lambda f: (f.trial is None, f.test))
+        return self._forms(
+            self._mapping._discretisation.local_forms, lambda f: (f.trial is None, f.test)
+        )
 
     def trefftz_subspace(self) -> dict[str, Subspaces]:
         mapping = self._mapping
         mapping.adapt(self._previous)
-        space = mapping.trefftz_space(self._previous)
-        operator, basis = mapping.local_operator, None
-        if mapping.equation.constraints is None and operator.test_space.size:
-            # The projection would mend a wrong basis that the backend supplies.
-            basis = mapping.assembler.kernel(operator, operator.coefficients_at(self._previous))
-        basis = space.basis if basis is None else basis
-        basis = mapping.partition.gather(basis / mapping.scales[..., None])
-        dimensions = mapping.partition.gather(space.dimensions)
+        point = mapping.linearise(self._previous)
+        basis = mapping.partition.gather(point._solver.embedding.basis / mapping.scales[..., None])
+        dimensions = mapping.partition.gather(mapping.dimensions)
         return {"the largest principal angle": Subspaces.spanned_by(basis, dimensions)}
 
     def matrix(self) -> dict[str, Rows]:

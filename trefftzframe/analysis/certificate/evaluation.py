@@ -166,7 +166,7 @@ def _stability(theory: Theory, last: OseenStep) -> dict[str, Any]:
     indicator = theory.mapping.partition.gather(theory.resolution.per_cell(last.wind))
     figures = {"indicator": indicator, "inf_sup": last.inf_sup}
     if theory.mapping.imposed.any():
-        figures["local_stability_at_rest"] = theory.at_rest.local_stability
+        figures["local_stability_at_rest"] = theory.stokes.local_stability
         figures["local_stability"] = last.local_stability
     return figures
 
@@ -174,13 +174,13 @@ def _stability(theory: Theory, last: OseenStep) -> dict[str, Any]:
 def _reduced(theory: Theory, last: OseenStep) -> dict[str, Any]:
     figures = {"coercivity": last.coercivity, "reduced_inf_sup": last.reduced_inf_sup}
     if theory.mapping.imposed.any():
-        figures["reduced_local_stability_at_rest"] = theory.at_rest.reduced_local_stability
+        figures["reduced_local_stability_at_rest"] = theory.stokes.reduced_local_stability
         figures["reduced_local_stability"] = last.reduced_local_stability
     return figures
 
 
 def _conditions(theory: Theory, last: OseenStep, energy_constant: float) -> dict[str, Any]:
-    steps, radius = [theory.at_rest, last], smallness.brouwer_radius(theory, energy_constant)
+    steps, radius = [theory.stokes, last], smallness.brouwer_radius(theory, energy_constant)
     return {
         "brouwer_radius": radius,
         "small_data": smallness.small_data(theory, energy_constant, steps),

@@ -27,7 +27,7 @@ def resolution_constant(
     theory: Theory, energy_constant: float, steps: Sequence[OseenStep], radius: float
 ) -> float:
     """C_res on a ball of this radius, with its unknown C as 1."""
-    margin = theory.at_rest.reduced_local_stability - radius
+    margin = theory.stokes.reduced_local_stability - radius
     if margin <= 0:
         return math.inf
     continuity = max(step.reduced_continuity for step in steps)

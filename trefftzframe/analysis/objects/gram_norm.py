@@ -13,10 +13,15 @@ from trefftzframe.runtime.errors import SingularMatrix
 
 
 class Norm:
-    """‖x‖² = xᵀ G x. Its methods take coefficients (cells, n), or the same flattened.
+    """A norm ‖x‖² = xᵀ G x that is given by its Gram matrix, with its dual norm.
+
+    Its methods take functions and functionals as arrays (cells, n), or the same flattened.
+
+    Args:
+        gram: G, a symmetric positive definite SciPy sparse array.
 
     Attributes:
-        gram: G, a SciPy sparse array.
+        gram: G.
     """
 
     def __init__(self, gram: Sparse) -> None:
@@ -24,19 +29,45 @@ class Norm:
         self._subspace: Inverse | None = None
 
     def __call__(self, function: Array) -> float:
-        """The norm of a function."""
+        """Compute the norm of a function.
+
+        Args:
+            function: Its coefficients.
+        """
         return float(np.sqrt(max(function.ravel() @ (self.gram @ function.ravel()), 0)))
 
     def dual(self, functional: Array) -> float:
-        """sup ℓ(x) / ‖x‖, for the values of ℓ at the basis functions."""
+        """Compute the dual norm sup ℓ(x) / ‖x‖ of a linear functional ℓ.
+
+        Args:
+            functional: The values of ℓ at the basis functions.
+        """
         return self(self.riesz(functional))
 
     def riesz(self, functional: Array) -> Array:
-        """The flat coefficients of the function that represents ℓ."""
+        """Find the Riesz representative of a linear functional ℓ.
+
+        Args:
+            functional: The values of ℓ at the basis functions.
+
+        Returns:
+            The flat coefficients of the function y with yᵀ G x = ℓ(x) for all x.
+
+        Raises:
+            NotConverged: The Gram matrix is not positive definite.
+        """
         return (self._subspace or self._factors.solve)(functional.ravel())
 
     def on(self, basis: Array, constraints: Sparse | None = None) -> Self:
-        """The norm on the span of a basis (cells, n, t), within the kernel of the constraints."""
+        """Restrict the norm to a subspace.
+
+        Args:
+            basis: (cells, n, t) functions that span the subspace on each cell.
+            constraints: A SciPy sparse array in whose kernel the subspace must also lie.
+
+        Returns:
+            The same norm, whose dual norm and Riesz representative are taken in the subspace.
+        """
         restricted = copy(self)
         restricted._subspace = Inverse(self.gram, basis, None, constraints)
         return restricted

@@ -61,7 +61,7 @@ class Operators:
         return system.operator.dense()[:, 0] * self.imposed[..., None], system.load * self.imposed
 
     @cached_property
-    def at_rest(self) -> Sparse:
+    def stokes(self) -> Sparse:
         """A_0."""
         return self.ambient(np.zeros_like(self.scales))[0]
 
@@ -78,7 +78,7 @@ class Operators:
         them, only −A_w x is differentiated.
         """
         mapping = self.mapping
-        forms = (mapping.dg_form, mapping.local_operator)
+        forms = (mapping.dg_form, mapping._discretisation.local_forms)
         found = defect_jacobians(*forms, {name: self.velocity}, self.member(w), x, multipliers)
         ambient, local = (s.dense(self.stencil.shape[1])[..., self.u] for s in found)
         local *= self.imposed[:, None, :, None]

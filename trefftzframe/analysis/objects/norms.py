@@ -13,10 +13,17 @@ from trefftzframe.linalg.arrays import Array
 
 
 class Norms:
-    """The paper's norms. Each is a :class:`Norm`, which also gives the dual norm.
+    """The paper's mesh-dependent norms. Each is a :class:`Norm`, which also gives the dual norm.
+
+    :class:`Theory` makes this object, as its ``norms``.
 
     h is the diameter of the cell or the facet. The velocity's jump counts only where the whole
     velocity is given. On an open boundary the pressure's counts, so that both remain norms.
+
+    Args:
+        operators: The method's assembled operators.
+        grams: The Gram matrices from which the norms are built.
+        viscosity: The ν that weights the energy norms.
     """
 
     def __init__(self, operators: Operators, grams: Grams, viscosity: float) -> None:
@@ -30,33 +37,42 @@ class Norms:
 
     @cached_property
     def velocity(self) -> Norm:
-        """‖u‖²_{1,h} = ‖∇u‖² + ‖h^(-1/2) ⟦u⟧‖². Times ν, it is the square of the reduced norm."""
+        """The velocity's broken H¹ norm, ‖u‖²_{1,h} = ‖∇u‖² + ‖h^(-1/2) ⟦u⟧‖².
+
+        Times ν, that is the square of the reduced formulation's norm.
+        """
         return Norm(coupled(self._grams.per_component(self._grams.h1), self._operators.stencil))
 
     @cached_property
     def velocity_star(self) -> Norm:
-        """‖u‖²_{1,h,*} = ‖u‖²_{1,h} + ‖h^(1/2) ∂ₙu‖²_∂T + ‖h Δu‖²."""
+        """The stronger velocity norm, ‖u‖²_{1,h,*} = ‖u‖²_{1,h} + ‖h^(1/2) ∂ₙu‖²_∂T + ‖h Δu‖²."""
         blocks = self._grams.per_component(self._grams.h1_star)
         return Norm(coupled(blocks, self._operators.stencil))
 
     @cached_property
     def pressure(self) -> Norm:
-        """‖p‖²_{0,h} = ‖h ∇p‖² + ‖h^(1/2) ⟦Π⁰p⟧‖², which ignores a constant in a closed domain."""
+        """The pressure's norm, ‖p‖²_{0,h} = ‖h ∇p‖² + ‖h^(1/2) ⟦Π⁰p⟧‖².
+
+        Π⁰ takes each cell's mean. In a closed domain the norm ignores a constant.
+        """
         return _Quotient(self._grams.pressure, self._operators, self._operators.p)
 
     @cached_property
     def energy(self) -> Norm:
-        """‖(u, p)‖²_𝕏 = ν ‖u‖²_{1,h} + ‖p‖²_{0,h} / ν."""
+        """The energy norm, ‖(u, p)‖²_𝕏 = ν ‖u‖²_{1,h} + ‖p‖²_{0,h} / ν."""
         return self._energy(self._grams.h1)
 
     @cached_property
     def energy_star(self) -> Norm:
-        """‖(u, p)‖²_{𝕏,*} = ν ‖u‖²_{1,h,*} + ‖p‖²_{0,h} / ν."""
+        """The stronger energy norm, ‖(u, p)‖²_{𝕏,*} = ν ‖u‖²_{1,h,*} + ‖p‖²_{0,h} / ν."""
         return self._energy(self._grams.h1_star)
 
     @cached_property
     def local(self) -> Norm:
-        """‖(r, s)‖²_ℚ = ‖r‖² + ‖s‖². Its dual measures local residuals."""
+        """The local test space's norm, ‖(r, s)‖²_ℚ = ‖r‖² + ‖s‖².
+
+        Its dual measures local residuals.
+        """
         return Norm(diagonal(self._grams.local))
 
     def _energy(self, velocity: Array) -> Norm:

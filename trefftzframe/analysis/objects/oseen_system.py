@@ -43,32 +43,45 @@ class OseenSystem:
 
     @property
     def local_operator(self) -> Array:
-        """K_w as blocks (cells, m, n)."""
+        """The local Oseen operator K_w, as blocks (cells, m, n)."""
         return self._local[0]
 
     @cached_property
     def trefftz_space(self) -> TrefftzSpace:
-        """𝕋_w, with the complement 𝕃 that all w share."""
+        """The Trefftz space 𝕋_w, with the complement 𝕃 that all w share."""
         return self._operators.mapping.trefftz_space(self._operators.member(self.wind))
 
     @cached_property
     def solution(self) -> Array:
-        """(cells, n) velocity and pressure."""
+        """The coefficients (cells, n) of the velocity and the pressure that solve the problem."""
         x = self._inverse(self._ambient[1], self._local[1])
         return self._operators.centred(x.reshape(len(self.wind), -1))
 
     @property
     def velocity(self) -> Array:
-        """S_r(w) (cells, d n)."""
+        """The coefficients (cells, d n) of the solution's velocity, S_r(w)."""
         return self.solution[:, self._operators.u]
 
     def local_defect(self, member: Array) -> float:
-        """‖K_w x − f‖_ℚ' for a member x (cells, n) of 𝕏."""
+        """Measure by how much a function violates the local constraints: ‖K_w x − f‖_ℚ'.
+
+        Args:
+            member: (cells, n) the coefficients of x, a velocity and a pressure.
+        """
         operator, load = self._local
         return self._norms.local.dual(times(operator, member) - load) if load.size else 0.0
 
     def derivative(self, change: Array) -> Array:
-        """The derivative of S_r at w in a direction (cells, d n), as 𝕋_w moves with w."""
+        """Differentiate the solution's velocity S_r(w) with respect to the convection field w.
+
+        This includes the change of the Trefftz space with w.
+
+        Args:
+            change: (cells, d n) the direction in which w changes.
+
+        Returns:
+            (cells, d n) the directional derivative.
+        """
         direction = self._operators.wind(change).ravel()
         return self._wind_response(direction).reshape(self.wind.shape)
 

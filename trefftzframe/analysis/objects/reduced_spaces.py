@@ -34,29 +34,55 @@ class ReducedSpaces:
         self.velocity_space = self._velocities()
         pins = np.eye(p.stop - p.start) * operators.pinned[:, None, p]
         self._unseen = embedding(self._as_member(scales[:, p, None] * kernel(gradients, pins)))
-        self.constraints = (self._unseen.T @ operators.at_rest)[:, operators.velocities]
+        self.constraints = (self._unseen.T @ operators.stokes)[:, operators.velocities]
         closed = self._velocities(*self._fluxes(scales[:, p, None] * kernel(gradients)))
-        self._at_rest = self._split(closed, grams.per_component(grams.h1[:, 0]))
+        self._stokes_splitting = self._split(closed, grams.per_component(grams.h1[:, 0]))
 
     def start(self) -> Array:
-        """The velocity zero."""
+        """Return the zero velocity (cells, d n), from which an iteration starts."""
         return np.zeros_like(self._operators.scales[:, self._operators.u])
 
     def pressure_lifting(self, w: Array) -> Array:
-        """𝒫_w v = Π_∇(ν Δv − Π^(k-2)(w·∇v)), as blocks (cells, pressures, d n)."""
+        """Compute the map from a velocity v to the pressure that balances it on each cell.
+
+        That is 𝒫_w v = Π_∇(ν Δv − Π^(k-2)(w·∇v)), where Π_∇ is the :meth:`gradient_projection`.
+
+        Args:
+            w: (cells, d n) the coefficients of the convection field.
+
+        Returns:
+            𝒫_w as blocks (cells, pressures, d n).
+        """
         return -self._gradient_inverse @ self._momentum(w)[0]
 
     def local_operator(self, w: Array) -> Array:
-        """The reduced K_w as blocks (cells, r, d n). The dual norm of its image is Euclid's."""
+        """Compute the reduced local operator, which is K_w on velocities, without the pressure.
+
+        Its rows belong to the orthonormal basis ``test_space``, so the dual norm of an image is its
+        Euclidean norm.
+
+        Args:
+            w: (cells, d n) the coefficients of the convection field.
+
+        Returns:
+            The operator as blocks (cells, r, d n).
+        """
         return self.test_space.mT @ self._momentum(w)[0]
 
     def trefftz_space(self, w: Array) -> TrefftzSpace:
-        """The reduced Trefftz space: the span of its basis, within the kernel of ``constraints``.
+        """Compute the reduced Trefftz space for one convection field.
 
         The complement is the same for all w. It lies in the reduced space, since none of its
         functions has a net flux through any facet.
+
+        Args:
+            w: (cells, d n) the coefficients of the convection field.
+
+        Returns:
+            Each cell's basis and complement. The reduced Trefftz space is the span of that basis,
+            within the kernel of ``constraints``.
         """
-        return self._at_rest.projection_to(self.local_operator(w)).target
+        return self._stokes_splitting.projection_to(self.local_operator(w)).target
 
     def _as_member(self, pressures: Array) -> Array:
         """(cells, pressures, count) -> (cells, n, count)."""

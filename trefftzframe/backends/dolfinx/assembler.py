@@ -15,7 +15,8 @@ from trefftzframe.backends.dolfinx.prepared import PreparedForm
 from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.registry import Backend
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.solvers import SOLVERS, choose_solver
@@ -73,16 +74,20 @@ class DolfinxBackend(Backend):
         return f"DOLFINx {dolfinx.__version__}, UFL {version('fenics-ufl')}"
 
     def assembler(self, mesh: Mesh) -> "DolfinxAssembler":
-        return DolfinxAssembler(mesh, self.linear_solver, self.communicator)
+        return DolfinxAssembler(mesh, self.linear_solver, self.communicator, matrix_free=True)
 
 
 class DolfinxAssembler(MeshAssembler):
     """DOLFINx at work on one mesh. All ranks of the communicator must make the same calls."""
 
     def __init__(
-        self, mesh: Mesh, linear_solver: LinearSolver, communicator: Any = MPI.COMM_WORLD
+        self,
+        mesh: Mesh,
+        linear_solver: LinearSolver,
+        communicator: Any = MPI.COMM_WORLD,
+        matrix_free: bool = False,
     ) -> None:
-        self.mesh, self.linear_solver = mesh, linear_solver
+        self.mesh, self.linear_solver, self.matrix_free = mesh, linear_solver, matrix_free
         self._grid = grid_of(mesh, Team(communicator))
         self.partition = self._grid.partition
         self._prepared: dict[Hashable, PreparedForm] = {}
@@ -105,10 +110,6 @@ class DolfinxAssembler(MeshAssembler):
         rows = np.zeros((len(self.partition.cells), *shape))
         dolfinx.fem.assemble_vector(rows.ravel(), prepared.compiled, *data)
         return rows[:owned]
-
-    def defers_assembly(self) -> bool:
-        """Whether a linear form may stand in for a product; not if a subclass assembles."""
-        return type(self).assemble is DolfinxAssembler.assemble
 
     def native(self, function: Coefficient) -> Any:
         """A ``dolfinx.fem.Function`` in the usual ``"DG"`` space, with its ghosts up to date."""

@@ -10,7 +10,7 @@ from dolfinx import fem
 from trefftzframe.backends.dolfinx.grid import Grid
 from trefftzframe.backends.dolfinx.jit import compiled
 from trefftzframe.forms.checked_form import ARITHMETIC, CheckedForm, selection
-from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.scalars import translate
 from trefftzframe.forms.tree import BOUNDARY, CELLS, INTERIOR
 from trefftzframe.linalg.arrays import Array

@@ -15,7 +15,8 @@ from trefftzframe.backends.ngsolve.known import Known, boundary_regions
 from trefftzframe.backends.ngsolve.meshes import curve, named_mesh, netgen_mesh
 from trefftzframe.backends.ngsolve.spaces import Space, threads
 from trefftzframe.backends.rules import rule_degree
-from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import CELLS
 from trefftzframe.linalg.arrays import Array
@@ -27,7 +28,14 @@ from trefftzframe.runtime.partition import Partition
 class NGSolveAssembler(MeshAssembler):
     """The NGSolve backend at work on one mesh."""
 
-    def __init__(self, mesh: Mesh, linear_solver: LinearSolver, embedding: str = "qr") -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        linear_solver: LinearSolver,
+        embedding: str = "elimination",
+        matrix_free: bool = False,
+    ) -> None:
+        self.matrix_free = matrix_free
         self.mesh, self.linear_solver, self.embedding = mesh, linear_solver, embedding
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
         regions = boundary_regions(mesh.topology.exterior)
@@ -61,10 +69,6 @@ class NGSolveAssembler(MeshAssembler):
         return (
             blocks[self.partition.stencil, self.partition.mirror].mT.copy() if turn < 0 else blocks
         )
-
-    def defers_assembly(self) -> bool:
-        """Whether a linear form may stand in for a product; not if a subclass assembles."""
-        return type(self).assemble is NGSolveAssembler.assemble
 
     def native(self, function: Coefficient) -> Any:
         if self._named is None:

@@ -20,7 +20,7 @@ class NGSolveBackend(Backend):
 
     Args:
         linear_solver: As for :func:`~trefftzframe.load_backend`.
-        embedding: What finds the Trefftz space: the core's orthonormal basis ``"qr"``, or the
+        embedding: What finds the Trefftz space: the core's pivoted ``"elimination"``, or the
             singular value decomposition of ``"ngstrefftz"``. A method that chooses its
             constraints cell by cell always uses the former.
 
@@ -30,12 +30,15 @@ class NGSolveBackend(Backend):
     """
 
     linear_solver: LinearSolver = field(default=None, converter=choose_solver)
-    embedding: str = "qr"
+    embedding: str = "elimination"
     name = "ngsolve"
 
     def __attrs_post_init__(self) -> None:
-        if self.embedding not in ("qr", "ngstrefftz"):
-            raise InputError(f'embedding must be "qr" or "ngstrefftz", not {self.embedding!r}')
+        # "qr" is an older name of the elimination.
+        if self.embedding not in ("elimination", "qr", "ngstrefftz"):
+            raise InputError(
+                f'embedding must be "elimination" or "ngstrefftz", not {self.embedding!r}'
+            )
         if self.embedding == "ngstrefftz":
             NGSTREFFTZ.load()
 
@@ -49,4 +52,4 @@ class NGSolveBackend(Backend):
 
     def assembler(self, mesh: Mesh) -> NGSolveAssembler:
         """Set to work on a mesh."""
-        return NGSolveAssembler(mesh, self.linear_solver, self.embedding)
+        return NGSolveAssembler(mesh, self.linear_solver, self.embedding, matrix_free=True)

@@ -7,7 +7,7 @@ import ngsolve as ngs
 import numpy as np
 
 from trefftzframe.backends.ngsolve.spaces import Space
-from trefftzframe.forms.form import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh

@@ -11,15 +11,17 @@ from attrs import field, frozen
 from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.numpy.batches import Batch, batches
 from trefftzframe.backends.numpy.integration import blocks
-from trefftzframe.backends.numpy.matrix_free import PartlyAssembled
-from trefftzframe.backends.registry import Backend
+from trefftzframe.backends.numpy.matrix_free import MatrixFree
+from trefftzframe.backends.registry import Backend, KeepsNoBlocks
 from trefftzframe.backends.rules import rule_degree
 from trefftzframe.forms.checked_form import CheckedForm
-from trefftzframe.forms.form import Coefficient, Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.forms.tree import CELLS, INTERIOR
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import Operator
 from trefftzframe.linalg.solvers import choose_solver
 from trefftzframe.linalg.sparse import LinearSolver
 from trefftzframe.mesh.function import MeshFunction
@@ -30,39 +32,45 @@ from trefftzframe.runtime.threads import one_blas_thread, threaded
 
 
 @frozen
-class NumpyBackend(Backend):
+class NumpyBackend(Backend, KeepsNoBlocks):
     """The default backend. Its native functions are :class:`MeshFunction` objects."""
 
     linear_solver: LinearSolver = field(default=None, converter=choose_solver)
     name = "numpy"
-    _joins_periods = True
 
     @staticmethod
     def versions() -> str:
         return f"NumPy {np.__version__}, Basix {version('fenics-basix')}"
 
     def assembler(self, mesh: Mesh) -> "NumpyAssembler":
-        return NumpyAssembler(mesh, self.linear_solver)
+        return NumpyAssembler(mesh, self.linear_solver, matrix_free=True)
 
 
 class NumpyAssembler(MeshAssembler):
     """The NumPy backend at work on one mesh."""
 
-    def __init__(self, mesh: Mesh, linear_solver: LinearSolver) -> None:
-        self.mesh, self.linear_solver = mesh, linear_solver
+    def __init__(self, mesh: Mesh, linear_solver: LinearSolver, matrix_free: bool = False) -> None:
+        self.mesh, self.linear_solver, self.matrix_free = mesh, linear_solver, matrix_free
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
         self._batches = cache(lambda *key: list(batches(mesh, *key)))
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         return self.integrated(form, coefficients)
 
-    def partly_assembled(
-        self, forms: Sequence[Form], spaces: tuple[ProductSpace, ProductSpace], known: Coefficients
-    ) -> PartlyAssembled | None:
-        """Checked bilinear forms as one operator, unless a subclass assembles in its own way."""
-        if type(self).assemble is not NumpyAssembler.assemble:
-            return None
-        return PartlyAssembled.of(self, forms, spaces, known)
+    def assemble_operator(
+        self,
+        forms: Sequence[Form],
+        spaces: tuple[ProductSpace, ProductSpace],
+        coefficients: Coefficients,
+        reused: bool,
+    ) -> Operator:
+        if not self.matrix_free:
+            return super().assemble_operator(forms, spaces, coefficients, reused)
+        return MatrixFree.of(self, forms, spaces, coefficients)
+
+    @property
+    def joins_periods(self) -> bool:
+        return self.matrix_free
 
     def batches(self, form: Form, stated: CheckedForm, domain: str) -> list[Batch]:
         """Straight cells do with a coarser rule where that changes nothing."""

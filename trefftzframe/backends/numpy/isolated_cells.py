@@ -7,14 +7,13 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
-from trefftzframe.backends.numpy.matrix_free import PartlyAssembled
+from trefftzframe.backends.numpy.matrix_free import MatrixFree
 from trefftzframe.backends.numpy.point_operator import point_operators
-from trefftzframe.forms.coefficients import filler
-from trefftzframe.forms.form import Coefficient, Coefficients, Form, checked_form
+from trefftzframe.forms.coefficients import Coefficient, Coefficients, filler
+from trefftzframe.forms.form import Form, checked_form
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.forms.tree import BOUNDARY
 from trefftzframe.linalg.arrays import Array, packed
-from trefftzframe.linalg.operators import BlockOperator
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.mesh import Mesh
 
@@ -24,7 +23,7 @@ class IsolatedCells:
 
     def __init__(self, mesh: Mesh, cells: Array, known: Coefficients) -> None:
         geometry, none = mesh.geometry, np.full((len(cells), mesh.dimension + 1), -1)
-        loose: Any = SimpleNamespace(
+        isolated: Any = SimpleNamespace(
             dimension=mesh.dimension,
             cells=cells,
             geometry=Geometry(
@@ -34,13 +33,13 @@ class IsolatedCells:
                 neighbours=none, neighbour_facets=none, exterior=np.argwhere(none)
             ),
         )
-        self._assembler = NumpyAssembler(loose, None)  # type: ignore[arg-type]
+        self._assembler = NumpyAssembler(isolated, None)  # type: ignore[arg-type]
         self._known = {name: _on_all_facets(value, none.size) for name, value in known.items()}
 
     def inside(self, forms: list[Form], space: ProductSpace, basis: Array) -> Array:
         """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
-        part = PartlyAssembled(self._assembler, forms, (space, space), self._known, [], True)
-        operator = BlockOperator((), (space.size,) * 2, self._assembler.partition, (part,))
+        own, listed = self._assembler, [(form, self._known, True) for form in forms]
+        operator = MatrixFree((space.size,) * 2, own.partition, own, (space, space), listed, [])
         return operator.restricted(basis)[:, 0]
 
     def on_facets(

@@ -12,7 +12,8 @@ from trefftzframe.backends.numpy.factors import Factors, evaluate
 from trefftzframe.backends.numpy.programs import Program
 from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
 from trefftzframe.backends.numpy.tables import Rule
-from trefftzframe.forms.form import Coefficients, Form
+from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.scalars import Scalar
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.arrays import Array
@@ -28,7 +29,7 @@ class PointOperator:
     def __init__(
         self, factors: Factors, forms: Sequence[Form], spaces: tuple[ProductSpace, ProductSpace]
     ) -> None:
-        kinds = tuple((f.test, f.trial, f.componentwise, f.symmetric) for f in forms)
+        kinds = tuple((f.test, f.trial, f.componentwise, f.add_transpose) for f in forms)
         self.batch = batch = factors.batch
         places, self._tests, self._trials = _layout(
             factors.program, factors.nonzero.tobytes(), kinds, spaces, batch.rule

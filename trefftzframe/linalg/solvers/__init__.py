@@ -14,12 +14,18 @@ SOLVERS = {
 
 
 def choose_solver(solver: str | LinearSolver | None) -> LinearSolver:
-    """The solver of that name, the given object, or for ``None`` the default.
+    """Choose the solver for the global linear systems.
 
-    The default takes multigrid for large systems in 3D, and else ``"direct"``.
+    Args:
+        solver: ``"direct"``, ``"mumps"``, ``"superlu"``, ``"multigrid"``, or a solver object, which
+            is returned as it is. ``None`` gives the default, which takes multigrid for large
+            systems in 3D, and else ``"direct"``.
+
+    Returns:
+        The linear solver.
 
     Raises:
-        InputError: The name is not ``"direct"``, ``"mumps"``, ``"superlu"`` or ``"multigrid"``.
+        InputError: There is no solver of that name.
         BackendUnavailable: That solver is missing or broken.
     """
     if solver is None or (isinstance(solver, str) and solver == "multigrid"):

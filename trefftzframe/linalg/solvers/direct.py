@@ -14,6 +14,7 @@ from trefftzframe.linalg.solvers.superlu import TooManyEntries
 from trefftzframe.linalg.sparse import CellMatrix
 from trefftzframe.runtime.components import load_mpi_library
 from trefftzframe.runtime.errors import SingularMatrix
+from trefftzframe.runtime.progress import log
 
 
 @frozen
@@ -32,12 +33,19 @@ class Direct:
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         partition = matrix.partition
-        large = partition.stencil.shape[1] == 5 and len(partition.stencil) >= MUMPS_FROM
-        if careful or partition.communicator or (large and MUMPS.status().state == "ok"):
+        large = matrix.dimension == 3 and len(partition.stencil) >= MUMPS_FROM
+        reasons = {
+            "pivots must be chosen": careful,
+            "the matrix is spread over processes": partition.communicator is not None,
+            "it finds a better order in 3D": large and MUMPS.status().state == "ok",
+        }
+        if reason := next((why for why, holds in reasons.items() if holds), None):
+            log.info("the solver is %s, since %s", type(best_library()).__name__, reason)
             try:
                 return best_library().factorise(matrix, careful)
             except TooManyEntries:
                 raise SingularMatrix("to choose pivots in so large a matrix needs MUMPS") from None
+        log.info("the solver is the multifrontal one, since nothing calls for a library")
         try:
             return FrontalInverse(matrix)
         except MemoryError as error:

@@ -3,19 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 from attrs import frozen
 
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.krylov import gmres
 from trefftzframe.linalg.operators import times
 from trefftzframe.linalg.solvers.costs import SystemSize
-from trefftzframe.linalg.solvers.krylov import gmres_cycle
 from trefftzframe.linalg.solvers.smoother import PairSmoother
 from trefftzframe.linalg.sparse import CellMatrix, LinearSolver, Stalled
 from trefftzframe.runtime.errors import SingularMatrix
 from trefftzframe.runtime.memory import memory_of
 from trefftzframe.runtime.processes import Team
-from trefftzframe.runtime.progress import report
+from trefftzframe.runtime.progress import log, report
 from trefftzframe.runtime.threads import in_batches, one_blas_thread
 
 #: One pass aims no lower, since its sweeps are in single precision. The caller repeats it.
@@ -40,7 +39,7 @@ class Multigrid:
 
     @staticmethod
     def versions() -> str:
-        return f"GMRES of SciPy {scipy.__version__}, or of PETSc under MPI"
+        return f"GMRES with two levels, on NumPy {np.__version__}"
 
     def iterates(self, size: SystemSize, memory: float) -> bool:
         """Whether it takes on a system of this size itself."""
@@ -48,15 +47,20 @@ class Multigrid:
         return chosen or not (size.factors_fit(memory) or size.unknowns <= size.coarse)
 
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
-        partition, (cells, slots, _, _) = matrix.partition, matrix.blocks.shape
+        partition, cells = matrix.partition, len(matrix.blocks)
         if matrix.coarse is None:
             return self.direct.factorise(matrix, careful)
         cells, memory = partition.sum(cells), memory_of(Team(partition.communicator))
         unknowns = partition.sum(matrix.dimensions.sum()) / cells
-        size = SystemSize(slots - 2, cells, unknowns, matrix.coarse.shape[2])
+        size = SystemSize(matrix.dimension, cells, unknowns, matrix.coarse.shape[2])
         if not self.iterates(size, memory):
+            log.info("factors are likely to be faster than multigrid for a system of this size")
             return self.direct.factorise(matrix, careful)
         fallback = self.direct if size.factors_fit(memory) else None
+        reason = "it is likely to be faster" if fallback else "factors do not fit in the memory"
+        log.info(
+            "the solver is multigrid, since %s", reason if self.optional else "it was asked for"
+        )
         return TwoLevel(matrix, self.direct, careful, fallback, quiet=self.optional)
 
 
@@ -100,7 +104,7 @@ class TwoLevel:
             # A load on the boundary is nearly all coarse, but its solution is not.
             accuracy = min(accuracy, max(size / (first or 1) / 30, SINGLE))
             while size > 1.2 * accuracy * first:  # round-off may put a finished cycle just above
-                change, image = self._cycle(residual, accuracy * first / size, most)
+                change, image = self._cycle(residual, accuracy * first, most)
                 x, residual = x + change, residual - image
                 before, size = size, self._norm(residual)
                 if most == BRIEF:
@@ -126,7 +130,9 @@ class TwoLevel:
         in_batches(work, cells, slots * size**2)
         self._images = images.reshape(cells, size, slots * count)
         blocks = (basis.mT @ self._images).reshape(cells, count, slots, count).swapaxes(1, 2)
-        return CellMatrix(np.ascontiguousarray(blocks), dimensions, self._partition)
+        return CellMatrix(
+            np.ascontiguousarray(blocks), dimensions, self._partition, dimension=matrix.dimension
+        )
 
     def _correction(self, residual: Array) -> tuple[Array, Array]:
         """The coarse solution, and the matrix times that."""
@@ -136,24 +142,21 @@ class TwoLevel:
         around = around.reshape(len(y), self._images.shape[2])
         return times(self._prolongation, y), times(self._images, around)
 
-    def _cycle(self, residual: Array, accuracy: float, most: int) -> tuple[Array, Array]:
-        latest: list[Array] = []
+    def _cycle(self, residual: Array, target: float, most: int) -> tuple[Array, Array]:
+        """The correction that GMRES finds in so many iterations, and the matrix times that."""
 
-        def preconditioned(vector: Array) -> Array:
-            self.count += 1
-            report(f"multigrid iteration {self.count}")
-            load = vector.reshape(residual.shape)
-            smooth, image = self._smoother(load)
-            change, more = self._correction(load - image)
-            latest[:] = vector.copy(), smooth + change, image + more
-            return latest[2].ravel().copy()
+        def inner(x: Array, others: Array) -> Array:
+            return self._partition.sum(np.tensordot(others, x, 2))
 
-        found = gmres_cycle(
-            preconditioned, residual.ravel(), accuracy, most, self._partition.communicator
-        )
-        if self._partition.sum(not (latest and np.array_equal(found, latest[0]))):
-            preconditioned(found)
-        return latest[1], latest[2]
+        found = gmres(lambda z: self._preconditioned(z)[1], residual, inner, target, most)
+        return self._preconditioned(found)
+
+    def _preconditioned(self, load: Array) -> tuple[Array, Array]:
+        self.count += 1
+        report(f"multigrid iteration {self.count}")
+        smooth, image = self._smoother(load)
+        change, more = self._correction(load - image)
+        return smooth + change, image + more
 
     def _norm(self, vector: Array) -> float:
         return float(np.sqrt(self._partition.sum(np.vdot(vector, vector))))

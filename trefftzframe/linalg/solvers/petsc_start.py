@@ -1,12 +1,11 @@
 """Initialises PETSc, so that a user's later call of ``petsc4py.init`` still sets options."""
 
 import sys
-from functools import wraps
 from importlib import import_module
 from typing import Any
 
 from trefftzframe.runtime.components import prepare_wheel
-from trefftzframe.runtime.errors import warn
+from trefftzframe.runtime.side_effects import accept_late_petsc_options
 
 
 def start_petsc() -> Any:
@@ -24,16 +23,5 @@ def start_petsc() -> Any:
     # PETSc's own handlers would turn a closed pipe into a crash.
     petsc4py.init(["trefftzframe", "-no_signal_handler"])
     petsc = import_module("petsc4py.PETSc")
-
-    @wraps(petsc4py.init)
-    def late_init(args: Any = None, arch: str | None = None, comm: Any = None) -> None:
-        petsc4py.lib.ImportPETSc(arch)  # refuses another build than the one that runs
-        if comm is not None:
-            warn("PETSc runs already, so comm is ignored: call petsc4py.init before any solve")
-        words = petsc4py.lib.getInitArgs(args)[1:]
-        petsc.Options().insertString(" ".join(f'"{w}"' if " " in w else w for w in words))
-        if "-log_view" in words:
-            petsc.Log.begin()
-
-    vars(petsc4py)["init"] = late_init
+    accept_late_petsc_options(petsc4py, petsc)
     return petsc

@@ -31,7 +31,9 @@ def polynomial_flow_is_reproduced(trial: Trial) -> Iterator[Bound]:
     apart = Mesh(corners.reshape(cells.size, -1), cells, {"all": all_facets(cells)})
     mapping, x = flow.discretised(mesh, MeshFunction(mesh, flow.force(apart), trial.method.degree))
     known, member = mapping.dg_form.coefficients_at(x), x[:, : mapping.space.size]
-    forms = [form for form, _ in mapping.dg_form.active + mapping.local_operator.active]
+    forms = [
+        form for form, _ in mapping.dg_form.active + mapping._discretisation.local_forms.active
+    ]
     exact = all(checked_form(form, mesh.dimension, known).degree.polynomial for form in forms)
     tolerance = ROUND_OFF if exact else QUADRATURE
 
@@ -75,7 +77,7 @@ class _Flow:
         (mapping, x), velocity = self.discretised(apart, None), self._trial.method.velocity
         system, rows = mapping.dg_form.at(x), mapping.space.span(velocity)
         member, multipliers = np.hsplit(x, [mapping.space.size])
-        forms = (mapping.dg_form, mapping.local_operator)
+        forms = (mapping.dg_form, mapping._discretisation.local_forms)
         response = defect_jacobians(*forms, {"force": velocity}, x, member, multipliers)[0].dense()[
             :, 0
         ]

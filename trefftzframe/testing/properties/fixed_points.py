@@ -19,7 +19,7 @@ def ball_maps_into_itself(trial: Trial) -> Iterator[Bound]:
 
     C_S is sampled at other fields. With C_γ, it must serve a refinement.
     """
-    constant = max(step.energy_constant for step in (trial.theory.at_rest, *trial.steps[1:]))
+    constant = max(step.energy_constant for step in (trial.theory.stokes, *trial.steps[1:]))
     size = smallness.brouwer_radius(trial.theory, constant)
     yield Bound("|S_r(w)|", *_image_and_radius(trial, size), consistency=True)
     yield from uniformity.of_the_energy(trial)
@@ -61,7 +61,7 @@ def map_is_lipschitz(trial: Trial) -> Iterator[Bound]:
 
 
 def _lipschitz_as_printed(trial: Trial) -> Iterator[Bound]:
-    arguments = trial.theory, uniformity.energy_constant(trial), [trial.theory.at_rest]
+    arguments = trial.theory, uniformity.energy_constant(trial), [trial.theory.stokes]
     banach = smallness.banach_constant(*arguments)
     residual = smallness.resolution_constant(*arguments, trial.radius)
 
@@ -91,7 +91,7 @@ def contraction_scales_with_the_data(trial: Trial) -> Iterator[Bound]:
 def small_data_give_a_contraction(trial: Trial) -> Iterator[Bound]:
     """Theorem 4.4: for the largest force that its conditions admit, L is 1/2 at most."""
     theory, radius = trial.theory, trial.radius
-    steps = [theory.at_rest, trial.steps[1]]
+    steps = [theory.stokes, trial.steps[1]]
     constant = max(step.energy_constant for step in steps)
     excess = max(
         smallness.brouwer_radius(theory, constant) / radius,
@@ -105,8 +105,8 @@ def small_data_give_a_contraction(trial: Trial) -> Iterator[Bound]:
 def picard_converges(trial: Trial) -> Iterator[Bound]:
     """Theorem 4.4, for a force well beyond its conditions: one limit, at the rate L or faster."""
     theory, norm, w = trial.contracting, trial.theory.norms.velocity, trial.steps[2].wind
-    elsewhere = np.zeros_like(theory.at_rest.solution)
-    elsewhere[:, : w.shape[1]] = norm(theory.at_rest.velocity) / norm(w) * w
+    elsewhere = np.zeros_like(theory.stokes.solution)
+    elsewhere[:, : w.shape[1]] = norm(theory.stokes.velocity) / norm(w) * w
     paths = [iterates(theory, start) for start in (None, elsewhere)]
     limit = paths[0][-1]
     rate = max(theory.at(w).contraction for w in (limit, *paths[0][:2], *paths[1][:2]))

@@ -63,7 +63,7 @@ def local_convection_is_bounded(trial: Trial) -> Iterator[Bound]:
 def local_operator_is_stable(trial: Trial) -> Iterator[Bound]:
     """Corollary 3.3 and Remark 3.6: α_w ≥ α₀ − |w|_{h,d}, and β_w² ≤ 2 β₀² + 2 |w|²_{h,d}."""
     trial.require_constraints()
-    resolution, rest, step = trial.theory.resolution, trial.theory.at_rest, trial.steps[0]
+    resolution, rest, step = trial.theory.resolution, trial.theory.stokes, trial.steps[0]
     size = resolution(step.wind)
     # The change is bounded in both directions, which is the sharper test.
     yield Bound("full", abs(rest.local_stability - step.local_stability), size)

@@ -49,7 +49,7 @@ class Bound:
 def require_vector_tests(theory: Theory, step: OseenStep) -> None:
     """The paper's constants are for the momentum's test functions in L², not for a potential."""
     space = theory.mapping.equation.local_space
-    moving = (step.local_operator != theory.at_rest.local_operator).any(axis=(0, 2))
+    moving = (step.local_operator != theory.stokes.local_operator).any(axis=(0, 2))
     if any(moving[space.span(own)].any() for own in space.fields if not own.vector):
         raise NotApplicable("some cell tests the momentum through a scalar field")
 
@@ -102,7 +102,7 @@ class Trial:
             NotApplicable: The local operator K_w does not depend on w, or some cell tests the
                 momentum equation through a scalar field.
         """
-        if (self.steps[0].local_operator == self.theory.at_rest.local_operator).all():
+        if (self.steps[0].local_operator == self.theory.stokes.local_operator).all():
             raise NotApplicable("no local constraint of the method depends on w")
         require_vector_tests(self.theory, self.steps[0])
 
@@ -117,7 +117,7 @@ class Trial:
     @property
     def radius(self) -> float:
         """min(α₀, 1), the radius of the largest ball of convection fields that the paper admits."""
-        return min(self.theory.at_rest.local_stability, 1)
+        return min(self.theory.stokes.local_stability, 1)
 
     @cached_property
     def steps(self) -> list[OseenStep]:
@@ -133,12 +133,12 @@ class Trial:
         """
         if not self.has_reduced_operator:
             return self.steps
-        return self._steps(min(self.theory.at_rest.reduced_local_stability, 10))
+        return self._steps(min(self.theory.stokes.reduced_local_stability, 10))
 
     @cached_property
     def contracting(self) -> Theory:
         """The theory with the force scaled so that the contraction at w = 0 is at most a fifth."""
-        return self.scaled(0.2 * self.sample.fields[0].reach / self.theory.at_rest.contraction)
+        return self.scaled(0.2 * self.sample.fields[0].reach / self.theory.stokes.contraction)
 
     def _steps(self, radius: float) -> list[OseenStep]:
         return [self.theory.at(w.within(radius, self.theory)) for w in self.sample.fields]

@@ -18,7 +18,7 @@ def energy_constant(trial: Trial) -> float:
     Few cells lock, which makes their best constant far too small. The energy argument's
     constant, the norm of the load, does not suffer from that.
     """
-    rest = trial.theory.at_rest
+    rest = trial.theory.stokes
     best = max(step.energy_constant for step in (rest, trial.steps[1]))
     return max(GROWTH * best, rest._load_norm)
 
@@ -26,7 +26,7 @@ def energy_constant(trial: Trial) -> float:
 def of_the_energy(trial: Trial) -> Iterator[Bound]:
     """The load and the solution, each for its worst force."""
     fine = trial.refined.steps[0]
-    yield Bound("refined: load", fine._load_norm, GROWTH * trial.theory.at_rest._load_norm)
+    yield Bound("refined: load", fine._load_norm, GROWTH * trial.theory.stokes._load_norm)
     yield Bound("refined: C_S", fine.energy_constant, energy_constant(trial))
 
 

@@ -1,16 +1,14 @@
 """How well an iterate solves the discrete equation, and how well round-off lets it."""
 
-from collections.abc import Callable, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from attrs import frozen
 
-from trefftzframe.embeddings.solver import ESTIMATE, EmbeddedInverse
-from trefftzframe.forms.spaces import Field, ProductSpace
-from trefftzframe.forms.weak_form import LinearSystem
+from trefftzframe.core.embedded_map import Correction, EmbeddedMap
+from trefftzframe.embeddings.solver import ESTIMATE
+from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array, rounding_errors
-from trefftzframe.runtime.partition import Partition
 
 #: With a relative error above this, a field has few digits, and the user is told.
 FEW_DIGITS = 1e-6
@@ -18,39 +16,43 @@ FEW_DIGITS = 1e-6
 LIKE_ZERO = 100
 
 
-@frozen(eq=False, slots=False)
-class Assessment:
-    """The L² norms by which an iterate is judged. Each array has an entry for each field.
+# The rule and the warning both ask about the last step.
+_assessed: "WeakKeyDictionary[Correction, Assessment]" = WeakKeyDictionary()
 
-    Nothing is factorised: the factors of the latest step turn residuals into errors.
+
+def assess(mapping: EmbeddedMap, x: Array, tolerance: float) -> "Assessment":
+    """Judge the result of the map's last step, or any other iterate as a step from itself."""
+    if (step := mapping.last_step) is None or step.image is not x:
+        factorised = step.factorised if step else mapping.linearise(x)
+        return Assessment(mapping, Correction(x, x, factorised), tolerance)
+    if step not in _assessed:
+        _assessed[step] = Assessment(mapping, step, tolerance)
+    return _assessed[step]
+
+
+class Assessment:
+    """The L² norms by which a step's result is judged. Each array has an entry for each field.
+
+    Nothing is factorised: the step's own factors, which may be those of an older w, turn
+    residuals into errors.
 
     Attributes:
-        iterate: (owned, n + m) a member of the ambient space, and its multipliers.
-        w: The iterate from which its step started.
-        space: The ambient space.
-        ambient: A_w and b.
-        local: K_w and f.
-        inverse: That of the latest step, whose w may be older.
-        scales: (owned, n) factors that give the ambient functions an energy of about one.
-        norms: Gives the L² norm of each field of a member.
         lagged: Whether the forms read each field from w.
         least_sizes: What each field is measured against, even if it is smaller itself.
     """
 
-    iterate: Array
-    w: Array
-    space: ProductSpace
-    ambient: LinearSystem
-    local: LinearSystem
-    inverse: EmbeddedInverse
-    scales: Array
-    norms: Callable[[Array], Array]
-    lagged: Array
-    least_sizes: Array
-
-    @property
-    def fields(self) -> Sequence[Field]:
-        return self.space.fields
+    def __init__(self, mapping: EmbeddedMap, step: Correction, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self.iterate, self.w, self._factorised = step.image, step.w, step.factorised
+        self.space, self.fields, self.scales = mapping.space, mapping.space.fields, mapping.scales
+        self._point, self.norms = mapping.linearise(step.w), mapping._discretisation.mass.norms
+        equation, sizes = (
+            mapping.equation,
+            dict(zip(self.fields, self.norms(step.image), strict=True)),
+        )
+        least = equation.least_sizes(mapping, sizes) if equation.least_sizes else {}
+        self.lagged = np.array([field in equation.lagged.values() for field in self.fields])
+        self.least_sizes = np.array([least.get(field, 0.0) for field in self.fields])
 
     @cached_property
     def sizes(self) -> Array:
@@ -69,7 +71,12 @@ class Assessment:
     @cached_property
     def errors(self) -> Array:
         """How far each field is from the solution of the equation linearised at w."""
-        return self._stiffening * self.norms(self._corrected(self.iterate) - self.iterate)
+        stiffening, sizes = self._stiffening, np.maximum(self.norms(self.iterate), self.least_sizes)
+        # If the step itself has changed no field, another correction would tell nothing new.
+        last = stiffening * self.norms(self.iterate - self.w)
+        if self.w is not self.iterate and (last <= self._tolerance * sizes).all():
+            return last
+        return stiffening * self.norms(self._corrected(self.iterate) - self.iterate)
 
     @cached_property
     def round_off(self) -> Array:
@@ -79,9 +86,9 @@ class Assessment:
         # More steps would only wander along a null vector.
         return np.where(unsure, np.inf, noise) if unsure.any() and self._singularity else noise
 
-    def doubt(self, tolerance: float) -> str | None:
+    def doubt(self) -> str | None:
         """A message if the matrix is singular or round-off leaves few digits, and else ``None``."""
-        least = max(FEW_DIGITS, tolerance) * self.sizes
+        least = max(FEW_DIGITS, self._tolerance) * self.sizes
         if self._plainly_accurate:
             return None
         # What the steps have left is round-off too, unless it is far more.
@@ -105,7 +112,7 @@ class Assessment:
 
     @cached_property
     def _singularity(self) -> str | None:
-        return self.inverse.singularity()
+        return self._factorised._solver.singularity()
 
     @property
     def _plainly_accurate(self) -> bool:
@@ -125,7 +132,7 @@ class Assessment:
 
         Old factors hide an error by that much.
         """
-        old, new = self.inverse.operator, self.ambient.operator
+        old, new = self._factorised.ambient.operator, self._point.ambient.operator
         if old is new:
             return 1.0
         rough = self.scales * np.cos(np.arange(self.space.size) ** 2)
@@ -137,14 +144,14 @@ class Assessment:
         return float(np.sqrt(max(new.partition.collect(np.max(ratios, initial=1)))))
 
     def _corrected(self, iterate: Array) -> Array:
-        return self.inverse.corrected(iterate, self.ambient, self.local, ESTIMATE)
+        return self._factorised.correct(iterate, self._point, ESTIMATE)
 
     def _round_off(self, iterate: Array) -> Array:
         x, multipliers = np.hsplit(iterate, [self.space.size])
-        ambient, local = self.ambient.operator, self.local.operator
+        ambient, local = self._point.ambient.operator, self._point.local.operator
         load = rounding_errors(ambient.__matmul__, x)
         load += rounding_errors(local.transposed_times, multipliers)
-        change, _ = self.inverse.solve(load, rounding_errors(local.__matmul__, x), ESTIMATE)
+        change = self._factorised.solve(load, rounding_errors(local.__matmul__, x), ESTIMATE)
         return self.norms(change) + np.finfo(float).eps * self.norms(x)
 
     def _only(self, field: Field) -> Array:
@@ -152,22 +159,6 @@ class Assessment:
         part, span = np.zeros_like(self.iterate), self.space.span(field)
         part[:, span] = self.iterate[:, span]
         return part
-
-
-def freedom(space: ProductSpace, scales: Array, partition: Partition, motion: Array) -> str:
-    """Which field a null vector (owned, n) moves, and the cure."""
-    weights = partition.sum(np.square(motion / scales).sum(axis=0))
-    field = max(space.fields, key=lambda own: weights[space.span(own)].sum())
-    own, degrees = weights[space.span(field)], space.degrees[space.span(field)]
-    if not field.vector and own[degrees > 0].sum() < 1e-4 * own.sum():
-        return (
-            f"{field.name!r} is determined only up to a constant. Give it a value on some "
-            "boundary, or name it as floating in the method's Equation"
-        )
-    return (
-        f"nothing resists some change of {field.name!r}, such as a rigid motion. Check that the "
-        "forms and the boundary conditions determine it"
-    )
 
 
 def _few_digits(field: Field, source: Field, error: float) -> str:

@@ -4,10 +4,8 @@ import numpy as np
 from attrs import frozen
 from scipy.sparse import bsr_array, csr_array
 
-from trefftzframe.core.protocols import TrefftzSpace
+from trefftzframe.embeddings.solver import EmbeddedSolver
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import BlockOperator, times
-from trefftzframe.linalg.sparse import CellMatrix
 
 
 @frozen(eq=False)
@@ -30,17 +28,13 @@ class ReducedSystem:
     particular: Array
 
     @classmethod
-    def _of(
-        cls, operator: BlockOperator, load: Array, space: TrefftzSpace, local_load: Array
-    ) -> "ReducedSystem":
-        basis, cells = space.basis, len(load)
-        matrix = CellMatrix(operator.restricted(basis), space.dimensions, operator.partition)
-        particular = times(space.right_inverse, local_load)
-        shape = (particular.size, matrix.used.size)
-        embedding = bsr_array((basis, np.arange(cells), np.arange(cells + 1)), shape).tocsr()
+    def _of(cls, solver: EmbeddedSolver, load: Array, particular: Array) -> "ReducedSystem":
+        embedding, operator, cells = solver.embedding, solver.operator, np.arange(len(load) + 1)
+        load = load if solver.gauge is None else solver.gauge.compatible(load)
+        shape, used = (particular.size, embedding.used.size), embedding.used
         return cls(
-            matrix.to_scipy(),
-            times(basis.mT, load - operator @ particular)[matrix.used],
-            embedding[:, matrix.used.ravel()],
+            embedding.project(operator, solver.space.dimension).to_scipy(),
+            embedding.transposed_times(load - operator @ particular)[used],
+            bsr_array((embedding.basis, cells[:-1], cells), shape).tocsr()[:, used.ravel()],
             particular.ravel(),
         )

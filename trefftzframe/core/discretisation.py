@@ -1,0 +1,92 @@
+"""An equation on a backend: all that the steps share, whatever their w is."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from trefftzframe.core.equation import Equation
+from trefftzframe.embeddings.gauge import ZeroMean
+from trefftzframe.embeddings.solver import SolverChoice
+from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.data import checked_data
+from trefftzframe.forms.mass import Mass
+from trefftzframe.forms.weak_form import WeakForm
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.runtime.errors import InputError
+
+
+@frozen(eq=False, slots=False)
+class Discretisation:
+    """New data or new constraints make a new object.
+
+    Attributes:
+        dg_form: w ↦ A_w and b.
+        local_forms: w ↦ K_w and f.
+        scales: (owned, n) factors that give the ambient functions an energy of about one.
+        imposed: (owned, m) the rows of K_w that each cell imposes.
+        gauge: The zero mean of a field that is determined only up to a constant.
+    """
+
+    equation: Equation
+    dg_form: WeakForm
+    local_forms: WeakForm
+    scales: Array
+    imposed: Array
+    mass: Mass
+    gauge: ZeroMean | None
+    solver: SolverChoice
+
+    @classmethod
+    def of(cls, equation: Equation, assembler: Assembler) -> "Discretisation":
+        """Check the data and the forms, or raise :class:`InputError`. All rows are imposed."""
+        space, cells = equation.space, len(assembler.partition.owned)
+        for name, field in equation.lagged.items():
+            if field not in space.fields:
+                raise InputError(
+                    f"{name!r} lags {field}, which is not one of the fields {space.fields}"
+                )
+        coefficients = checked_data(equation.coefficients, space, assembler)
+        data = (space, assembler, coefficients, equation.lagged)
+        dg_form = WeakForm(equation.forms, space, *data)
+        local_forms = WeakForm(equation.local_forms, equation.local_space, *data)
+        _ = dg_form.active  # so that a wrong form is refused before any assembly
+        local_forms.require_local()
+        scales, mass = np.ones((cells, space.size)), Mass(space, assembler)
+        for field, factors in equation.scales.items():
+            scales[:, space.span(field)] = factors[:, None]
+        return cls(
+            evolve(equation, coefficients=coefficients),
+            dg_form,
+            local_forms,
+            scales,
+            np.ones((cells, equation.local_space.size), dtype=bool),
+            mass,
+            ZeroMean.of(mass, *equation.floating) if equation.floating else None,
+            SolverChoice(assembler.linear_solver),
+        )
+
+    def with_data(self, coefficients: Coefficients) -> "Discretisation":
+        """The same with some other coefficients."""
+        dg_form, local_forms = (
+            own.changed(coefficients) for own in (self.dg_form, self.local_forms)
+        )
+        equation = evolve(self.equation, coefficients=dg_form.coefficients)
+        return evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
+
+    @property
+    def without_wind(self) -> "Discretisation":
+        """What gives the Stokes operators at w = 0. It differs only if the data have a wind."""
+        return self._without_wind or self
+
+    @cached_property
+    def _without_wind(self) -> "Discretisation | None":
+        equation = self.equation
+        given = [equation.coefficients.get(k) for k in equation.at_rest if k not in equation.lagged]
+        moving = any(not isinstance(own, Coefficient) or own.values.any() for own in given)
+        return (
+            self.with_data(equation.at_rest)
+            if self.dg_form.assembler.partition.sum(moving)
+            else None
+        )

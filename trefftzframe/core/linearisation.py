@@ -1,0 +1,240 @@
+"""One step of the paper's method: the Oseen problem for a given w, solved on 𝕋_w.
+
+In matrices, it seeks x = T_w y + x_f with K_w x_f = f and T_wᵀ (A_w x − b) = 0. The second
+condition says that A_w x + K_wᵀ λ = b for some multiplier λ in ℚ. In that form the residual needs
+no Trefftz space, so the factors of one w can also correct an iterate for another w nearby.
+"""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from attrs import evolve, frozen
+
+from trefftzframe.core.discretisation import Discretisation
+from trefftzframe.core.protocols import LocalOperator, TrefftzProjection, TrefftzSpace
+from trefftzframe.core.splitting import Projection, Splitting, as_splitting
+from trefftzframe.embeddings.embedding import Embedding
+from trefftzframe.embeddings.solver import EXACT, Accuracy, EmbeddedSolver
+from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import LinearSystem
+from trefftzframe.runtime.errors import NotConverged
+from trefftzframe.runtime.progress import report
+
+
+@frozen(eq=False, slots=False)
+class Linearisation:
+    """An equation at one w. Each part is computed when it is first needed, and never changes.
+
+    To reuse its factors, keep the object. :meth:`EmbeddedMap.linearise` makes one.
+
+    Args:
+        discretisation: The forms, data and constraints that all w share.
+        construction: Makes the paper's objects.
+        w: (owned, n) the member of 𝕏 from which the forms read their lagged fields. Its other
+            fields do not count.
+    """
+
+    _discretisation: Discretisation
+    _construction: "Construction"
+    w: Array
+
+    @cached_property
+    def ambient(self) -> LinearSystem:
+        """A_w and b."""
+        return self._discretisation.dg_form.at(self.w)
+
+    @cached_property
+    def local(self) -> LinearSystem:
+        """K_w and f."""
+        return self._construction.local_operator(self._discretisation.local_forms).at(self.w)
+
+    @cached_property
+    def local_matrices(self) -> Array:
+        """K_w as blocks (owned, m, n)."""
+        return self.local.operator.dense()[:, 0]
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The data and the lagged fields of w, by the names under which the forms read them."""
+        return self._discretisation.dg_form.coefficients_at(self.w)
+
+    @property
+    def scales(self) -> Array:
+        """(owned, n) factors that give the ambient functions an energy of about one."""
+        return self._discretisation.scales
+
+    @property
+    def imposed(self) -> Array:
+        """(owned, m) which rows of K_w are constraints."""
+        return self._discretisation.imposed
+
+    @property
+    def stokes(self) -> "Linearisation":
+        """The same equation at w = 0, and without a wind that is given as data."""
+        return evolve(self, discretisation=self._discretisation.without_wind, w=0 * self.w)
+
+    @cached_property
+    def splitting(self) -> Splitting:
+        """𝕏 = 𝕋_w ⊕ 𝕃, as :meth:`Construction.trefftz_space` finds it from K_w alone."""
+        report("finding the Trefftz spaces")
+        with self.local.operator.partition.together():
+            return self._as_splitting(self._construction.trefftz_space(self))
+
+    def solve(self, load: Array, local_load: Array, accuracy: Accuracy = EXACT) -> Array:
+        """Solve A_w x + K_wᵀ λ = b and K_w x = f for given right-hand sides.
+
+        Args:
+            load: b (owned, n).
+            local_load: f (owned, m).
+            accuracy: The relative residuals at which the linear solver aims.
+
+        Returns:
+            An array (owned, n + m) with x, and then λ.
+
+        Raises:
+            NotConverged: K_w has lost rank, or the global matrix is singular.
+        """
+        given = (
+            LinearSystem(self.ambient.operator, load),
+            LinearSystem(self.local.operator, local_load),
+        )
+        return self._corrected(np.hstack([0 * load, 0 * local_load]), *given, accuracy)
+
+    def correct(
+        self, iterate: Array, equation: "Linearisation", accuracy: Accuracy = EXACT
+    ) -> Array:
+        """Correct an iterate by its residual in an equation, with the factors of this one.
+
+        If the two are the same, the result solves the Oseen problem, from any iterate.
+
+        Args:
+            iterate: (owned, n + m): x, and then λ.
+            equation: The linearisation whose residual is taken.
+            accuracy: The relative residuals at which the linear solver aims.
+
+        Returns:
+            The new iterate.
+
+        Raises:
+            NotConverged: K_w has lost rank, the matrix is singular, or the residual is not finite.
+        """
+        return self._corrected(iterate, equation.ambient, equation.local, accuracy)
+
+    def _corrected(
+        self, iterate: Array, ambient: LinearSystem, local: LinearSystem, accuracy: Accuracy
+    ) -> Array:
+        space, solver, gauge = self._step_space, self._solver, self._discretisation.gauge
+        vars(self).pop("local_matrices", None)  # they would take memory beside the factors
+        x, multipliers = np.hsplit(iterate, [self.w.shape[1]])
+        # 1. Move along 𝕃 until the local equations hold. From zero, this gives x_f.
+        x = x + space.lift(local.load - local.operator @ x)
+        # 2. Take the defect of the DG equation.
+        multipliers = multipliers * self.imposed
+        defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
+        if not np.isfinite(local.operator.partition.sum(defect.sum())):
+            raise NotConverged("the residual is not finite")
+        # 3. Solve for it on 𝕋_w.
+        change, residual = solver.solve(defect, accuracy)
+        x = x + change if gauge is None else gauge.centred(x + change)
+        # 4. The residual now vanishes on 𝕋_w, so it is K_wᵀ times a change of the multipliers.
+        return np.hstack([x, multipliers + space.lift(residual, transpose=True)])
+
+    @cached_property
+    def _solver(self) -> EmbeddedSolver:
+        """Holds T_w, and the global matrix T_wᵀ A_w T_w or its factors."""
+        shared, operator, space = self._discretisation, self.ambient.operator, self._step_space
+        partition, low = operator.partition, shared.equation.space._lowest
+        # Neighbours on different processes need blocks of one size.
+        missing = max(partition.collect(space.basis.shape[2])) - space.basis.shape[2]
+        basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
+        coarse = (basis[:, low] / shared.scales[:, low, None]).mT
+        embedding = Embedding(partition, basis, space.dimensions, coarse)
+        return EmbeddedSolver(
+            operator, embedding, shared.equation.space, shared.scales, shared.gauge, shared.solver
+        )
+
+    @cached_property
+    def _step_space(self) -> Splitting:
+        """The target of Π^{0→w}, on which the step is solved. By default it is ``splitting``."""
+        with self.local.operator.partition.together():
+            return self._as_splitting(self._construction.projection(self).target)
+
+    def _as_splitting(self, space: TrefftzSpace) -> Splitting:
+        """A space of a user's own is checked against K_w, once."""
+        if any(
+            space is vars(self).get(name) for name in ("_kernel", "splitting") if name in vars(self)
+        ):
+            return cast(Splitting, space)
+        return as_splitting(space, self.local.operator, self.scales, self.imposed)
+
+    @cached_property
+    def _kernel(self) -> Splitting:
+        """The default Trefftz space. A backend may offer a basis of its own for it."""
+        space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
+        forms, equation = self._discretisation.local_forms, self._discretisation.equation
+        imposes_all_rows = equation.constraints is None and forms.test_space.size
+        if imposes_all_rows and self._construction.local_operator(forms) is forms:
+            basis = forms.assembler.kernel(forms, self.coefficients)
+            return space if basis is None else evolve(space, basis=basis)
+        return space
+
+    def _with_same_space(self, discretisation: Discretisation) -> "Linearisation":
+        """For data that leave K_w as it is, so that its kernel need not be found again."""
+        new = evolve(self, discretisation=discretisation)
+        if "splitting" in vars(self):
+            vars(new)["splitting"] = self.splitting
+        return new
+
+
+class Construction:
+    """How a solve makes the paper's objects. Override a method to replace one on every backend.
+
+    A method names its construction in the class attribute ``construction``; see
+    :doc:`/replace-a-part`.
+    """
+
+    def local_operator(self, forms: LocalOperator) -> LocalOperator:
+        """Return w ↦ K_w.
+
+        Args:
+            forms: The operator that the method's ``local_forms`` state, which is the default.
+        """
+        return forms
+
+    def trefftz_space(self, point: Linearisation) -> TrefftzSpace:
+        """Return ker K_w with a complement; by default, :meth:`Splitting.orthogonal`.
+
+        Args:
+            point: The equation at w, with its ``local_matrices``, ``scales`` and ``imposed``.
+        """
+        return point._kernel
+
+    def projection(self, point: Linearisation) -> TrefftzProjection:
+        """Return Π^{0→w}, whose target is the space on which the step is solved.
+
+        By default each w has a complement of its own, which exists wherever K_w has full rank.
+        Then nothing needs to be projected. The paper's analysis has one complement for all w, as
+        ``point.stokes.splitting.projection_to(point.local_matrices)`` has.
+
+        Args:
+            point: The equation at w.
+        """
+        return _AlongOwnComplement(point)
+
+
+@frozen(eq=False)
+class _AlongOwnComplement:
+    point: Linearisation
+
+    @property
+    def source(self) -> Splitting:
+        return self.point.stokes.splitting
+
+    @property
+    def target(self) -> Splitting:
+        return self.point.splitting
+
+    def __call__(self, functions: Array) -> Array:
+        return Projection(None, self.target, self.point.local_matrices)(functions)

@@ -1,0 +1,33 @@
+"""Checks the data that forms read."""
+
+from collections.abc import Collection
+
+from trefftzframe.forms.assembler import Assembler, class_of
+from trefftzframe.forms.coefficients import Coefficient, Coefficients, require_fitting
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.runtime.errors import InputError
+
+
+def checked_data(given: Coefficients, space: ProductSpace, assembler: Assembler) -> Coefficients:
+    """The data as coefficients, or :class:`InputError` unless they are finite and fit the mesh."""
+    partition, degree = assembler.partition, max(field.degree for field in space.fields)
+    coefficients = class_of(assembler).projected(assembler, given, degree)
+    rows = len(partition.owned), partition.sum(partition.exterior.sum())
+    with partition.together():
+        require_fitting(coefficients, space.dimension, *rows, finite=True)
+    return coefficients
+
+
+def require_replaceable(old: Coefficients, new: Coefficients, computed: Collection[str]) -> None:
+    """Raise :class:`InputError` unless new coefficients can take effect in place of old ones."""
+    for name, value in new.items():
+        if name not in old:
+            known = ", ".join(map(repr, old))
+            raise InputError(f"there is no coefficient {name!r} to update; there are {known}")
+        if name in computed:
+            raise InputError(f"the method computes {name!r} itself, so an update has no effect")
+        was, now = (isinstance(own, Coefficient) and own.vector for own in (old[name], value))
+        if was != now:
+            raise InputError(
+                f"the coefficient {name!r} must stay a {'vector' if was else 'scalar'}"
+            )
