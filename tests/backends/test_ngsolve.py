@@ -60,7 +60,7 @@ def test_ngstrefftz_gives_another_basis_of_the_kernel():
 
 
 def test_an_unknown_embedding_is_refused():
-    with pytest.raises(tf.InputError, match='"qr" or "ngstrefftz"'):
+    with pytest.raises(tf.InputError, match='"elimination" or "ngstrefftz"'):
         tf.load_backend("ngsolve", embedding="svd")
 
 

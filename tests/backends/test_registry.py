@@ -71,7 +71,8 @@ def test_a_missing_backend_comes_with_its_install_command(name, monkeypatch):
 @pytest.mark.ngsolve
 def test_only_its_embedding_needs_ngstrefftz(monkeypatch):
     hide(monkeypatch, "ngstrefftz")
-    assert tf.load_backend("ngsolve").embedding == "qr"
+    assert tf.load_backend("ngsolve").embedding == "elimination"
+    assert tf.load_backend("ngsolve", embedding="qr").name == "ngsolve"  # its released name
     with pytest.raises(tf.BackendUnavailable, match="ngstrefftz is not installed"):
         tf.load_backend("ngsolve", embedding="ngstrefftz")
 
