@@ -30,9 +30,16 @@ def test_each_old_path_gives_the_names_of_its_module():
     for old, new in MOVED.items():
         if not new.endswith(".petsc"):  # it needs petsc4py
             module = import_module(new)
-            for name in import_module(old).__all__:
-                if f"{old}.{name}" not in MOVED:
-                    assert getattr(import_module(old), name) is getattr(module, name)
+            for name, value in vars(module).items():
+                if not name.startswith("_") and f"{old}.{name}" not in MOVED:
+                    assert getattr(import_module(old), name) is value
+
+
+def test_a_setting_under_an_old_path_takes_effect(monkeypatch):
+    monkeypatch.setattr("trefftzframe.core.parallel.threads.SHARE", 1)
+    monkeypatch.setattr("trefftzframe.backends.linear.multigrid.RESTART", 2)
+    assert import_module("trefftzframe.runtime.threads").SHARE == 1
+    assert import_module("trefftzframe.linalg.solvers.multigrid").RESTART == 2
 
 
 def test_a_pickle_with_an_old_path_opens():

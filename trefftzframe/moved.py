@@ -42,26 +42,37 @@ MOVED = {
     for (old, new), names in _MOVES.items()
     for name in names.split()
 }
+_PACKAGES = {old.rpartition(".")[0] for old in MOVED}
 
 
 class Alias(ModuleType):
-    """Stands for a module under its old name, and loads it only when it is used."""
+    """Stands for a package under its old name, or for a module that is not loaded yet."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") and name != "__all__":  # tools ask every module for such names
             raise AttributeError(name)
+        if (old := f"{self.__name__}.{name}") in MOVED:
+            return sys.modules[old] if old in _PACKAGES else import_module(MOVED[old])
         names = vars(import_module(MOVED[self.__name__]))
         if name == "__all__":
             return names.get(name, [own for own in names if not own.startswith("_")])
-        # A public class may have left its module for one of its own.
-        return names[name] if name in names else getattr(import_module("trefftzframe.core"), name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(import_module(MOVED[self.__name__]), name, value)
+        if name not in names:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return names[name]
 
 
 def keep_old_paths() -> None:
     """Enter the old names among the package's own modules. The import system stays as it is."""
     for old in sorted(MOVED):
+        loaded = None if old in _PACKAGES else sys.modules.get(MOVED[old])
+        sys.modules[old] = module = loaded or Alias(old)
         parent, _, name = old.rpartition(".")
-        vars(sys.modules[parent])[name] = sys.modules[old] = Alias(old)
+        if parent not in MOVED:
+            setattr(sys.modules[parent], name, module)
+    # These two public classes have left the module in which they were released.
+    for name in ("Assembler", "Coefficient"):
+        setattr(
+            sys.modules["trefftzframe.forms.form"],
+            name,
+            getattr(sys.modules["trefftzframe.core"], name),
+        )

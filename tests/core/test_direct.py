@@ -12,6 +12,7 @@ from output.flows import warped_box
 import trefftzframe as tf
 from trefftzframe.backends import choose_solver
 from trefftzframe.core import CellMatrix, Field, Form, Partition
+from trefftzframe.flow import discretise
 from trefftzframe.linalg.solvers import direct, multifrontal, superlu
 from trefftzframe.linalg.solvers.assembly_tree import AssemblyTree
 from trefftzframe.linalg.solvers.fronts import Fronts
@@ -103,7 +104,9 @@ def test_it_is_as_accurate_as_superlu_on_hard_matrices(mesh, viscosity, method, 
 
     given = mesh(), viscosity, tf.NoSlip()
     problem = tf.Oseen(*given, wind=swirl, force=swirl) if wind else tf.Stokes(*given, force=swirl)
-    tf.solve(problem, method, tf.load_backend(linear_solver=Both()))
+    # One step, since the first of these matrices with a wind is too ill-conditioned for a solve.
+    mapping = discretise(problem, method, tf.load_backend(linear_solver=Both()))
+    mapping(mapping.start())
     assert residuals[0] < 10 * residuals[1]
 
 
