@@ -48,7 +48,7 @@ def has_converged(
     small = settled & (found.changes <= share * found.sizes)
     if (small & (found.errors <= tolerance * found.sizes)).all():
         return True  # without the cost of measuring round-off
-    allowed = found.round_off * (WHEN_STALLED if stuck else AT_ONCE)
+    allowed = found.round_off * (WHEN_STALLED if stuck and not is_falling(history) else AT_ONCE)
     # A field that cannot be told from zero has no size to measure its change by.
     steady = small | (found.changes <= allowed) | (found.sizes <= WHEN_STALLED * found.round_off)
     return bool((steady & (found.errors <= np.maximum(tolerance * found.sizes, allowed))).all())
