@@ -72,7 +72,7 @@ class FlowMethod(Method):
         Returns:
             The spaces, forms and coefficients on the owned cells.
         """
-        if callable(problem.viscosity) and self.full_stress is None:
+        if callable(problem.viscosity) and self._chosen_stress is None:
             # The hooks that list the forms do not see the problem.
             object.__setattr__(informed := copy(self), "full_stress", True)
             return FlowMethod.equation(informed, problem, partition)
@@ -113,10 +113,15 @@ class FlowMethod(Method):
         return {self.velocity: SMALL * wall * np.sqrt(volumes.min()), self.pressure: stress * speed}
 
     @property
+    def _chosen_stress(self) -> bool | None:
+        """A subclass with its own ``__init__``, or an older pickle, may not have set the field."""
+        return getattr(self, "full_stress", None)
+
+    @property
     def _full_stress(self) -> bool:
         """Whether the stress is ν (∇u + ∇uᵀ). For a constant ν, the second part has no effect."""
-        if self.full_stress is not None:
-            return self.full_stress
+        if self._chosen_stress is not None:
+            return self._chosen_stress
         nu = as_node(self.effective_viscosity(Tracer(3)))
         return (nu.word, nu.data) != ("coefficient", "viscosity")
 

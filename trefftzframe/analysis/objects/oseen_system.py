@@ -115,13 +115,13 @@ class OseenSystem:
     def _response(self, name: str) -> Response:
         (matrix, load), x = self._ambient, self.solution
         multipliers = self._inverse.right_inverse.T @ (load.ravel() - matrix @ x.ravel())
-        slopes = self._operators.derivative(name, self.wind, x, multipliers.reshape(len(x), -1))
-        return Response(self._operators, self._inverse, *slopes)
+        jacobians = self._operators.derivative(name, self.wind, x, multipliers.reshape(len(x), -1))
+        return Response(self._operators, self._inverse, *jacobians)
 
     def _feedback(self) -> Response:
         """(1 − S_r′)⁻¹ − 1: the response to a change of w that the velocity's change adds to.
 
-        That moves the slopes to the left-hand side, and so the trial space but not the tests.
+        That moves the Jacobians to the left-hand side, and so the trial space but not the tests.
         """
         response, size = self._wind_response, self._operators.scales.size
         velocity = eye_array(size, format="csr")[self._operators.velocities]
