@@ -29,7 +29,7 @@ MISTAKES = [
     ("real numbers", (SQUARE, None)),
     (r"finite.*\[2, 1\] is nan", ([(0, 0), (1, 0), (0, np.nan)], [(0, 1, 2)])),
     ("finite", (SQUARE * 1e200, HALVES)),
-    ("only triangles", (SQUARE, [(0, 1, 2, 3)])),
+    ("nodes curve simplices only", (SQUARE, [(0, 1, 2, 3)], None, np.zeros((1, 9, 2)))),
     ("do not lie in a plane", (TETRAHEDRON, [(0, 1, 2)])),
     ("at least one row", (SQUARE, np.zeros((0, 3)))),
     ("from 0 to 3, not 4", (SQUARE, HALVES + 1)),

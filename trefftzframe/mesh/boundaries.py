@@ -50,11 +50,7 @@ class Groups:
             strays = others[find_rows(all_facets(topology.corners[near]), facets[others]) < 0]
             if len(strays):
                 name = list(plan.groups)[np.searchsorted(ends, strays[0], side="right")]
-                raise InputError(
-                    f"boundary {name!r} has a facet that belongs to no cell, with the vertices "
-                    f"{', '.join(map(show, plan.points[facets[strays[0]]]))}: list only facets of "
-                    "cells (in Gmsh, embed an interior curve or surface in the domain)"
-                )
+                raise stray_facet(name, plan.points[facets[strays[0]]])
         exterior, interior = {}, {}
         for (key, group), part in zip(plan.groups.items(), np.split(rows, ends[:-1]), strict=True):
             if (part >= 0).any():
@@ -110,6 +106,15 @@ class Groups:
             )
         found = [self.exterior[group] for group in groups]
         return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+
+
+def stray_facet(name: Key, corners: Array) -> InputError:
+    """The error for a group's facet with these coordinates, which no cell has."""
+    return InputError(
+        f"boundary {name!r} has a facet that belongs to no cell, with the vertices "
+        f"{', '.join(map(show, corners))}: list only facets of cells (in Gmsh, embed an interior "
+        "curve or surface in the domain)"
+    )
 
 
 def parts(key: Any) -> tuple[Any, ...]:

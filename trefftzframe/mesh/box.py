@@ -12,18 +12,23 @@ from numpy.typing import ArrayLike
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, require_cell_count
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.polytopes.shapes import SHAPES
 from trefftzframe.runtime.errors import InputError, require_integer
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
 
 def box_mesh(
-    cells: Sequence[int | ArrayLike], lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    cells: Sequence[int | ArrayLike],
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    simplices: bool = True,
 ) -> Mesh:
     """Make a structured mesh of a rectangle or a box.
 
-    Each box of the grid is cut into 2 triangles or 6 tetrahedra. The boundaries are ``"left"`` and
-    ``"right"`` (x), ``"bottom"`` and ``"top"`` (y), and ``"back"`` and ``"front"`` (z).
+    The boundaries are ``"left"`` and ``"right"`` (x), ``"bottom"`` and ``"top"`` (y), and
+    ``"back"`` and ``"front"`` (z).
 
     Args:
         cells: For each of the 2 or 3 axes, the number of boxes or the increasing coordinates
@@ -31,6 +36,8 @@ def box_mesh(
         lower: (d,) the lowest corner; the origin by default.
         upper: (d,) the highest corner; all ones by default. Grid lines keep their coordinates,
             so a corner that is given must agree with their ends.
+        simplices: Whether each box of the grid is cut into 2 triangles or 6 tetrahedra. If not, it
+            is one quadrilateral or hexahedron.
 
     Raises:
         InputError: An argument has the wrong shape, or the grid lines do not increase.
@@ -41,6 +48,8 @@ def box_mesh(
         <Mesh: 16 triangles; boundaries 'left', 'right', 'bottom', 'top'>
         >>> len(tf.box_mesh((1, 1, [0, 0.1, 1])).cells)  # two unequal layers in z
         12
+        >>> tf.box_mesh((4, 2), simplices=False)
+        <Mesh: 8 quadrilaterals; boundaries 'left', 'right', 'bottom', 'top'>
     """
     axes = cells.tolist() if isinstance(cells, np.ndarray) else cells
     if not isinstance(axes, Sequence) or len(axes) not in (2, 3):
@@ -51,12 +60,13 @@ def box_mesh(
     require_cell_count(factorial(dimension) * prod(len(line) - 1 for line in lines))
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
     numbers = np.arange(points.size // dimension).reshape(points.shape[:-1])
+    cut = _simplices if simplices else _boxes
     boundaries = {
-        name: _simplices(np.moveaxis(numbers, axis, 0)[end])
+        name: cut(np.moveaxis(numbers, axis, 0)[end])
         for axis in range(dimension)
         for name, end in zip(SIDES[axis], (0, -1), strict=True)
     }
-    return Mesh(points.reshape(-1, dimension), _simplices(numbers), boundaries)
+    return Mesh(points.reshape(-1, dimension), cut(numbers), boundaries)
 
 
 def grid_lines(name: str, given: Any, start: float | None, stop: float | None) -> Array:
@@ -85,6 +95,16 @@ def _corner(name: str, given: ArrayLike | None, dimension: int) -> list[float | 
     if corner.shape != (dimension,):
         raise InputError(f"{name} must have {dimension} coordinates, not {given!r}")
     return corner.tolist()
+
+
+def _boxes(numbers: Array) -> Array:
+    """The vertices of each box of a grid of vertex numbers, in VTK's order."""
+    corners, counts = (
+        SHAPES[numbers.ndim, 2**numbers.ndim].corners.astype(int),
+        np.subtract(numbers.shape, 1),
+    )
+    windows = (tuple(map(slice, corner, corner + counts)) for corner in corners)
+    return np.column_stack([numbers[window].ravel() for window in windows])
 
 
 def _simplices(numbers: Array) -> Array:

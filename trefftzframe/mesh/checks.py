@@ -1,4 +1,7 @@
-"""The ways in which cells can fail to tile a domain."""
+"""The ways in which simplices can fail to tile a domain.
+
+A message names the user's cell, which ``owners`` has for each simplex.
+"""
 
 from itertools import combinations
 
@@ -20,17 +23,17 @@ MISFIT = 1e-6  # of a cell's diameter; it lets single precision pass
 def checked_cells(plan: MeshDescription) -> tuple[Topology, Geometry]:
     """The topology and the geometry of cells that are sound and fit their neighbours."""
     geometry = Geometry.of(plan.points, plan.cells, plan.nodes, plan.degree)
-    check_not_flat(geometry)
-    topology = Topology.of(plan.cells)
-    check_not_folded(topology, geometry)
+    check_not_flat(geometry, owners := plan.owners)
+    topology = Topology._of(plan.cells, owners)
+    check_not_folded(topology, geometry, owners)
     if plan.nodes is not None:
-        check_nodes_at_vertices(geometry, plan.points[plan.cells], plan.nodes, plan.degree)
-        check_jacobians(geometry)
-        check_facets_fit(topology, geometry)
+        check_nodes_at_vertices(geometry, plan)
+        check_jacobians(geometry, owners)
+        check_facets_fit(topology, geometry, owners)
     return topology, geometry
 
 
-def check_not_flat(geometry: Geometry) -> None:
+def check_not_flat(geometry: Geometry, owners: Array) -> None:
     """Each cell's smallest height must stand out from round-off."""
     corners = geometry.corners
     largest_facet = geometry.diameters
@@ -44,42 +47,46 @@ def check_not_flat(geometry: Geometry) -> None:
     flat |= geometry.diameters < 1e-50
     if flat.any():
         raise InputError(
-            f"{_cell(geometry, flat.argmax())} is flat (degenerate), with no area or volume: "
-            "remove it, or mesh that region again"
+            f"{_cell(geometry, owners, flat.argmax())} is flat (degenerate), with no area or "
+            "volume: remove it, or mesh that region again"
         )
 
 
-def check_not_folded(topology: Topology, geometry: Geometry) -> None:
+def check_not_folded(topology: Topology, geometry: Geometry, owners: Array) -> None:
     """Two neighbours must lie on opposite sides of their facet."""
     neighbours = topology.neighbours
     twice = (neighbours[:, 0] == neighbours[:, 1]) & (neighbours[:, 0] >= 0)
     if twice.any():
         cell = twice.argmax()
         raise InputError(
-            f"cell {neighbours[cell, 0]} is a duplicate of {_cell(geometry, cell)}: remove one"
+            f"cell {owners[neighbours[cell, 0]]} is a duplicate of "
+            f"{_cell(geometry, owners, cell)}: remove one"
         )
     sides = (geometry.determinants > 0)[:, None] ^ (np.arange(neighbours.shape[1]) % 2 == 1)
     folded = (neighbours >= 0) & (sides == sides[neighbours, topology.neighbour_facets])
     if folded.any():
         cell = folded.sum(axis=1).argmax()
         raise InputError(
-            f"the mesh is tangled: {_cell(geometry, cell)} is folded over its neighbour, cell "
-            f"{neighbours[cell, folded[cell].argmax()]}: move its vertices back, or mesh again"
+            f"the mesh is tangled: {_cell(geometry, owners, cell)} is folded over its neighbour, "
+            f"cell {owners[neighbours[cell, folded[cell].argmax()]]}: move its vertices back, or "
+            "mesh again"
         )
 
 
-def check_nodes_at_vertices(geometry: Geometry, corners: Array, nodes: Array, degree: int) -> None:
-    """The nodes at the reference vertices must be the corners (cells, d + 1, d) as given."""
-    at_vertices = barycentric(lattice(corners.shape[2], degree)).argmax(axis=0)
-    wrong = np.abs(nodes[:, at_vertices] - corners).max(axis=(1, 2)) > _misfits(geometry)
+def check_nodes_at_vertices(geometry: Geometry, plan: MeshDescription) -> None:
+    """The nodes at the reference vertices must be the vertices as given."""
+    assert plan.nodes is not None
+    at_vertices = barycentric(lattice(plan.dimension, plan.degree)).argmax(axis=0)
+    corners, owners = plan.points[plan.cells], plan.owners
+    wrong = np.abs(plan.nodes[:, at_vertices] - corners).max(axis=(1, 2)) > _misfits(geometry)
     if wrong.any():
         raise InputError(
-            f"the nodes of {_cell(geometry, wrong.argmax())} do not include its vertices in their "
-            "places: order the nodes as trefftzframe.forms.polynomials.lattice does"
+            f"the nodes of {_cell(geometry, owners, wrong.argmax())} do not include its vertices "
+            "in their places: order the nodes as trefftzframe.forms.polynomials.lattice does"
         )
 
 
-def check_jacobians(geometry: Geometry) -> None:
+def check_jacobians(geometry: Geometry, owners: Array) -> None:
     """The Jacobian of a curved cell must keep the sign of the straight cell's."""
     dimension, curved = geometry.corners.shape[2], np.flatnonzero(geometry.curved)
     if not len(curved):
@@ -95,15 +102,15 @@ def check_jacobians(geometry: Geometry) -> None:
         tangled = cells[ratios.min(axis=0) < 1e-10]
         if len(tangled):
             raise InputError(
-                f"the curved {_cell(geometry, tangled[0])} is tangled, as its Jacobian changes "
-                "sign: refine there, so that no cell has two facets on one smooth wall, or "
+                f"the curved {_cell(geometry, owners, tangled[0])} is tangled, as its Jacobian "
+                "changes sign: refine there, so that no cell has two facets on one smooth wall, or "
                 "untangle the mesh (in Gmsh, Mesh.HighOrderOptimize = 2, and with periodic sides "
                 "also Mesh.HighOrderPeriodic = 2; in Netgen, "
                 "GenerateMesh(curvaturesafety=3) or more, or a lower order in Curve)"
             )
 
 
-def check_facets_fit(topology: Topology, geometry: Geometry) -> None:
+def check_facets_fit(topology: Topology, geometry: Geometry, owners: Array) -> None:
     """Two neighbours must bend their common facet alike."""
     dimension = geometry.corners.shape[2]
     samples = [on_facet(j, lattice(dimension - 1, geometry.degree)) for j in range(dimension + 1)]
@@ -115,12 +122,13 @@ def check_facets_fit(topology: Topology, geometry: Geometry) -> None:
         wrong = np.abs(gaps).max(axis=(1, 2)) > np.maximum(misfits[cells], misfits[behind])
         if wrong.any():
             raise InputError(
-                f"the curved {_cell(geometry, cells[wrong][0])} does not fit its neighbour, cell "
-                f"{behind[wrong][0]}: give both the same nodes on their common facet"
+                f"the curved {_cell(geometry, owners, cells[wrong][0])} does not fit its "
+                f"neighbour, cell {owners[behind[wrong][0]]}: give both the same nodes on their "
+                "common facet"
             )
 
 
-def check_no_contact(topology: Topology, geometry: Geometry, named: Array) -> None:
+def check_no_contact(topology: Topology, geometry: Geometry, named: Array, owners: Array) -> None:
     """No exterior facet may lie in another cell, nor against one unless it is ``named``.
 
     This finds overlapping parts, hanging nodes and unmerged vertices, which would otherwise act
@@ -138,18 +146,19 @@ def check_no_contact(topology: Topology, geometry: Geometry, named: Array) -> No
         weights = barycentric(reference)
         contact, on = weights.min(axis=1) >= -slack, weights < MISFIT + slack[:, None]
         within = (on.sum(axis=1) <= 1) & ~(on & (topology.neighbours[cells] < 0)).any(axis=1)
+        pairs = owners[np.column_stack([exterior[rows, 0], cells])]
         if (overlap := contact & within).any():
             raise InputError(
-                f"cells {exterior[rows[overlap][0], 0]} and {cells[overlap][0]} overlap at "
+                f"cells {pairs[overlap][0, 0]} and {pairs[overlap][0, 1]} overlap at "
                 f"{show(centres[rows[overlap][0]])}: subtract or fuse the parts of the geometry, "
                 "and mesh again"
             )
         if (crack := contact & ~named[rows]).any():
             raise InputError(
-                f"cells {exterior[rows[crack][0], 0]} and {cells[crack][0]} touch at "
+                f"cells {pairs[crack][0, 0]} and {pairs[crack][0, 1]} touch at "
                 f"{show(centres[rows[crack][0]])} without sharing a facet: merge duplicate "
-                "vertices (in Gmsh, Coherence) and remove hanging nodes, or, for a thin wall, "
-                "put both of its sides in a named boundary"
+                "vertices (in Gmsh, Coherence), list a hanging node among the vertices of the "
+                "larger cell, or, for a thin wall, put both of its sides in a named boundary"
             )
 
 
@@ -157,6 +166,6 @@ def _misfits(geometry: Geometry) -> Array:
     return MISFIT * geometry.diameters + 1e-12 * np.abs(geometry.corners[:, 0]).max(axis=1)
 
 
-def _cell(geometry: Geometry, cell: int | np.integer) -> str:
+def _cell(geometry: Geometry, owners: Array, cell: int | np.integer) -> str:
     """A cell by number and place, since files number their elements differently."""
-    return f"cell {cell} at {show(geometry.corners[cell].mean(axis=0))}"
+    return f"cell {owners[cell]} at {show(geometry.corners[cell].mean(axis=0))}"

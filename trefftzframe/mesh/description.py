@@ -9,6 +9,7 @@ from attrs import evolve, field, frozen
 from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import MAX_DEGREE, freeze, real_array, vertex_array
+from trefftzframe.mesh.division import Division
 from trefftzframe.runtime.errors import InputError
 
 
@@ -26,12 +27,13 @@ Key: TypeAlias = str | int | Side
 
 @frozen(eq=False)
 class MeshDescription:
-    """The arguments of :class:`Mesh`, and what else it remembers.
+    """The arguments of a :class:`Mesh` of simplices, and what else it remembers.
 
     Attributes:
         groups: The (facets, d) vertices of each group of facets, exterior or interior.
         regions: The cells of each region.
         chosen: Whether the user has said which regions to work on.
+        division: The polytopes that the simplices form, if they are not the user's cells.
     """
 
     points: Array
@@ -40,6 +42,12 @@ class MeshDescription:
     nodes: Array | None = None
     regions: Mapping[Any, Array] = field(factory=dict)
     chosen: bool = False
+    division: Division | None = None
+
+    @property
+    def owners(self) -> Array:
+        """(cells,) the number of the user's cell that each simplex is, or is a part of."""
+        return np.arange(len(self.cells)) if self.division is None else self.division.owners
 
     @property
     def dimension(self) -> int:
@@ -61,26 +69,35 @@ class MeshDescription:
 
     def checked(self) -> "MeshDescription":
         """A copy with read-only arrays of the right types and shapes, and no z in a plane."""
-        points = real_array("points", self.points)
-        if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
-            raise InputError(f"points must have the shape (n, 2) or (n, 3), not {points.shape}")
+        points = checked_points(self.points)
         cells = vertex_array("cells", self.cells, len(points))
         nodes = None if self.nodes is None else real_array("nodes", self.nodes)
         if cells.shape[1:] == points.shape[1:] == (3,):
-            points = _in_plane(points)
+            points = in_plane(points)
         d = points.shape[1]
         if nodes is not None and nodes.size and d == 2 and nodes.shape[2:] == (3,):
-            nodes = _in_plane(nodes)
+            nodes = in_plane(nodes)
         if cells.ndim != 2 or cells.shape[1] != d + 1 or not len(cells):
+            wanted = f"have the shape (cells, {d + 1})" if nodes is not None else "list vertices"
             raise InputError(
-                f"with points in {d}D, cells must have the shape (cells, {d + 1}) and "
-                f"at least one row, not {cells.shape}: only triangles with points (n, 2) and "
-                "tetrahedra with points (n, 3) are supported"
+                f"cells must {wanted} and have at least one row, not {cells.shape}"
+                + ": nodes curve simplices only, so read other curved cells from a file, or "
+                "agglomerate simplices" * (nodes is not None)
             )
         groups = {key: _facets(key, given, points) for key, given in self.groups.items()}
-        regions = {key: _members(key, given, len(cells)) for key, given in self.regions.items()}
+        regions = {key: members(key, given, len(cells)) for key, given in self.regions.items()}
         freeze(points, cells, nodes, *groups.values(), *regions.values())
-        return MeshDescription(points, cells, groups, nodes, regions, self.chosen)
+        return MeshDescription(points, cells, groups, nodes, regions, self.chosen, self.division)
+
+    def with_cells(self, kept: Array) -> "MeshDescription":
+        """The same mesh on the simplices ``kept``, in that order. The groups stay as they are."""
+        return evolve(
+            self,
+            cells=self.cells[kept],
+            nodes=None if self.nodes is None else self.nodes[kept],
+            regions=self.inherited(kept),
+            division=None if self.division is None else self.division.of_simplices(kept),
+        )
 
     def with_vertices(self, kept: Array) -> "MeshDescription":
         """The same mesh on the points ``kept``, in that order. Facets on others are dropped."""
@@ -108,11 +125,22 @@ def by_name(kind: str, given: Any, content: str) -> dict[str, Any]:
     return dict(given)
 
 
-def _in_plane(points: Array) -> Array:
+def checked_points(given: Any) -> Array:
+    """A new array (n, 2) or (n, 3)."""
+    points = real_array("points", given)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+        raise InputError(f"points must have the shape (n, 2) or (n, 3), not {points.shape}")
+    return points
+
+
+def in_plane(points: Array) -> Array:
+    """Coordinates without their z, or :class:`InputError` if that varies."""
+    if points.shape[-1] == 2:
+        return points
     extent = np.ptp(points.reshape(-1, 3), axis=0)
     if extent[2] > 1e-9 * extent.max() + 1e-14 * np.abs(points[..., 2]).max():
         raise InputError(
-            "the mesh has no tetrahedra, and its triangles do not lie in a plane z = constant: "
+            "the mesh has no cells in 3D, and its polygons do not lie in a plane z = constant: "
             "rotate a 2D mesh into that plane; for a 3D mesh, mesh the volume and save it "
             "(in Gmsh, put it in a Physical Volume)"
         )
@@ -128,7 +156,8 @@ def _facets(key: Key, given: Any, points: Array) -> Array:
     return np.sort(facets.reshape(-1, dimension), axis=1)
 
 
-def _members(key: Key, given: Any, count: int) -> Array:
+def members(key: Key, given: Any, count: int) -> Array:
+    """A region's cells, ascending, from their numbers or from a mask."""
     if getattr(given, "dtype", None) == np.bool_ and given.shape == (count,):
         return np.flatnonzero(given)
     cells = vertex_array(f"region {key!r}", given, count, "cell")

@@ -15,7 +15,14 @@ from trefftzframe.forms.polynomials import (
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, batches, degree_of, project_on_cells, sample_in_cells
+from trefftzframe.mesh.sampling import (
+    Data,
+    batches,
+    degree_of,
+    on_simplices,
+    project_on_cells,
+    sample_in_cells,
+)
 from trefftzframe.mesh.sharing import sharing_cells
 
 
@@ -23,7 +30,7 @@ from trefftzframe.mesh.sharing import sharing_cells
 class MeshFunction:
     """A discontinuous piecewise polynomial on a mesh, scalar or vector, such as a solution's field.
 
-    On a curved cell, it is a polynomial in the reference coordinates. It needs no backend.
+    On a curved simplex, it is a polynomial in the reference coordinates. It needs no backend.
 
     Attributes:
         mesh: The mesh.
@@ -57,6 +64,17 @@ class MeshFunction:
         cells = np.arange(len(mesh.cells))
         return cls(mesh, project_on_cells(mesh, data, degree, cells, vector=vector), degree)
 
+    @property
+    def _on_simplices(self) -> "MeshFunction":
+        """The same function on the simplices of its mesh, where it is evaluated.
+
+        It is not kept, since the values may be changed in place.
+        """
+        if (polytopes := self.mesh._polytopes) is None:
+            return self
+        values = polytopes.restricted(self.values, self.degree, np.arange(len(self.values)))
+        return MeshFunction(self.mesh._simplices, values, self.degree)
+
     def __call__(self, points: ArrayLike) -> Array:
         """Evaluate the function at points. Where cells meet, it is the mean of their values.
 
@@ -69,7 +87,7 @@ class MeshFunction:
         Raises:
             InputError: The points are malformed, or one lies outside the mesh.
         """
-        return self._mean(self.at, points)
+        return self._mean(MeshFunction._values, points)
 
     def gradient(self, points: ArrayLike) -> Array:
         """Evaluate the gradient at points. Where cells meet, it is the mean of their gradients.
@@ -84,7 +102,7 @@ class MeshFunction:
         Raises:
             InputError: The points are malformed, or one lies outside the mesh.
         """
-        return self._mean(self.gradient_at, points)
+        return self._mean(MeshFunction._gradients, points)
 
     def at(self, cells: Array, reference: Array) -> Array:
         """Evaluate the function in given cells, at points in reference coordinates.
@@ -96,7 +114,7 @@ class MeshFunction:
         Returns:
             (n,), or (n, d) for a vector.
         """
-        return self._in_batches(self._values, cells, reference)
+        return self._in_cells(MeshFunction._values, cells, reference)
 
     def gradient_at(self, cells: Array, reference: Array) -> Array:
         """Evaluate the physical gradient in given cells, at points in reference coordinates.
@@ -108,22 +126,32 @@ class MeshFunction:
         Returns:
             (n, d), or for a vector (n, d, d) with ∂u_i/∂x_j at [..., i, j].
         """
-        return self._in_batches(self._gradients, cells, reference)
+        return self._in_cells(MeshFunction._gradients, cells, reference)
 
-    def _mean(self, evaluate: Callable[[Array, Array], Array], points: ArrayLike) -> Array:
-        points = real_array("points", points)
+    def _mean(self, evaluate: Callable[..., Array], points: ArrayLike) -> Array:
+        points, simplices = real_array("points", points), self.mesh._simplices
         if points.shape == (self.mesh.dimension,):
             return self._mean(evaluate, points[None])[0]
-        cells, reference = self.mesh.locate(points)
-        numbers, *places = sharing_cells(self.mesh.topology, cells, reference)
-        values = evaluate(*places)
-        sums = np.zeros((len(cells), *values.shape[1:]))
+        numbers, cells, reference = sharing_cells(simplices.topology, *simplices.locate(points))
+        if polytopes := self.mesh._polytopes:  # each counts once, however many simplices meet
+            pairs = numbers * len(self.values) + polytopes.division.owners[cells]
+            once = np.unique(pairs, return_index=True)[1]
+            numbers, cells, reference = numbers[once], cells[once], reference[once]
+        values = self._in_simplices(evaluate, cells, reference)
+        sums = np.zeros((len(points), *values.shape[1:]))
         np.add.at(sums, numbers, values)
-        return (sums.T / np.bincount(numbers, minlength=len(cells))).T
+        return (sums.T / np.bincount(numbers, minlength=len(points))).T
 
-    def _in_batches(self, evaluate: Callable[..., Array], cells: Array, reference: Array) -> Array:
-        groups = batches(np.arange(len(cells)), self.values.shape[-1])
-        return np.concatenate([evaluate(cells[rows], reference[rows]) for rows in groups])
+    def _in_cells(self, evaluate: Callable[..., Array], cells: Array, reference: Array) -> Array:
+        if polytopes := self.mesh._polytopes:
+            cells, reference = polytopes.to_simplices(np.asarray(cells), reference)
+        return self._in_simplices(evaluate, cells, reference)
+
+    def _in_simplices(
+        self, evaluate: Callable[..., Array], cells: Array, reference: Array
+    ) -> Array:
+        own, groups = self._on_simplices, batches(np.arange(len(cells)), self.values.shape[-1])
+        return np.concatenate([evaluate(own, cells[rows], reference[rows]) for rows in groups])
 
     def _values(self, cells: Array, reference: Array) -> Array:
         return np.einsum("p...n,pn->p...", self.values[cells], tabulate(self.degree, reference))
@@ -149,12 +177,16 @@ class MeshFunction:
             The coefficients (cells, n), or (cells, d, n) for a vector.
         """
 
+        own, vector = self._on_simplices, self.values.ndim == 3
+
         def values(*coordinates: Array) -> Array:
             points = np.column_stack(coordinates)
-            return self.at(*self.mesh.locate(points, strict=False, nearest=True)).T
+            return own.at(*own.mesh.locate(points, strict=False, nearest=True)).T
 
         if mesh is not self.mesh:
-            return project_on_cells(mesh, values, degree, cells, vector=self.values.ndim == 3)
+            return project_on_cells(mesh, values, degree, cells, vector=vector)
+        if own is not self and degree != self.degree:  # curved polytopes have no nested bases
+            return project_on_cells(mesh, own, degree, cells, vector=vector)
         size = basis_size(mesh.dimension, degree)
         result = np.zeros((len(cells), *self.values.shape[1:-1], size))
         result[..., : self.values.shape[-1]] = self.values[cells, ..., :size]
@@ -193,7 +225,10 @@ class MeshFunction:
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
-        geometry, vector = self.mesh.geometry, self.values.ndim == 3
+        if polytopes := self.mesh._polytopes:
+            parts = self._on_simplices.integrals(exact, integrand, rule)
+            return np.bincount(polytopes.division.owners, parts)
+        geometry, vector, exact = self.mesh.geometry, self.values.ndim == 3, on_simplices(exact)
         degree = max(self.degree, degree_of(exact))
         points, weights = rule or quadrature(self.mesh.dimension, 2 * degree + 8)
         table, results = tabulate(self.degree, points), []

@@ -21,6 +21,10 @@ class Geometry:
     vertex j goes to the cell's vertex with the j-th lowest number, so a determinant has either
     sign.
 
+    In a mesh of :doc:`other cells than simplices </polytopes>`, each has the affine map of an
+    equivalent simplex, with the same centroid, volume and shape of inertia. ``corners`` are then
+    those of that simplex, while ``diameters`` and ``volumes`` are the cell's own.
+
     Attributes:
         corners: (cells, d + 1, d) coordinates of the vertices.
         displacement: (cells, d, n) coefficients in the orthonormal basis; zero if straight.

@@ -19,7 +19,7 @@ _opened: WeakKeyDictionary[Mesh, Mesh] = WeakKeyDictionary()
 
 def is_periodic(mesh: Mesh) -> bool:
     """Whether some neighbours meet across a period."""
-    return mesh.topology is not mesh._outline
+    return mesh._simplices.topology is not mesh._outline
 
 
 def opened(mesh: Mesh) -> Mesh:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
@@ -16,6 +17,9 @@ from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx
 from trefftzframe.mesh.formats.live_netgen import from_netgen
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.locate import Locator
+from trefftzframe.mesh.polytopes.cells import Polytopes
+from trefftzframe.mesh.polytopes.dividing import divided
+from trefftzframe.mesh.polytopes.shapes import counted
 from trefftzframe.mesh.regions import named_regions, restricted
 from trefftzframe.mesh.topology import Topology
 from trefftzframe.runtime.errors import InputError
@@ -23,26 +27,30 @@ from trefftzframe.runtime.errors import InputError
 
 @frozen(eq=False, init=False, repr=False)
 class Mesh:
-    """A mesh of triangles or tetrahedra, straight or curved, with named boundaries and regions.
+    """A mesh of polygons or polyhedra, straight or curved, with named boundaries and regions.
 
     The arrays are copied, and the copies are read-only. A method that edits returns a new mesh.
 
     Args:
-        points: (n, d) coordinates, with d = 2 or 3. Triangles may have a constant z.
-        cells: (cells, d + 1) vertex numbers, in any orientation.
-        boundaries: For each name, the (facets, d) vertex numbers of its facets. Groups may overlap.
+        points: (n, d) coordinates, with d = 2 or 3. A mesh in 2D may have a constant z.
+        cells: The vertex numbers of each cell, in either orientation. In 2D they run around a
+            polygon, which need not be convex, nor list the hanging nodes on its edges. In 3D they
+            are the 4, 5, 6 or 8 of a tetrahedron, pyramid, prism or hexahedron, in VTK's order;
+            any other polyhedron lists its faces instead. Faces need not be flat.
+        boundaries: For each name, the vertex numbers of each of its facets. Groups may overlap.
             Interior facets belong to no boundary, but are kept for :meth:`cut` and :meth:`region`.
             Exterior facets in no group form, or join, the boundary ``"unnamed"``.
-        nodes: For curved cells, (cells, nodes, d): the images of the reference cell's equispaced
-            points of some degree. These are sorted by x + y and then y, or in 3D by x + y + z, then
-            y + z and then z. The reference vertices 0, e₁, e₂, ... are the cell's vertices as
-            given.
+        nodes: For curved simplices, (cells, nodes, d): the images of the reference cell's
+            equispaced points of some degree. These are sorted by x + y and then y, or in 3D by
+            x + y + z, then y + z and then z. The reference vertices 0, e₁, e₂, ... are the cell's
+            vertices as given.
         regions: For each name, the numbers of its cells. Regions may overlap. If there are any, the
             cells in none form the region ``"unnamed"``.
 
     Attributes:
         topology: Which cells meet at which facets.
-        geometry: The maps from the reference cell. The arguments are attributes too.
+        geometry: The maps from the reference cell. The arguments are attributes too. Lists of
+            vertices form one array if they have one length, and else a tuple of arrays.
 
     Raises:
         InputError: An array is malformed; cells are flat, duplicate, tangled or overlapping, or
@@ -54,6 +62,8 @@ class Mesh:
         >>> mesh = tf.Mesh(points, [(0, 1, 2), (0, 2, 3)], {"inlet": [(0, 3)]})
         >>> mesh.refined()
         <Mesh: 8 triangles; boundaries 'inlet', 'unnamed'>
+        >>> tf.Mesh([*points, (2, 0.5)], [(0, 1, 2, 3), (1, 4, 2)])
+        <Mesh: 1 triangle, 1 quadrilateral; boundaries 'unnamed'>
     """
 
     points: Array
@@ -67,6 +77,8 @@ class Mesh:
     _groups: Groups
     _outline: Topology  # without the neighbours across periods
     _locator: Locator
+    _polytopes: Polytopes | None = None
+    _parts: "Mesh | None" = None  # the simplices of the polytopes
 
     def __init__(
         self,
@@ -80,7 +92,9 @@ class Mesh:
         groups = by_name("boundary", boundaries, "the vertex numbers of its facets")
         members = by_name("region", regions, "the numbers of its cells")
         arrays: tuple[Any, ...] = points, cells, groups, nodes, members
-        self._build(MeshDescription(*arrays))
+        self._build(
+            divided(points, cells, groups, members) if nodes is None else MeshDescription(*arrays)
+        )
 
     @staticmethod
     def _of(plan: MeshDescription) -> "Mesh":
@@ -98,8 +112,40 @@ class Mesh:
         plan = periods.ordered(plan.checked())
         outline, geometry = checks.checked_cells(plan)
         groups = Groups.of(plan, outline)
-        checks.check_no_contact(outline, geometry, groups.covered(len(outline.exterior)))
-        self._fill(plan, outline, geometry, groups)
+        checks.check_no_contact(
+            outline, geometry, groups.covered(len(outline.exterior)), plan.owners
+        )
+        if plan.division is None:
+            self._fill(plan, outline, geometry, groups)
+        else:
+            simplices = Mesh.__new__(Mesh)
+            simplices._fill(evolve(plan, division=None), outline, geometry, groups)
+            self._fill_with_polytopes(Polytopes(plan, simplices.topology, geometry), simplices)
+
+    def _fill_with_polytopes(self, polytopes: Polytopes, simplices: "Mesh") -> None:
+        plan, exterior = polytopes.plan, simplices.topology.exterior
+        points = plan.points[polytopes.shown]
+        regions = {name: np.unique(plan.owners[own]) for name, own in simplices.regions.items()}
+        boundaries = {
+            name: polytopes.whole_faces(exterior[simplices.boundary_facets(name)])
+            for name in simplices.boundaries
+        }
+        freeze(points, *regions.values())
+        self.__attrs_init__(
+            points,
+            polytopes.vertices,
+            MappingProxyType(boundaries),
+            None,
+            MappingProxyType(regions),
+            polytopes.topology,
+            polytopes.geometry,
+            plan,
+            simplices._groups,
+            simplices._outline,
+            simplices._locator,
+            polytopes,
+            simplices,
+        )
 
     def _fill(
         self, plan: MeshDescription, outline: Topology, geometry: Geometry, groups: Groups
@@ -163,6 +209,17 @@ class Mesh:
         return Mesh._of(from_dolfinx(mesh, facet_tags, names, cell_tags))
 
     @property
+    def _simplices(self) -> "Mesh":
+        """The mesh on which integrals are taken. It has the same rows in ``topology.exterior``."""
+        return self._parts or self
+
+    @property
+    def _counted(self) -> str:
+        """The cells in words, such as "2 triangles, 1 quadrilateral"."""
+        d, polytopes = self.dimension, self._polytopes
+        return counted(d, polytopes.shapes if polytopes else np.full(len(self.cells), d + 1))
+
+    @property
     def dimension(self) -> int:
         """The space dimension, 2 or 3."""
         return self.points.shape[1]
@@ -221,7 +278,8 @@ class Mesh:
             InputError: A test is no function that gives true or false, or finds no facet.
         """
         tests = by_name("boundary", tests, "a test")
-        return Mesh._of(naming.named(self._plan, self.topology, self.geometry, tests))
+        simplices = self._simplices
+        return Mesh._of(naming.named(self._plan, simplices.topology, simplices.geometry, tests))
 
     def periodic(self, a: BoundaryKey, b: BoundaryKey) -> "Mesh":
         """Return the mesh in which two boundaries are joined periodically.
@@ -235,7 +293,7 @@ class Mesh:
         Raises:
             InputError: A boundary is unknown, or the two do not match facet by facet.
         """
-        topology, groups = self.topology, dict(self._plan.groups)
+        topology, groups = self._simplices.topology, dict(self._plan.groups)
         period = 1 + max((key.period for key in groups if isinstance(key, Side)), default=-1)
         for end, key in enumerate((a, b)):
             facets = topology.exterior[self.boundary_facets(key)]
@@ -270,15 +328,21 @@ class Mesh:
         Raises:
             InputError: The points are malformed, or one is outside and ``strict`` is set.
         """
-        return self._locator(points, strict, nearest)
+        cells, reference = self._locator(points, strict, nearest)
+        if self._polytopes:
+            found = cells >= 0
+            cells[found], reference[found] = self._polytopes.from_simplices(
+                cells[found], reference[found]
+            )
+        return cells, reference
 
     def __repr__(self) -> str:
-        kind = "triangles" if self.dimension == 2 else "tetrahedra"
-        degree = f" of degree {self.geometry.degree}" if self.geometry.degree > 1 else ""
+        simplices = self._simplices
+        degree = f" of degree {simplices.geometry.degree}" * (simplices.geometry.degree > 1)
         several = self.regions if len(self.regions) > 1 else {}
-        periodic = "; periodic" * (self.topology is not self._outline)
+        periodic = "; periodic" * (simplices.topology is not self._outline)
         names = _shown("boundaries", self.boundaries) + _shown("regions", several)
-        return f"<Mesh: {len(self.cells)} {kind}{degree}{periodic}{names}>"
+        return f"<Mesh: {self._counted}{degree}{periodic}{names}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Mesh._of, (self._plan,)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import freeze
@@ -33,10 +34,8 @@ def restricted(plan: MeshDescription, names: Sequence[Any]) -> MeshDescription:
         cause = f"the mesh has no region {names[keys.index(None)]!r}" if keys else "name a region"
         raise InputError(f"{cause}; it has {listed(known) or 'none, so use it as it is'}")
     kept = np.unique(np.concatenate([known[key] for key in keys]))
-    cells, groups = plan.cells[kept], {}
+    part, groups = plan.with_cells(kept), {}
     for key, group in plan.groups.items():
-        near = np.isin(cells, group).sum(axis=1) >= plan.dimension
-        groups[key] = group[find_rows(all_facets(np.sort(cells[near], axis=1)), group) >= 0]
-    nodes = None if plan.nodes is None else plan.nodes[kept]
-    part = MeshDescription(plan.points, cells, groups, nodes, plan.inherited(kept), chosen=True)
-    return part.with_vertices(np.unique(cells))
+        near = np.isin(part.cells, group).sum(axis=1) >= plan.dimension
+        groups[key] = group[find_rows(all_facets(np.sort(part.cells[near], axis=1)), group) >= 0]
+    return evolve(part, groups=groups, chosen=True).with_vertices(np.unique(part.cells))

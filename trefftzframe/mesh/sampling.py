@@ -36,6 +36,11 @@ class Piecewise(Protocol):
     def at(self, cells: Array, reference: Array) -> Array: ...
 
 
+def on_simplices(data: Any) -> Any:
+    """A :class:`MeshFunction` as one on the simplices of its mesh. Other data stay as they are."""
+    return getattr(data, "_on_simplices", data)
+
+
 def is_vector(data: Data, mesh: Mesh, name: str = "the data") -> bool:
     """Whether data have components. Sampling checks how many."""
     if isinstance(data, Piecewise):
@@ -43,7 +48,7 @@ def is_vector(data: Data, mesh: Mesh, name: str = "the data") -> bool:
     if not callable(data):
         return isinstance(data, tuple | list) or np.ndim(data) > 0
     # More points than a vector has components, so that the two cannot be confused.
-    points = mesh.geometry.positions(quadrature(mesh.dimension, 2)[0], slice(1))[0]
+    points = mesh._simplices.geometry.positions(quadrature(mesh.dimension, 2)[0], slice(1))[0]
     values, _ = call(data, points.T, name)
     if isinstance(values, tuple | list):
         return len(values) != len(points)
@@ -60,7 +65,7 @@ def sample(data: Data, points: Array, vector: bool, name: str) -> Array:
     coordinates, count = points.reshape(-1, dimension).T, dimension if vector else 1
     if isinstance(data, Piecewise):
         _require_kind(data, dimension, vector, name)
-        samples = _located(data, coordinates.T, name).reshape(-1, count).T
+        samples = _located(on_simplices(data), coordinates.T, name).reshape(-1, count).T
     elif callable(data):
         samples = evaluate(data, coordinates, count, name)
     else:
@@ -74,10 +79,11 @@ def sample(data: Data, points: Array, vector: bool, name: str) -> Array:
 def sample_in_cells(
     mesh: Mesh, data: Data, reference: Array, cells: Array, vector: bool, name: str
 ) -> Array:
-    """As :func:`sample`, at the same reference points (q, d) of some cells: (d or 1, cells, q).
+    """As :func:`sample`, at the same reference points (q, d) of some simplices: (d or 1, cells, q).
 
-    A :class:`MeshFunction` on these cells gives each cell's own values, also on its facets.
+    A :class:`MeshFunction` on these simplices gives each one's own values, also on its facets.
     """
+    data = on_simplices(data)
     if not (isinstance(data, Piecewise) and _same_cells(data.mesh, mesh)):
         return sample(data, mesh.geometry.positions(reference, cells), vector, name)
     _require_kind(data, mesh.dimension, vector, name)
@@ -134,6 +140,10 @@ def project_on_cells(
     mesh: Mesh, data: Data, degree: int, cells: Array, *, vector: bool, name: str = "the data"
 ) -> Array:
     """The L² projection onto P^degree of some cells: (cells, d, n), or (cells, n) for a scalar."""
+    if mesh._polytopes:
+        simplices = mesh._polytopes.division.simplices_of(cells)[0]
+        parts = project_on_cells(mesh._simplices, data, degree, simplices, vector=vector, name=name)
+        return mesh._polytopes.projected(parts, degree, cells)
     geometry, dimension = mesh.geometry, mesh.dimension
     # Constants need no fine rule.
     spare = SPARE_IN_CELLS + dimension * (geometry.degree - 1) if callable(data) else 0
@@ -156,12 +166,13 @@ def project_on_facets(
 ) -> Array:
     """For rows of ``topology.exterior``, cell polynomials whose trace is the data's projection.
 
-    Each facet has its own polynomial, so the data may jump at a corner of a cell.
+    Each facet has its own polynomial, so the data may jump at a corner of a cell. In a polytope,
+    it is one of the simplex at that facet.
 
     Returns:
         (facets, d, n), or (facets, n) for a scalar.
     """
-    dimension = mesh.dimension
+    mesh, dimension = mesh._simplices, mesh.dimension
     exactness = degree + max(degree, degree_of(data)) + SPARE_ON_FACETS
     cells, sides = mesh.topology.exterior[facets].T
     result = np.zeros((len(facets), dimension if vector else 1, basis_size(dimension, degree)))

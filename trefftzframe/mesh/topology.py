@@ -45,6 +45,10 @@ class Topology:
     Each cell's vertices are taken in ascending order, so two neighbours parametrise their common
     facet alike. Facet j of a cell lies opposite its vertex j.
 
+    That holds for simplices. In a mesh of :doc:`other cells </polytopes>`, the facets are the edges
+    in 2D, and the triangles of the faces in 3D. The rows are then as long as the largest cell
+    needs, and are filled up with a cell's last vertex and with the cell itself as a neighbour.
+
     Attributes:
         corners: (cells, d + 1) vertex numbers, ascending in each row.
         neighbours: (cells, d + 1) the cell behind each facet, or -1 on the boundary.
@@ -68,12 +72,16 @@ class Topology:
         Raises:
             InputError: More than two cells share a facet.
         """
+        return cls._of(cells, np.arange(len(cells)))
+
+    @classmethod
+    def _of(cls, cells: Array, owners: Array) -> "Topology":
         corners = np.sort(cells, axis=1)
         count = corners.shape[1]
         labels = label_rows(all_facets(corners))
         crowded = np.flatnonzero(np.bincount(labels)[labels] > 2)
         if len(crowded):
-            sharing = np.flatnonzero(labels == labels[crowded[0]]) // count
+            sharing = owners[np.flatnonzero(labels == labels[crowded[0]]) // count]
             raise InputError(
                 f"cells {sharing[:8].tolist()} share one facet, but at most two may: "
                 "remove duplicate or overlapping cells"

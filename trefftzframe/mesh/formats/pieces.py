@@ -44,7 +44,9 @@ def check_one_mesh(plan: MeshDescription) -> None:
     plan = plan.checked()
     try:
         topology, geometry = checked_cells(plan)
-        check_no_contact(topology, geometry, np.ones(len(topology.exterior), dtype=bool))
+        check_no_contact(
+            topology, geometry, np.ones(len(topology.exterior), dtype=bool), plan.owners
+        )
     except InputError as error:
         raise InputError(
             f"the file's pieces or grids do not form one mesh ({str(error).rpartition(': ')[0]}): "
