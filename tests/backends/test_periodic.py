@@ -9,7 +9,8 @@ from mpi.test_mpi import mpiexec
 
 import trefftzframe as tf
 from trefftzframe.backends.numpy import NumpyAssembler, NumpyBackend
-from trefftzframe.backends.periodic import PeriodicAssembler, assembler_for
+from trefftzframe.backends.periodic import PeriodicAssembler
+from trefftzframe.backends.polytopes import assembler_for
 from trefftzframe.core import Coefficient, Field, Form
 from trefftzframe.forms.polynomials import on_facet, quadrature
 from trefftzframe.mesh import MeshFunction

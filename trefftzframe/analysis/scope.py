@@ -86,8 +86,10 @@ def departures(problem: Flow, method: StandardDG, mapping: EmbeddedMap) -> list[
         "The viscosity varies. In the norms and constants, nu is the geometric mean of the "
         "problem's viscosity.": callable(problem.viscosity) or method._full_stress,
         "There are curved cells, on which the functions are not polynomials.": (
-            problem.mesh.geometry.curved.any()
+            problem.mesh._simplices.geometry.curved.any()
         ),
+        "There are cells that are no simplices. In the norms, a facet's h is the mean of its "
+        "cells' diameters.": problem.mesh._polytopes is not None,
         "The method has no local constraints, so local stability and the resolution condition "
         "mean nothing.": not imposed.any(),
         "The cells impose different constraints, which are kept as the method's own solve left "

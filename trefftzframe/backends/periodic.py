@@ -22,8 +22,8 @@ from trefftzframe.runtime.scatter import Scatter
 _padded: WeakKeyDictionary[Mesh, Padded] = WeakKeyDictionary()
 
 
-def assembler_for(backend: Backend, mesh: Mesh) -> Assembler:
-    """Set a backend to work on a mesh, which may be periodic."""
+def simplex_assembler(backend: Backend, mesh: Mesh) -> Assembler:
+    """Set a backend to work on a mesh of simplices, which may be periodic."""
     if not is_periodic(mesh):
         return backend.assembler(mesh)
     if mesh not in _padded:

@@ -93,9 +93,10 @@ class SharedGrouping(Grouping):
         return self.rows.transposed(values)
 
     def summed_blocks(self, blocks: Array) -> Array:
-        t = blocks.shape[2] // (k := self.width)
-        apart = blocks.reshape(*blocks.shape[:2], k, t, k, t).swapaxes(3, 4)
-        return self.entries.transposed(apart).reshape(*self.groups.stencil.shape, t, t)
+        rows, columns = (size // self.width for size in blocks.shape[2:])
+        apart = blocks.reshape(*blocks.shape[:2], self.width, rows, self.width, columns)
+        sums = self.entries.transposed(apart.swapaxes(3, 4))
+        return sums.reshape(*self.groups.stencil.shape, rows, columns)
 
     def after(self, outer: Grouping, cells: Partition) -> Grouping:
         numbers = outer.spread(self.numbers)

@@ -148,7 +148,7 @@ class BoundaryForms:
         return [own for own in others if own.terms - {"velocity"}]
 
     def _curved(self, own: Assigned) -> bool:
-        mesh = self.problem.mesh
+        mesh = self.problem.mesh._simplices
         return mesh.geometry.degree > 1 and _holds(own) and not straight(mesh, own.facets).all()
 
     def _jet(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trefftzframe.backends.polytopes import on_simplices
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.flow.boundary_forms import BoundaryForms
 from trefftzframe.flow.derived import coordinates, curl, shear_rule
@@ -20,20 +21,22 @@ from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import facet_extension
+from trefftzframe.runtime.partition import Partition
 
 
 def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) -> dict[str, Array]:
     """The arguments of :class:`Solution` that have a row for each exterior facet."""
-    mesh, k = conditions.problem.mesh, conditions.velocity.degree
+    mesh, k = conditions.problem.mesh._simplices, conditions.velocity.degree
     d, cells = mesh.dimension, mesh.topology.exterior[:, 0]
     known = {**mapping.dg_form.coefficients_at(x), **named(SOLUTION, mapping.space, x)}
+    assembler, known = on_simplices(mapping.assembler, known)
     known["typical viscosity"] = typical = conditions.problem._typical_viscosity
     tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)
     forms = [Form(partial(f, conditions), t) for f, t in zip((_force, _flux), tests, strict=True)]
     if not (given := conditions.problem.dirichlet).all():
         forms.append(Form(partial(_missing_viscosity, conditions), Field("mean", 0, vector=True)))
     forces, others, *missing = moments = [np.zeros((len(cells), *f.test.shape(d))) for f in forms]
-    velocity = _wall_velocity(conditions, mapping, known)
+    velocity = _wall_velocity(conditions, assembler.partition, known)
     # A cell's function tests all of its facets at once, so take one of them at a time.
     turns = np.arange(len(cells)) - np.searchsorted(cells, cells)
     for turn in np.unique(turns):
@@ -41,11 +44,9 @@ def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) 
         known["chosen"] = Coefficient.constant(chosen, d, on_boundary=True)
         on_cells = np.zeros((len(mesh.cells), *velocity.values.shape[1:]))
         on_cells[cells[chosen]] = velocity.values[chosen]
-        known["wall velocity"] = Coefficient(on_cells[mapping.partition.owned], velocity.degree)
+        known["wall velocity"] = Coefficient(on_cells[assembler.partition.owned], velocity.degree)
         for form, result in zip(forms, moments, strict=True):
-            rows = mapping.partition.gather(
-                mapping.assembler.assemble(form.checked(d, known), known)
-            )
+            rows = assembler.partition.gather(assembler.assemble(form.checked(d, known), known))
             result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
     levers = forces @ coordinates(mesh, cells, mesh.geometry.degree).mT
     totals = forces[..., 0] / constant_value(d), curl(levers)  # x × f has the pattern of ∇ × f
@@ -101,19 +102,17 @@ def _slip(conditions: BoundaryForms, c: Calculus) -> Expression:
     return slip + sum(wall.marker * wall.hold(u - wall.velocity) for wall in conditions.stated(c))
 
 
-def _wall_velocity(conditions: BoundaryForms, mapping: EmbeddedMap, known: Any) -> Coefficient:
+def _wall_velocity(conditions: BoundaryForms, partition: Partition, known: Any) -> Coefficient:
     """On each exterior facet, g where it is given, and else u."""
     problem, given = conditions.problem, known["boundary_velocity"]
     own = known[f"{SOLUTION} {conditions.velocity.name}"]
     degree, cells, dirichlet = (
         max(given.degree, own.degree),
-        problem.mesh.topology.exterior[:, 0],
+        problem.mesh._simplices.topology.exterior[:, 0],
         problem.dirichlet,
     )
     values = np.zeros((len(cells), *Field("", degree, True).shape(problem.mesh.dimension)))
-    values[~dirichlet, :, : own.values.shape[-1]] = mapping.partition.gather(own.values)[
-        cells[~dirichlet]
-    ]
+    values[~dirichlet, :, : own.values.shape[-1]] = partition.gather(own.values)[cells[~dirichlet]]
     values[dirichlet, :, : given.values.shape[-1]] = given.values[dirichlet]
     return Coefficient(values, degree, on_boundary=True)
 

@@ -53,13 +53,18 @@ def flow_coefficients(
 def viscosity_coefficient(mesh: Mesh, viscosity: Data, degree: int, cells: Array) -> Coefficient:
     """Its projection on some cells, or :class:`InputError` if that is not positive."""
     values = project_on_cells(mesh, viscosity, degree, cells, vector=False, name="the viscosity")
-    points = lattice(mesh.dimension, 2 * degree)
-    lowest = (values @ tabulate(degree, points).T).min(axis=1, initial=np.inf)
+    points, parts = lattice(mesh.dimension, 2 * degree), values
+    if polytopes := mesh._polytopes:
+        parts, cells = (
+            polytopes.restricted(values, degree, cells),
+            polytopes.division.simplices_of(cells)[0],
+        )
+    lowest = (parts @ tabulate(degree, points).T).min(axis=1, initial=np.inf)
     if (lowest <= 0).any():
         raise InputError(
             f"the viscosity's polynomial of degree {degree} falls to {lowest.min():.3g} near "
-            f"{show(mesh.geometry.corners[cells[lowest.argmin()]].mean(axis=0))}: let it jump "
-            "only between cells, or refine the mesh there"
+            f"{show(mesh._simplices.geometry.corners[cells[lowest.argmin()]].mean(axis=0))}: let "
+            "it jump only between cells, or refine the mesh there"
         )
     return Coefficient(values, degree)
 

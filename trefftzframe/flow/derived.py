@@ -31,6 +31,11 @@ def vorticity_at_nodes(velocity: MeshFunction, reference: Array) -> Array:
 
 def coordinates(mesh: Mesh, cells: Array, degree: int, origin: Array | float = 0) -> Array:
     """(cells, d, n) the coefficients of x − origin, as polynomials of this degree."""
+    if polytopes := mesh._polytopes:
+        parts = coordinates(
+            mesh._simplices, polytopes.division.simplices_of(cells)[0], degree, origin
+        )
+        return polytopes.projected(parts, degree, cells)
     points, weights = quadrature(mesh.dimension, degree + mesh.geometry.degree)
     positions = mesh.geometry.positions(points, cells) - origin
     return positions.mT @ (weights[:, None] * tabulate(degree, points))
@@ -43,6 +48,7 @@ def shear_rule(dimension: int, degree: int) -> tuple[Array, Array]:
 
 def shear_rate(velocity: MeshFunction, facets: Array) -> tuple[Array, Array]:
     """Gauss points (n, d) of some exterior facets, and the tangential −(∇u + ∇uᵀ) n there."""
+    velocity = velocity._on_simplices
     mesh, d = velocity.mesh, velocity.mesh.dimension
     cells, (rule, _) = mesh.topology.exterior[facets, 0], shear_rule(d, velocity.degree)
     reference, points, normals = at_points(mesh, facets, rule)

@@ -27,8 +27,9 @@ MANY_SIDES = 5
 def at_points(mesh: Mesh, facets: Array, rule: Array) -> tuple[Array, Array, Array]:
     """For points (q, d - 1) of the reference facet, three arrays (facets, q, d).
 
-    They are the reference points in the facet's cell, their positions, and the area normals.
+    They are the reference points in the facet's simplex, their positions, and the area normals.
     """
+    mesh = mesh._simplices
     cells, sides = mesh.topology.exterior[facets].T
     reference, points, normals = np.zeros((3, len(cells), len(rule), mesh.dimension))
     for side in np.unique(sides):
@@ -46,6 +47,7 @@ def unit(vectors: Array) -> Array:
 
 def angles(mesh: Mesh, facets: Array) -> tuple[Array, Array, Array]:
     """The pairs among some facets that touch, by position, and the angles of their centres."""
+    mesh = mesh._simplices
     d, exterior = mesh.dimension, mesh.topology.exterior[facets]
     normals = unit(at_points(mesh, facets, np.full((1, d - 1), 1 / d))[2][:, 0])
     vertices = mesh.topology.facet_vertices(exterior).ravel()
@@ -56,6 +58,7 @@ def angles(mesh: Mesh, facets: Array) -> tuple[Array, Array, Array]:
 
 def curvature(mesh: Mesh, facets: Array, degree: int) -> Array:
     """(d, facets, d, n) the rows of the normal's surface gradient, as traces of polynomials."""
+    mesh = mesh._simplices
     d, sides = mesh.dimension, mesh.topology.exterior[facets, 1]
     rule, weights = quadrature(d - 1, exactness := 2 * max(degree, mesh.geometry.degree) + 2)
     _, points, normals = at_points(mesh, facets, rule)

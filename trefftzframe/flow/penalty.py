@@ -73,7 +73,9 @@ def computed_penalty(
     found = np.zeros((2, len(owned)))
 
     def work(cells: slice) -> None:
-        found[:, cells] = _weights(energy[cells], values[cells], normals[cells])
+        starts = isolated.starts[cells.start : cells.stop + 1]
+        parts = slice(starts[0], starts[-1])
+        found[:, cells] = _weights(energy[cells], values[parts], normals[parts], starts - starts[0])
 
     with mapping.partition.together(), one_blas_thread():
         try:
@@ -131,14 +133,19 @@ def _flux(
     return wall.integral(conditions.flux(c).traction(field, u, v) / sigma(c, wall.height) ** 0.5)
 
 
-def _weights(energy: Array, flux: Array, normals: Array) -> Array:
-    """(2, cells) the penalties of a wall's tangential and normal jump."""
-    whitening = _inverse_root(energy)
+def _weights(energy: Array, flux: Array, normals: Array, starts: Array) -> Array:
+    """(2, cells) the penalties of a wall's tangential and normal jump.
+
+    The flux and the normals have a row for each simplex, and ``starts`` says where a cell's begin.
+    """
+    whitening = _inverse_root(energy).repeat(np.diff(starts), axis=0)
     cells, points, d, size = flux.shape
     along = flux.reshape(cells, points * d, size) @ whitening
     across = normals @ along.reshape(flux.shape)
     along -= (normals.mT * across).reshape(along.shape)
     tangential, normal = (part.mT @ part for part in (along, across[:, :, 0]))
+    if cells > len(energy):
+        tangential, normal = (np.add.reduceat(own, starts[:-1]) for own in (tangential, normal))
     least = GENEROUS[d] * _largest_eigenvalues(tangential)
     most = np.maximum(_largest_eigenvalues(normal), least)
     joint = _largest_eigenvalues(tangential / least[:, None, None] + normal / most[:, None, None])

@@ -105,7 +105,7 @@ class Flow(Problem):
         # The velocity of a user's own condition is known only inside the forms.
         unknown = self._marks(lambda a: not a.dirichlet and "velocity" in a.terms)
         data = self.boundary_data if data is None else data
-        require_balance(self.mesh, data, self.closed & ~self._on_parts(unknown))
+        require_balance(self.mesh._simplices, data, self.closed & ~self._on_parts(unknown))
 
     @cached_property
     def _typical_viscosity(self) -> float:
@@ -118,7 +118,7 @@ class Flow(Problem):
                     f"{error}; one that varies is a function of the coordinates, or a MeshFunction"
                 ) from None
             return float(self.viscosity)
-        points = self.mesh.geometry.positions(quadrature(self.mesh.dimension, 3)[0])
+        points = self.mesh._simplices.geometry.positions(quadrature(self.mesh.dimension, 3)[0])
         values = sample(self.viscosity, points, False, "the viscosity")[0]
         if values.min() <= 0:
             place = show(points[np.unravel_index(values.argmin(), values.shape)])
@@ -127,7 +127,7 @@ class Flow(Problem):
 
     @property
     def _length(self) -> float:
-        return float(np.ptp(self.mesh.geometry.corners, axis=(0, 1)).max())
+        return float(np.ptp(self.mesh._simplices.geometry.corners, axis=(0, 1)).max())
 
     def _marks(self, test: Callable[[Assigned], bool]) -> Array:
         marks = np.zeros(len(self.mesh.topology.exterior), dtype=bool)
@@ -141,8 +141,8 @@ class Flow(Problem):
         return np.bincount(parts[self.mesh.topology.exterior[marks, 0]], None, parts.max() + 1) > 0
 
     def _try_in_cells(self, data: Data, name: str) -> None:
-        d = self.mesh.dimension
-        sample(data, self.mesh.geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
+        d, geometry = self.mesh.dimension, self.mesh._simplices.geometry
+        sample(data, geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
 
 
 @frozen(eq=False, slots=False)

@@ -100,7 +100,7 @@ class StandardDG(FlowMethod):
         step = inner.jump(inner.height)
         if self.facet_size == "first":
             order = inner.jump(c.coefficient("cell_number"))
-            excess = step * order / abs(order)
+            excess = step * order / (abs(order) + 1e-100)  # a cell may meet itself
         else:
             excess = abs(step)
         size = inner.average(inner.height) - excess / 2

@@ -136,7 +136,7 @@ def _tested(
 
 def warn_of_backflow(problem: Flow, fluxes: Array, velocity: MeshFunction) -> None:
     """Warn if fluid enters through an open boundary that is no inlet, and that has no remedy."""
-    mesh, d = problem.mesh, problem.mesh.dimension
+    mesh, d = problem.mesh._simplices, problem.mesh.dimension
     slow = SLOWEST * problem._typical_viscosity * problem._length ** (d - 2)
     for own in problem._assigned:
         if own.condition.fixes_pressure and "resistance" not in own.terms:
@@ -148,7 +148,7 @@ def warn_of_backflow(problem: Flow, fluxes: Array, velocity: MeshFunction) -> No
                 a[:, 0] for a in at_points(mesh, own.facets, np.full((1, d - 1), 1 / d))
             )
             speeds = np.linalg.norm(
-                velocity.at(mesh.topology.exterior[own.facets, 0], centres), axis=1
+                velocity._on_simplices.at(mesh.topology.exterior[own.facets, 0], centres), axis=1
             )
             passing = speeds * np.linalg.norm(normals, axis=1) / (d - 1)
             steep = (-through > GRAZING * passing).any() and (

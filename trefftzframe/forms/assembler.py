@@ -86,6 +86,10 @@ class Assembler(Protocol):
         """
         return coefficients
 
+    def exterior_count(self) -> int:
+        """Return the number of rows of a coefficient on the boundary. All processes must ask."""
+        return self.partition.sum(self.partition.exterior.sum())
+
     def kernel(self, operator: Any, coefficients: Coefficients) -> Array | None:
         """Return the backend's own basis (cells, n, n - m) of a Trefftz space, or ``None``.
 

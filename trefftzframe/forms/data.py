@@ -12,7 +12,7 @@ def checked_data(given: Coefficients, space: ProductSpace, assembler: Assembler)
     """The data as coefficients, or :class:`InputError` unless they are finite and fit the mesh."""
     partition, degree = assembler.partition, max(field.degree for field in space.fields)
     coefficients = class_of(assembler).projected(assembler, given, degree)
-    rows = len(partition.owned), partition.sum(partition.exterior.sum())
+    rows = len(partition.owned), class_of(assembler).exterior_count(assembler)
     with partition.together():
         require_fitting(coefficients, space.dimension, *rows, finite=True)
     return coefficients

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.forms.scalars import NUMPY, Atom, Scalar, factors, translate
+from trefftzframe.forms.scalars import NUMPY, Atom, Scalar, factors, leaf, replaced, translate
 from trefftzframe.linalg.arrays import Array
 
 SAMPLES = 32
@@ -57,6 +57,20 @@ class Sides:
             atoms[0].side != atoms[-1].side and (np.abs(value) > self._noise).any()
             for atoms, value in self._values.items()
         )
+
+
+def needs_a_jump(integrand: Scalar, dimension: int) -> bool:
+    """Whether it vanishes wherever all functions and their derivatives are continuous."""
+
+    def on_first_side(node: Scalar) -> Scalar:
+        known = node.kind == "function" and not node.arguments
+        return leaf("function", node.data._replace(side=0)) if known else node
+
+    sides, sums = Sides(replaced(integrand, on_first_side), dimension), dict[Any, Array]()
+    for atoms, (value, _) in sides._values.items():
+        key = tuple(atom._replace(side=0) for atom in atoms)
+        sums[key] = sums.get(key, 0) + value
+    return not any((np.abs(value) > sides._noise).any() for value in sums.values())
 
 
 def _across(atom: Atom) -> Atom:

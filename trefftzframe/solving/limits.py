@@ -1,5 +1,7 @@
 """Refuses a solve that cannot fit, before any costly work."""
 
+import numpy as np
+
 from trefftzframe.backends.registry import Backend, KeepsNoBlocks, team_of
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.solvers import superlu
@@ -15,8 +17,15 @@ MAX_DEGREE = {2: 20, 3: 10}
 
 def memory_estimate(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) -> float:
     """The bytes that a solve needs with ambient blocks and a direct solver."""
-    ambient = 8.0 * len(mesh.cells) * (mesh.dimension + 2) * space.size**2
-    return ambient + _size(mesh, space, local_space).direct_bytes
+    ambient = 8.0 * len(mesh._simplices.cells) * (mesh.dimension + 2) * space.size**2
+    return ambient + _bytes_beside_blocks(mesh, space, local_space)
+
+
+def _bytes_beside_blocks(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) -> float:
+    """A polytope's blocks are summed from those of its simplices, for which it needs its basis."""
+    t, simplices = space.size - local_space.size, len(mesh._simplices.cells)
+    summands = 8.0 * simplices * t * ((mesh.dimension + 2) * t + 2 * space.size)
+    return _size(mesh, space, local_space).direct_bytes + summands * bool(mesh._polytopes)
 
 
 def _size(mesh: Mesh, space: ProductSpace, local_space: ProductSpace) -> SystemSize:
@@ -37,7 +46,8 @@ def require_memory(
     needed = memory_estimate(mesh, space, local_space)
     size = _size(mesh, space, local_space)
     if isinstance(backend, KeepsNoBlocks):  # only the local operator's splitting takes their place
-        needed = 8.0 * len(mesh.cells) * 2 * space.size**2 + size.direct_bytes
+        needed = 8.0 * len(mesh._simplices.cells) * 2 * space.size**2
+        needed += _bytes_beside_blocks(mesh, space, local_space)
     if isinstance(solver, Multigrid) and solver.iterates(size, available):
         needed += size.multigrid_bytes - size.direct_bytes
     work = f"degree {degree} on {len(mesh.cells)} cells needs about {needed / 1e9:.3g} GB"
@@ -55,5 +65,6 @@ def require_memory(
             f"degree, {other}or {more}"
         )
     if isinstance(solver, superlu.SuperLU):
-        blocks = len(mesh.cells) + int((mesh.topology.neighbours >= 0).sum())
+        around = np.sort(np.column_stack([np.arange(len(mesh.cells)), mesh.topology.neighbours]))
+        blocks = int(np.count_nonzero(np.diff(around, prepend=-1)))
         superlu.require_size(blocks * (space.size - local_space.size) ** 2)

@@ -9,7 +9,7 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.backends.periodic import assembler_for
+from trefftzframe.backends.polytopes import assembler_for
 from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from trefftzframe.backends import Backend, load_backend
-from trefftzframe.backends.periodic import assembler_for
+from trefftzframe.backends.polytopes import assembler_for
 from trefftzframe.backends.registry import team_of
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation

@@ -64,7 +64,7 @@ def compare(
     """
     require_pair(problem, method)
     if tolerance is None:
-        tolerance = 1e-6 if problem.mesh.geometry.degree > 1 else 1e-9
+        tolerance = 1e-6 if problem.mesh._simplices.geometry.degree > 1 else 1e-9
     require_positive("tolerance", tolerance)
     chosen, missing = _installed() if backends is None else (_given(backends), ())
     runs: dict[str, Run] = {}

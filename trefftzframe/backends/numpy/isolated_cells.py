@@ -9,8 +9,10 @@ from attrs import evolve
 from trefftzframe.backends.numpy.assembler import NumpyAssembler
 from trefftzframe.backends.numpy.matrix_free import MatrixFree
 from trefftzframe.backends.numpy.point_operator import point_operators
+from trefftzframe.backends.polytopes import shape_coefficients
 from trefftzframe.forms.coefficients import Coefficient, Coefficients, filler
 from trefftzframe.forms.form import Form, checked_form
+from trefftzframe.forms.on_polytopes import for_simplices
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.forms.tree import BOUNDARY
 from trefftzframe.linalg.arrays import Array, packed
@@ -19,28 +21,52 @@ from trefftzframe.mesh.mesh import Mesh
 
 
 class IsolatedCells:
-    """Some cells of a mesh, with their coefficients. All their facets count as exterior."""
+    """Some cells of a mesh, with their coefficients. All their facets count as exterior.
+
+    Attributes:
+        starts: (cells + 1,) each cell's first simplex, and then the end.
+    """
 
     def __init__(self, mesh: Mesh, cells: Array, known: Coefficients) -> None:
-        geometry, none = mesh.geometry, np.full((len(cells), mesh.dimension + 1), -1)
+        self._polytopes, self._cells = mesh._polytopes, cells
+        geometry, simplices, self.starts = (
+            mesh._simplices.geometry,
+            cells,
+            np.arange(len(cells) + 1),
+        )
+        counted = np.ones((len(cells), mesh.dimension + 1), dtype=bool)
+        if polytopes := self._polytopes:
+            simplices, positions = polytopes.division.simplices_of(cells)
+            self.starts = np.searchsorted(positions, self.starts)
+            known = {name: self._on_simplices(own) for name, own in known.items()}
+            known = {**known, **shape_coefficients(polytopes, simplices)}
+            # A polytope's functions jump slightly at its curved simplices, so those facets count.
+            behind = polytopes.simplex_topology.neighbours[simplices]
+            counted = (
+                polytopes.on_faces[simplices]
+                | geometry.curved[simplices, None]
+                | geometry.curved[behind]
+            )
+        none = np.full(counted.shape, -1)
         isolated: Any = SimpleNamespace(
             dimension=mesh.dimension,
-            cells=cells,
+            cells=simplices,
             geometry=Geometry(
-                geometry.corners[cells], geometry.displacement[cells], geometry.degree
+                geometry.corners[simplices], geometry.displacement[simplices], geometry.degree
             ),
             topology=SimpleNamespace(
-                neighbours=none, neighbour_facets=none, exterior=np.argwhere(none)
+                neighbours=none, neighbour_facets=none, exterior=np.argwhere(counted)
             ),
         )
         self._assembler = NumpyAssembler(isolated, None)  # type: ignore[arg-type]
-        self._known = {name: _on_all_facets(value, none.size) for name, value in known.items()}
+        self._known = {name: _on_all_facets(value, counted.sum()) for name, value in known.items()}
 
     def inside(self, forms: list[Form], space: ProductSpace, basis: Array) -> Array:
         """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
         own, listed = self._assembler, [(form, self._known, True) for form in forms]
         operator = MatrixFree((space.size,) * 2, own.partition, own, (space, space), listed, [])
-        return operator.restricted(basis)[:, 0]
+        blocks = operator.restricted(self._restricted(space, basis))[:, 0]
+        return np.add.reduceat(blocks, self.starts[:-1]) if self._polytopes else blocks
 
     def on_facets(
         self, forms: list[Form], space: ProductSpace, basis: Array
@@ -48,12 +74,13 @@ class IsolatedCells:
         """The vector f(u) of forms ∫ f(u)·v on the boundary, whose v is constant, for a basis.
 
         Returns:
-            Its values (cells, points, d, t) at the points of all facets, times the roots of their
-            weights; and the normals (cells, points, 1, d).
+            Its values (simplices, points, d, t) at the points of all facets, times the roots of
+            their weights; and the normals (simplices, points, 1, d).
         """
-        d, (cells, _, size) = space.dimension, basis.shape
-        basis = packed(basis, cells, space.size)
-        forms = [form.checked(d, self._known) for form in forms]
+        d, cells, size = space.dimension, self.starts[-1], basis.shape[2]
+        basis = packed(self._restricted(space, basis), cells, space.size)
+        restated = for_simplices if self._polytopes else Form.checked
+        forms = [restated(form, d, self._known) for form in forms]
         stated = [checked_form(form, d, self._known) for form in forms]
         integrands = [
             (form, own.integrands[BOUNDARY]) for form, own in zip(forms, stated, strict=True)
@@ -72,6 +99,24 @@ class IsolatedCells:
             values[place], normals[place] = found, np.moveaxis(side.normal, 0, -1)
         shape = cells, (d + 1) * most
         return values.reshape(*shape, d, size), normals.reshape(*shape, 1, d)
+
+    def _restricted(self, space: ProductSpace, basis: Array) -> Array:
+        if self._polytopes is None:
+            return basis
+        result = np.empty((self.starts[-1], *basis.shape[1:]))
+        for field in (own for own in space.fields if own.degree >= 0):
+            own = basis[:, space.span(field)].mT
+            shaped = own.reshape(*own.shape[:2], *field.shape(space.dimension))
+            found = self._polytopes.restricted(shaped, field.degree, self._cells)
+            result[:, space.span(field)] = found.reshape(len(result), *own.shape[1:]).mT
+        return result
+
+    def _on_simplices(self, known: Any) -> Any:
+        if self._polytopes is None or not isinstance(known, Coefficient) or known.on_boundary:
+            return known
+        return evolve(
+            known, values=self._polytopes.restricted(known.values, known.degree, self._cells)
+        )
 
 
 def _on_all_facets(known: Any, facets: int) -> Any:

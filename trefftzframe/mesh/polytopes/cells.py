@@ -1,6 +1,7 @@
 """The polytopes of a mesh as its user sees them, and the way from them to their simplices."""
 
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,9 @@ class Polytopes:
     def restricted(self, values: Array, degree: int, cells: Array) -> Array:
         """Coefficients (cells, ..., n) on some polytopes, as those on their simplices."""
         rows, positions = self.division.simplices_of(cells)
-        return np.einsum("s...j,sij->s...i", values[positions], self.restriction(degree)[rows])
+        lines = values.reshape(len(values), prod(values.shape[1:-1]), values.shape[-1])
+        found = lines[positions] @ self.restriction(degree)[rows].mT
+        return found.reshape(len(rows), *values.shape[1:])
 
     def projected(self, values: Array, degree: int, cells: Array) -> Array:
         """The L² projection on some polytopes, of coefficients (simplices, ..., n) on theirs."""

@@ -1,0 +1,140 @@
+"""Polytopes on any backend: it integrates over their simplices, and an embedding sums those up."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from trefftzframe.backends.mesh_assembler import MeshAssembler
+from trefftzframe.backends.periodic import simplex_assembler
+from trefftzframe.backends.registry import Backend
+from trefftzframe.embeddings.fieldwise import FieldwiseEmbedding, Projected
+from trefftzframe.embeddings.grouping import SharedGrouping
+from trefftzframe.forms.assembler import Assembler, class_of
+from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.form import Form
+from trefftzframe.forms.on_polytopes import LABEL, WIDTHS, for_simplices
+from trefftzframe.forms.polynomials import lattice, tabulate
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.linalg.operators import Operator
+from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.ghosts import is_periodic, opened
+from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.polytopes.cells import Polytopes
+
+
+def assembler_for(backend: Backend, mesh: Mesh) -> Assembler:
+    """Set a backend to work on any mesh."""
+    inner = simplex_assembler(backend, mesh._simplices)
+    return inner if mesh._polytopes is None else PolytopeAssembler(mesh, mesh._polytopes, inner)
+
+
+def on_simplices(assembler: Assembler, known: Coefficients) -> tuple[Assembler, dict[str, Any]]:
+    """The assembler and the coefficients for forms that have a row for each simplex."""
+    if not isinstance(assembler, PolytopeAssembler):
+        return assembler, dict(known)
+    return assembler.simplices, assembler.restricted(known)
+
+
+def shape_coefficients(polytopes: Polytopes, simplices: Array) -> dict[str, Coefficient]:
+    """What the forms of :func:`for_simplices` read, on some simplices."""
+    geometry, owners, d = (
+        polytopes.geometry,
+        polytopes.division.owners[simplices],
+        polytopes.plan.dimension,
+    )
+    offsets = polytopes.simplex_geometry.corners[simplices] - geometry.corners[owners].mean(
+        axis=1, keepdims=True
+    )
+    # The number alone would not do, since a polytope may be its own neighbour across a period.
+    labels = offsets / geometry.diameters[owners, None, None] + 4 * owners[:, None, None]
+    widths = {WIDTHS[j]: Coefficient.constant(geometry.widths[owners, :, j], d) for j in range(d)}
+    return widths | {LABEL: Coefficient(np.linalg.solve(tabulate(1, lattice(d, 1)), labels).mT, 1)}
+
+
+class SimplexAssembler(Assembler):
+    """Forms that speak of the polytopes' facets and heights, for the functions on the simplices."""
+
+    def __init__(self, polytopes: Polytopes, inner: Assembler) -> None:
+        self.partition, self.linear_solver = inner.partition, inner.linear_solver
+        self._inner, self._dimension = inner, polytopes.plan.dimension
+        self._shapes = shape_coefficients(polytopes, inner.partition.owned)
+
+    def assemble(self, form: Form, coefficients: Coefficients) -> Array:
+        form = for_simplices(form, self._dimension, coefficients)
+        return self._inner.assemble(form, {**coefficients, **self._shapes})
+
+    def assemble_operator(
+        self,
+        forms: Sequence[Form],
+        spaces: tuple[ProductSpace, ProductSpace],
+        coefficients: Coefficients,
+        reused: bool,
+    ) -> Operator:
+        forms = [for_simplices(form, self._dimension, coefficients) for form in forms]
+        assemble, known = class_of(self._inner).assemble_operator, {**coefficients, **self._shapes}
+        return assemble(self._inner, forms, spaces, known, reused)
+
+    def native(self, function: Coefficient) -> Any:
+        return self._inner.native(function)
+
+
+class PolytopeAssembler(MeshAssembler):
+    """Its cells are the polytopes. Those of one process may have simplices on others."""
+
+    def __init__(self, mesh: Mesh, polytopes: Polytopes, inner: Assembler) -> None:
+        self.mesh, self.linear_solver, cells = mesh, inner.linear_solver, inner.partition
+        self.simplices = SimplexAssembler(polytopes, inner)
+        grouping = SharedGrouping.of(cells, polytopes.division.owners[cells.owned, None])
+        matrices = cache(lambda degree: polytopes.restriction(degree)[cells.cells])
+        self.partition, self._embedding = (
+            grouping.groups,
+            FieldwiseEmbedding(cells, grouping, matrices),
+        )
+
+    def assemble(self, form: Form, coefficients: Coefficients) -> Array:
+        form, _, used = self.checked(form, coefficients)
+        values = self.simplices.assemble(form, self.restricted(used))
+        if form.trial is None:
+            return self._embedding.transposed_times(self._space(form.test), values)
+        return self._embedding.blocks(values, *form.arguments)
+
+    def assemble_operator(
+        self,
+        forms: Sequence[Form],
+        spaces: tuple[ProductSpace, ProductSpace],
+        coefficients: Coefficients,
+        reused: bool,
+    ) -> Operator:
+        used = {k: v for form in forms for k, v in self.checked(form, coefficients)[2].items()}
+        fine = self.simplices.assemble_operator(forms, spaces, self.restricted(used), reused)
+        return Projected(fine.shape, self.partition, fine, self._embedding, spaces)
+
+    def exterior_count(self) -> int:
+        return len(self.mesh.topology.exterior)
+
+    def native(self, function: Coefficient) -> Any:
+        """A finite element package gets the function on the simplices."""
+        result = self.simplices.native(self._restricted(function))
+        if not isinstance(result, MeshFunction):
+            return result
+        mesh = opened(self.mesh) if is_periodic(self.mesh) else self.mesh
+        return MeshFunction(mesh, self.partition.gather(function.values), function.degree)
+
+    def restricted(self, known: Coefficients) -> dict[str, Any]:
+        """Coefficients on the owned polytopes, as those on the owned simplices."""
+        # Sorted, since the processes must exchange them in one order.
+        return {name: self._restricted(known[name]) for name in sorted(known)}
+
+    def _restricted(self, given: Any) -> Any:
+        if not isinstance(given, Coefficient) or given.on_boundary:
+            return given
+        space = self._space(Field("", given.degree, given.vector))
+        values = self._embedding.times(space, given.values.reshape(-1, space.size).astype(float))
+        return evolve(given, values=values.reshape(-1, *given.values.shape[1:]))
+
+    def _space(self, field: Field) -> ProductSpace:
+        return ProductSpace(self.mesh.dimension, (field,))
