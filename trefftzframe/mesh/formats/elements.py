@@ -1,28 +1,55 @@
 """From numbered nodes and elements, as files list them, to a mesh."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import Factory, field, frozen
 
 from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.arguments import vertex_array
-from trefftzframe.mesh.description import Key, MeshDescription
+from trefftzframe.mesh.arguments import real_array, vertex_array
+from trefftzframe.mesh.description import Key, MeshDescription, in_plane
+from trefftzframe.mesh.division import by_length
 from trefftzframe.mesh.formats.text import damaged
 from trefftzframe.mesh.geometry import barycentric
+from trefftzframe.mesh.polytopes.curving import Elements, curved
+from trefftzframe.mesh.polytopes.dividing import divided, is_plane
 from trefftzframe.mesh.topology import label_rows
 from trefftzframe.runtime.errors import InputError
 
 
 @frozen(eq=False)
 class Block:
-    """Elements of one type: (n, nodes) node numbers, and (n,) the group of each."""
+    """Elements of one type.
+
+    Attributes:
+        nodes: (n, nodes) node numbers. The vertices come first, in VTK's order.
+        groups: (n,) the group of each element.
+        vertices: How many vertices each has; by default as many as a simplex.
+        positions: (nodes, d) where the nodes of a curved element lie in its cell of ``SHAPES``.
+            Simplices whose nodes are in VTK's order need none.
+        faces: For polyhedra, each one's faces as lists of node numbers. They replace ``nodes``.
+    """
 
     dimension: int
     degree: int
     nodes: Array
     groups: Array
+    vertices: int = field(default=Factory(lambda self: self.dimension + 1, takes_self=True))
+    positions: Array | None = None
+    faces: Sequence[Any] | None = None
+
+    @property
+    def is_simplex(self) -> bool:
+        return self.vertices == self.dimension + 1 and self.faces is None
+
+    @property
+    def reference(self) -> Array:
+        """``positions``, with its default."""
+        if self.positions is None:
+            return vtk_weights(self.dimension, self.degree)[:, 1:] / self.degree
+        return self.positions
 
 
 def unsupported(kind: str) -> InputError:
@@ -102,6 +129,82 @@ def rows_of(tags: Array, wanted: Array) -> Array:
     if missing.any():
         raise damaged(f"an element uses node {wanted[missing][0]}, which is not defined")
     return order[found]
+
+
+def mesh_of_blocks(
+    points: Array,
+    blocks: Sequence[Block],
+    boundaries: Mapping[Key, Any],
+    regions: Mapping[Key, Array],
+    order: Array | None = None,
+) -> MeshDescription:
+    """The mesh of elements of any shapes and degrees, without the points that are no vertices.
+
+    Args:
+        points: (n, 2 or 3) all nodes, used or not.
+        blocks: The cells, all of one dimension. Their groups are not used.
+        boundaries: For each name, the vertices of its facets: an array, or lists of any lengths.
+        regions: For each name, the numbers of its cells in the mesh.
+        order: (cells,) the row of each cell, counted through all blocks. By default they ascend.
+    """
+    blocks = [block for block in blocks if len(block.groups)]
+    d, counts = blocks[0].dimension, [len(block.groups) for block in blocks]
+    order = np.arange(sum(counts)) if order is None else order
+    tables = [
+        vertex_array("the cells", b.nodes if b.faces is None else _flat(b.faces), len(points))
+        for b in blocks
+    ]
+    corners = [
+        own if b.faces else own[:, : b.vertices] for b, own in zip(blocks, tables, strict=True)
+    ]
+    used = np.bincount(np.concatenate([own.ravel() for own in corners]), minlength=len(points)) > 0
+    numbers = np.cumsum(used) - 1
+    groups = {key: _facets(key, given, used, numbers) for key, given in boundaries.items()}
+    if len({block.vertices for block in blocks}) == 1 and not any(b.faces for b in blocks):
+        cells: Any = numbers[np.vstack(corners)[order]]
+    else:
+        cells = []
+        for block, own in zip(blocks, corners, strict=True):
+            faces = [[numbers[np.asarray(f, int)] for f in cell] for cell in block.faces or ()]
+            cells.extend(faces or numbers[own])
+        cells = [cells[row] for row in order.tolist()]
+    vertices = points[used]
+    if all(block.is_simplex for block in blocks):
+        plan = MeshDescription(vertices, cells, groups, None, regions)
+    else:
+        vertices = real_array("points", vertices)
+        plan = divided(
+            in_plane(vertices) if d == 2 else _in_space(vertices), cells, groups, regions
+        )
+    owners = np.split(np.argsort(order), np.cumsum(counts))
+    bent = [
+        Elements(own, block.vertices, block.degree, block.reference, points[table])
+        for block, table, own in zip(blocks, tables, owners, strict=False)
+        if block.degree > 1
+    ]
+    return curved(plan, bent) if bent else plan
+
+
+def _flat(polyhedra: Sequence[Any]) -> Array:
+    return np.concatenate([np.zeros(0, int), *(face for faces in polyhedra for face in faces)])
+
+
+def _in_space(points: Array) -> Array:
+    """Cells in 3D whose points lie in a plane would pass for polygons."""
+    if points.shape[1] != 3 or is_plane(points):
+        raise InputError("the cells in 3D are flat, as all points have one z: save all coordinates")
+    return points
+
+
+def _facets(key: Key, given: Any, used: Array, numbers: Array) -> Any:
+    """A group's facets with their new vertex numbers."""
+    parts = [vertex_array(f"boundary {key!r}", own, len(used)) for _, own in by_length(given)]
+    if not all(used[own].all() for own in parts):
+        raise InputError(
+            f"boundary {key!r} has facets that belong to no cell: remove them from the "
+            "group, or save the cells next to them too"
+        )
+    return numbers[parts[0]] if len(parts) == 1 else [f for own in parts for f in numbers[own]]
 
 
 def mesh_of_elements(

@@ -27,7 +27,7 @@ def divided(
         InputError: An argument is malformed, or a cell cannot be cut into simplices.
     """
     points, listed = checked_points(points), _Cells(cells)
-    if listed.lengths == {3} or (not listed.polyhedra and _is_plane(points)):
+    if listed.lengths == {3} or (not listed.polyhedra and is_plane(points)):
         points = in_plane(points)
     d = points.shape[1]
     if not listed.lengths or (listed.lengths == {d + 1} and not listed.polyhedra):
@@ -85,7 +85,7 @@ def _checked_lists(name: str, given: Any, vertices: int) -> list[tuple[Array, Ar
     raise InputError(f"{name} must hold lists of vertex numbers, not {given!r:.60}")
 
 
-def _is_plane(points: Array) -> bool:
+def is_plane(points: Array) -> bool:
     try:
         in_plane(points)
     except InputError:
