@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from trefftzframe.analysis import Theory
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, box_mesh
+from trefftzframe.mesh.division import outlines
 from trefftzframe.runtime.errors import require_integer
 
 __all__ = [
@@ -118,7 +119,7 @@ class Sample:
 
     def __repr__(self) -> str:
         """Code that makes the sample again."""
-        mesh = f"Mesh({self.mesh.points.tolist()}, {self.mesh.cells.tolist()})"
+        mesh = f"Mesh({self.mesh.points.tolist()}, {[cell.tolist() for cell in self.mesh.cells]})"
         return f"Sample({mesh}, {self.degree}, {self.viscosity}, {self.force}, {self.fields})"
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
@@ -126,7 +127,7 @@ class Sample:
 
 
 @st.composite
-def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
+def meshes(draw: st.DrawFn, dimension: int = 2, *, simplices: bool = True) -> Mesh:
     """A strategy for stretched, graded and jittered boxes of up to 18 triangles or 12 tetrahedra.
 
     They are numbered at random. The more they are graded from one corner, the less they are
@@ -134,9 +135,13 @@ def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
 
     Args:
         dimension: The space dimension, 2 or 3.
+        simplices: If false, the cells are quadrilaterals, or polygons of up to four triangles,
+            which need not be convex; in 3D they are hexahedra or prisms, with warped faces.
     """
     require_integer("dimension", dimension, 2, 3)
     choices: list[list[int]] = [[2, 1, 3]] * 2 if dimension == 2 else [[1, 2], [1], [1]]
+    if not simplices:  # a single cell has no jumps between cells
+        choices = [[2, 3]] * 2 if dimension == 2 else [[2], [1, 2], [1]]
     counts = [draw(st.sampled_from(choice)) for choice in choices]
     box, rng = box_mesh(counts), np.random.default_rng(draw(_SEEDS))
     # Hypothesis climbs in steps of one, so it can steer these integers.
@@ -148,7 +153,23 @@ def meshes(draw: st.DrawFn, dimension: int = 2) -> Mesh:
     distance = np.maximum(counts * box.points, 1).max(axis=1, keepdims=True)
     points *= steps ** (1 - share) * (distance / distance.max()) ** (share * steepest)
     order = rng.permutation(len(points))
-    return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
+    if simplices:
+        return Mesh(points[order], rng.permutation(np.argsort(order)[box.cells]))
+    cells: Any = box_mesh(counts, simplices=False).cells
+    if draw(st.booleans()):
+        halves = [0, 1, 2, 4, 5, 6], [0, 2, 3, 4, 6, 7]
+        cells = _merged(box, rng) if dimension == 2 else cells[:, halves].reshape(-1, 6)
+    return Mesh(points[order], [np.argsort(order)[cells[i]] for i in rng.permutation(len(cells))])
+
+
+def _merged(triangles: Mesh, rng: np.random.Generator) -> list[Array]:
+    """The vertices of polygons, each of which is a triangle with the neighbours that are left."""
+    labels = np.full(len(triangles.cells), -1)
+    for cell in rng.permutation(len(labels)):
+        if labels[cell] < 0:
+            around = np.append(triangles.topology.neighbours[cell], cell)
+            labels[around[(around >= 0) & (labels[around] < 0)]] = labels.max() + 1
+    return [np.array(outline) for (outline,) in outlines(triangles.cells, labels)]
 
 
 def degrees(dimension: int = 2) -> st.SearchStrategy[int]:
@@ -180,15 +201,18 @@ def forces() -> st.SearchStrategy[Waves]:
 
 
 @st.composite
-def samples(draw: st.DrawFn, dimension: int = 2, degree: int | None = None) -> Sample:
+def samples(
+    draw: st.DrawFn, dimension: int = 2, degree: int | None = None, *, simplices: bool = True
+) -> Sample:
     """A strategy for test cases, each a mesh, a degree, a viscosity, a force and three fields.
 
     Args:
         dimension: The space dimension, 2 or 3.
         degree: The degree of all samples; by default it is drawn too.
+        simplices: If false, the meshes have polygons or polyhedra; see :func:`meshes`.
     """
     three = st.lists(fields(), min_size=3, max_size=3, unique_by=lambda field: field.seed)
     data = draw(viscosities()), draw(forces()), tuple(draw(three))
     # Hypothesis steers the last choices first, and the bounds depend most on the mesh.
     degree = degree or draw(degrees(dimension))
-    return Sample(draw(meshes(dimension)), degree, *data)
+    return Sample(draw(meshes(dimension, simplices=simplices)), degree, *data)

@@ -107,7 +107,16 @@ def _mean_jumps(c: Calculus, p: Expression, q: Expression) -> Integral:
 
 
 def facet_diameters(mesh: Mesh, cells: Array) -> Array:
-    """(cells, d + 1) h_F for each facet of these cells."""
+    """(simplices, d + 1) h_F for each facet of some simplices.
+
+    A polytope may have tiny faces, so there it is the mean of the two cells' diameters.
+    """
+    if mesh._polytopes:
+        own, behind = (
+            mesh.geometry.diameters[mesh._plan.owners],
+            mesh._simplices.topology.neighbours[cells],
+        )
+        return (own[cells, None] + np.where(behind < 0, own[cells, None], own[behind])) / 2
     corners = mesh.geometry.corners[cells]
     lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3)
     on_facet = 1 - np.eye(mesh.dimension + 1)
@@ -117,9 +126,12 @@ def facet_diameters(mesh: Mesh, cells: Array) -> Array:
 def _facet_size_data(mesh: Mesh, cells: Array) -> dict[str, Coefficient]:
     """Two functions on the cells whose quotient is h_F on each facet.
 
-    They are sums of facet bubbles, each of which vanishes on the cell's other facets.
+    On simplices they are sums of facet bubbles, each of which vanishes on the cell's other facets.
     """
     d = mesh.dimension
+    if mesh._polytopes:
+        values = {"bubbles": np.ones(len(cells)), "sized_bubbles": mesh.geometry.diameters[cells]}
+        return {name: Coefficient.constant(own, d) for name, own in values.items()}
     points, weights = quadrature(d, 2 * d)
     bubbles = barycentric(points).prod(axis=1) / barycentric(points).T
     basis, sizes = bubbles * weights @ tabulate(d, points), facet_diameters(mesh, cells)

@@ -96,6 +96,7 @@ def check(
     examples: int | Sample = 10,
     seed: int = 0,
     shrink: bool = False,
+    simplices: bool = True,
 ) -> Report:
     """Test the paper's lemmas and theorems on a method, with generated meshes and data.
 
@@ -111,6 +112,7 @@ def check(
         examples: The number of samples; or one sample, such as a failure has printed.
         seed: Chooses the samples.
         shrink: Let Hypothesis simplify a counterexample, which can take minutes.
+        simplices: If false, the meshes have polygons or polyhedra, which the paper does not cover.
 
     Returns:
         How near each bound came to failing, and which properties did not apply.
@@ -164,7 +166,8 @@ def check(
     if isinstance(examples, Sample):
         run(examples)
     else:
-        drawn = samples(dimension, method.degree if isinstance(method, StandardDG) else None)
+        degree = method.degree if isinstance(method, StandardDG) else None
+        drawn = samples(dimension, degree, simplices=simplices)
         settings = hypothesis.settings(
             max_examples=examples,
             phases=[Phase.generate, Phase.target, *[Phase.shrink] * shrink],

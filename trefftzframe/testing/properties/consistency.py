@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from attrs import evolve
 
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.flow import NavierStokes, Velocity, discretise
@@ -11,7 +12,7 @@ from trefftzframe.forms.jacobians import defect_jacobians
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import times
 from trefftzframe.mesh import Mesh, MeshFunction
-from trefftzframe.mesh.topology import all_facets
+from trefftzframe.mesh.topology import Topology
 from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
 
 #: The relative error that two rules may have on a smooth integrand that is no polynomial.
@@ -26,10 +27,9 @@ def polynomial_flow_is_reproduced(trial: Trial) -> Iterator[Bound]:
     its weight there, then spoils the flow on the whole mesh.
     """
     mesh, flow = trial.sample.mesh, _Flow(trial)
-    corners = mesh.geometry.corners
-    cells = np.arange(corners[..., 0].size).reshape(len(corners), -1)
-    apart = Mesh(corners.reshape(cells.size, -1), cells, {"all": all_facets(cells)})
-    mapping, x = flow.discretised(mesh, MeshFunction(mesh, flow.force(apart), trial.method.degree))
+    mapping, x = flow.discretised(
+        mesh, MeshFunction(mesh, flow.force(_apart(mesh)), trial.method.degree)
+    )
     known, member = mapping.dg_form.coefficients_at(x), x[:, : mapping.space.size]
     forms = [
         form for form, _ in mapping.dg_form.active + mapping._discretisation.local_forms.active
@@ -46,6 +46,15 @@ def polynomial_flow_is_reproduced(trial: Trial) -> Iterator[Bound]:
     yield Bound(
         "the flow", _size(error / mapping.scales), tolerance * _size(member / mapping.scales)
     )
+
+
+def _apart(mesh: Mesh) -> Mesh:
+    """The same cells, each with vertices of its own."""
+    plan, count = mesh._plan, len(mesh._plan.points)
+    copies, cells = np.unique(plan.owners[:, None] * count + plan.cells, return_inverse=True)
+    topology = Topology.of(cells)
+    groups = {"all": topology.facet_vertices(topology.exterior)}
+    return Mesh._of(evolve(plan, points=plan.points[copies % count], cells=cells, groups=groups))
 
 
 class _Flow:

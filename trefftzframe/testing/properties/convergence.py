@@ -11,6 +11,7 @@ from trefftzframe.flow import NavierStokes, StandardDG, Velocity
 from trefftzframe.forms.polynomials import quadrature, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, MeshFunction
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.testing.properties.fixed_points import iterates
 from trefftzframe.testing.properties.trial import Bound, Trial, require_vector_tests
 from trefftzframe.testing.strategies import Waves
@@ -46,8 +47,12 @@ def local_defect_is_bounded(trial: Trial) -> Iterator[Bound]:
     star = np.hypot(root * norms.velocity_star(velocity), norms.pressure(pressure) / root)
 
     points, weights = quadrature(d, 4 * richer.degree)
-    measure = (np.abs(mesh.geometry.determinants)[:, None] * weights).ravel()
-    slopes = flow.gradient(*mesh.geometry.positions(points).reshape(-1, d).T).reshape(d * d, -1)
+    geometry, velocity = (
+        mesh._simplices.geometry,
+        MeshFunction(mesh, velocity, richer.degree)._on_simplices.values,
+    )
+    measure = (np.abs(geometry.determinants)[:, None] * weights).ravel()
+    slopes = flow.gradient(*geometry.positions(points).reshape(-1, d).T).reshape(d * d, -1)
     errors = (velocity @ tabulate(richer.degree, points).T).swapaxes(0, 1).reshape(d, -1)
     l4 = [(measure @ np.square(values).sum(axis=0) ** 2) ** 0.25 for values in (slopes, errors)]
 
@@ -141,8 +146,10 @@ class ExactFlow:
 
 
 def _shrunk(mesh: Mesh, size: float) -> Mesh:
-    points = mesh.points / np.ptp(mesh.points, axis=0).max()
-    return Mesh(size * (points - points.mean(axis=0)), mesh.cells)
+    plan = mesh._plan
+    points = plan.points / np.ptp(plan.points, axis=0).max()
+    points = size * (points - points.mean(axis=0))
+    return Mesh._of(MeshDescription(points, plan.cells, division=plan.division))
 
 
 def _constrained(theory: Theory) -> Theory:
