@@ -33,6 +33,12 @@ class Division:
     faces: Array
     standard: Array
 
+    @classmethod
+    def of_lone_simplices(cls, count: int, vertices: int) -> "Division":
+        """That in which each simplex is a cell."""
+        places = np.tile(np.arange(vertices), (count, 1))
+        return cls(np.arange(count), places, places.copy(), np.ones(count, dtype=bool))
+
     @property
     def count(self) -> int:
         """The number of polytopes."""

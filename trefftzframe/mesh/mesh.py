@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh import checks, cutting, naming, periods, subdivision
+from trefftzframe.mesh import agglomeration, checks, cutting, naming, periods, subdivision
 from trefftzframe.mesh.arguments import freeze
 from trefftzframe.mesh.boundaries import BoundaryKey, Groups
 from trefftzframe.mesh.description import MeshDescription, Side, by_name
@@ -306,6 +306,32 @@ class Mesh:
         It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
         """
         return Mesh._of(subdivision.refined(self._plan))
+
+    def agglomerated(self, labels: ArrayLike | int) -> "Mesh":
+        """Return the mesh with its cells merged into larger polygons or polyhedra.
+
+        It keeps the boundary exactly, curved or ragged, and all names, regions and periodic joins.
+        A new cell is connected through facets, and may have holes. It crosses no region's border,
+        no interior group, no thin wall and no period.
+
+        Args:
+            labels: A whole number for each cell. Cells with the same one are merged, and the new
+                cells follow the order of their labels. Or the number of cells wanted: METIS then
+                finds compact ones with about equal numbers of old cells, the same in every run.
+
+        Raises:
+            InputError: The labels are malformed, a new cell would break the rules above, or the
+                mesh cannot have that number of cells.
+
+        Example:
+            >>> import trefftzframe as tf
+            >>> tf.box_mesh((2, 1)).agglomerated([0, 0, 1, 1])
+            <Mesh: 2 quadrilaterals; boundaries 'left', 'right', 'bottom', 'top'>
+            >>> len(tf.box_mesh((16, 16)).agglomerated(20).cells)
+            20
+        """
+        given = self._plan, self._outline, self._simplices.geometry, self._groups
+        return Mesh._of(agglomeration.agglomerated(*given, labels))
 
     def locate(
         self, points: ArrayLike, *, strict: bool = True, nearest: bool = False
