@@ -14,6 +14,7 @@ import traceback
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from attrs import evolve, frozen
@@ -28,6 +29,8 @@ from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.runtime.launch import rank_and_size
 from trefftzframe.runtime.processes import collect
 from trefftzframe.studies import sweep
+
+polytopes = SimpleNamespace(**runpy.run_path(Path(__file__).parents[1] / "polytopes.py"))
 
 METHOD = tf.EmbeddedTrefftz(3)
 DRIVERS = sorted(set(fixedpoint.__all__) - {"Driver", "Step"})
@@ -120,6 +123,21 @@ def with_multigrid(problem, method, driver=None):
     return evolve(solution, history=(float(f"{solution.history[0]:.5g}"),))
 
 
+POLYTOPES = {
+    "quadrilaterals": lambda: polytopes.shaken(3),
+    "Voronoi cells": lambda: polytopes.voronoi(3),
+    "curved agglomerates": lambda: box(4, 4, degree=2).agglomerated(5),
+    "one polygon": lambda: box(2, 2).agglomerated(1),
+    "hexahedra": lambda: polytopes.shaken(2, 3),
+    "prisms": lambda: polytopes.shaken(2, 3, prisms=True),
+}
+
+
+def on_polytopes(make):
+    mesh = make()
+    return solve(closed(mesh), tf.EmbeddedTrefftz(5 - mesh.dimension))
+
+
 def with_all_conditions():
     boundary = {"top": tf.Velocity((1, 0)), "bottom": tf.Slip(), ("left", "right"): tf.Pressure(1)}
     return solve(
@@ -161,6 +179,8 @@ SOLVES = {
     "multigrid, two cells": lambda: with_multigrid(
         closed(box(1, 1)), variants.Brinkman(3, reaction=9), tf.Picard()
     ),
+    **{name: partial(on_polytopes, make) for name, make in POLYTOPES.items()},
+    "multigrid, polygons": lambda: with_multigrid(channel(polytopes.voronoi(4)), METHOD),
     "all conditions": with_all_conditions,
     "a third field": with_a_third_field,
     "another solver": lambda: with_options(
@@ -354,7 +374,7 @@ PAIR_ONLY |= {
     "all conditions",
     "a third field",
 }
-PAIR_ONLY |= {"multigrid"}
+PAIR_ONLY |= {"multigrid", "multigrid, polygons", *POLYTOPES}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
     1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"],
