@@ -65,7 +65,7 @@ def agglomerated(
 
 
 def shared_facets(outline: Topology, geometry: Geometry) -> tuple[Array, Array, Array]:
-    """The vertices (n, d) of each interior facet, its simplices (n, 2), and (d − 1)! its measure."""
+    """Each interior facet's vertices (n, d), its simplices (n, 2), and (d − 1)! its measure."""
     facets = np.argwhere(outline.neighbours > np.arange(len(outline.corners))[:, None])
     cells, sides = facets.T
     slopes = np.linalg.norm(barycentric_gradients(geometry.edges), axis=2)

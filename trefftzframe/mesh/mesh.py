@@ -17,6 +17,7 @@ from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx
 from trefftzframe.mesh.formats.live_netgen import from_netgen
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.locate import Locator
+from trefftzframe.mesh.polytopes import refining
 from trefftzframe.mesh.polytopes.cells import Polytopes
 from trefftzframe.mesh.polytopes.dividing import divided
 from trefftzframe.mesh.polytopes.shapes import counted
@@ -301,11 +302,17 @@ class Mesh:
         return Mesh._of(evolve(self._plan, groups=groups))
 
     def refined(self) -> "Mesh":
-        """Return the uniform refinement: each triangle is split into 4, or each tetrahedron into 8.
+        """Return the uniform refinement, which halves the size of each cell.
+
+        A triangle or a quadrilateral gives 4 of its kind, and a tetrahedron, a prism or a
+        hexahedron 8. A pyramid gives 6 pyramids and 4 tetrahedra. Any other cell, one with hanging
+        nodes, or a badly twisted one, gives about 4 or 8 compact polygons or polyhedra. The new
+        cells follow the order of the old ones.
 
         It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
         """
-        return Mesh._of(subdivision.refined(self._plan))
+        refine = refining.refined if self._polytopes else subdivision.refined
+        return Mesh._of(refine(self._plan))
 
     def agglomerated(self, labels: ArrayLike | int) -> "Mesh":
         """Return the mesh with its cells merged into larger polygons or polyhedra.

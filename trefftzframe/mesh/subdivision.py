@@ -26,19 +26,29 @@ CHILDREN = {
 }
 # Orders of a tetrahedron's vertices that put each inner diagonal in the place of Bey's, 02 to 13.
 TURNS = np.array([(0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3)])
+#: The patterns of a simplex's children, for each dimension.
+PATTERNS = {2: CHILDREN[2][None], 3: TURNS[:, CHILDREN[3]]}
 
 
 def refined(plan: MeshDescription) -> MeshDescription:
     """Each cell as 2^d, at the midpoints of its edges."""
+    return halved(plan, PATTERNS[plan.dimension], diagonals(plan).argmin(axis=1))
+
+
+def diagonals(plan: MeshDescription) -> Array:
+    """(cells, patterns) the lengths of the inner edges. The shortest keeps the shapes sound."""
+    if plan.dimension == 2:
+        return np.zeros((len(plan.cells), 1))
+    vectors = np.array([1, -1, 1, -1]) @ plan.points[plan.cells[:, TURNS]]
+    return np.linalg.norm(vectors, axis=2) * (1 + 1e-6 * np.arange(3))  # Bey's wins a tie
+
+
+def halved(plan: MeshDescription, patterns: Array, choice: Array) -> MeshDescription:
+    """Each simplex replaced by the children ``patterns[choice]``, in turn and with no division."""
     d, count, vertices = plan.dimension, len(plan.cells), len(plan.points)
     require_cell_count(count * 2**d)
     edges = np.sort(plan.cells[:, [*combinations(range(d + 1), 2)]], axis=2).reshape(-1, 2)
     edges = edges[np.unique(label_rows(edges), return_index=True)[1]]
-    patterns, choice = CHILDREN[d][None], np.zeros(count, dtype=int)
-    if d == 3:  # the shortest diagonal keeps the shapes from degenerating; Bey's wins a tie
-        diagonals = np.array([1, -1, 1, -1]) @ plan.points[plan.cells[:, TURNS]]
-        lengths = np.linalg.norm(diagonals, axis=2) * (1 + 1e-6 * np.arange(3))
-        patterns, choice = TURNS[:, CHILDREN[d]], lengths.argmin(axis=1)
     ends = [plan.cells[np.arange(count)[:, None, None, None], patterns[choice]]]
     ends += [facets[:, CHILDREN[d - 1]] for facets in plan.groups.values()]
     pairs = np.sort(np.vstack([part.reshape(-1, 2) for part in ends]), axis=1)

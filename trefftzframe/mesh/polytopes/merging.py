@@ -23,14 +23,29 @@ def merged(plan: MeshDescription, labels: Array) -> MeshDescription:
     places, faces, standard = old.places[order], old.faces[order], old.standard[order]
     joined, width = np.bincount(labels)[owners] > 1, plan.dimension + 1
     if joined.any():
-        cells, own = plan.cells[joined], owners[joined]
-        facets = label_rows(np.column_stack([own.repeat(width), np.sort(all_facets(cells))]))
-        outer = (np.bincount(facets)[facets] == 1).reshape(-1, width)
         names = np.column_stack([old.owners[order][joined].repeat(width), faces[joined].ravel()])
+        outer = on_surface(plan.cells[joined], owners[joined])
         faces[joined] = np.where(outer, label_rows(names).reshape(-1, width), -1)
-        listed = _in_turn if plan.dimension == 2 else _ascending
-        places[joined], standard[joined] = listed(plan.points, cells, own, outer)
-    return evolve(plan, division=Division(owners, places, faces, standard))
+    return relisted(evolve(plan, division=Division(owners, places, faces, standard)), joined)
+
+
+def on_surface(cells: Array, owners: Array) -> Array:
+    """(simplices, d + 1) whether the facet opposite each vertex bounds the simplex's polytope."""
+    width = cells.shape[1]
+    facets = label_rows(np.column_stack([owners.repeat(width), np.sort(all_facets(cells))]))
+    return (np.bincount(facets)[facets] == 1).reshape(-1, width)
+
+
+def relisted(plan: MeshDescription, chosen: Array) -> MeshDescription:
+    """Let some polytopes list all vertices on their faces. ``chosen`` marks their simplices."""
+    if plan.division is None or not chosen.any():
+        return plan
+    old, listed = plan.division, _in_turn if plan.dimension == 2 else _ascending
+    places, standard = old.places.copy(), old.standard.copy()
+    places[chosen], standard[chosen] = listed(
+        plan.points, plan.cells[chosen], old.owners[chosen], old.faces[chosen] >= 0
+    )
+    return evolve(plan, division=evolve(old, places=places, standard=standard))
 
 
 def _ascending(points: Array, cells: Array, owners: Array, outer: Array) -> tuple[Array, Array]:

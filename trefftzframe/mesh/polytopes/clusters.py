@@ -1,0 +1,109 @@
+"""Sorts the simplices of each polytope into about 2^d compact, connected groups."""
+
+from itertools import product
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.transform import Rotation
+
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.periods import OBLIQUE
+from trefftzframe.mesh.topology import all_facets, label_rows
+
+#: A piece with less than this part of a group's fair share joins a neighbour.
+SMALL = 0.3
+#: The turns of the first guess, as rotation vectors, and the steps that improve each guess.
+TURNS = {
+    2: [(0, 0, angle) for angle in np.arange(4) * np.pi / 8],
+    3: [(0, 0, 0), *(np.eye(3) * np.pi / 4), (0.5, 0.5, 0.5)],
+}
+STEPS = 4
+#: A cell that is this much longer than wide is cut as if it were round.
+STRETCHED = 5
+
+
+def clusters(points: Array, cells: Array, owners: Array) -> Array:
+    """A label for each simplex. The polytopes ``owners`` ascend, and share no label."""
+    d, owners = points.shape[1], np.unique(owners, return_inverse=True)[1]
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    corners = points[cells] - points[cells[starts, :1]][owners]
+    shares = np.abs(np.linalg.det(np.diff(corners, axis=1)))
+    shares /= np.bincount(owners, shares)[owners]
+    corners -= np.add.reduceat(shares[:, None] * corners.mean(axis=1), starts)[owners, None]
+    sums = corners.sum(axis=1, keepdims=True)
+    moments = shares[:, None, None] * (corners.mT @ corners + sums.mT @ sums)
+    spreads, axes = np.linalg.eigh(np.add.reduceat(moments, starts) / ((d + 1) * (d + 2)))
+    spreads = np.sqrt(spreads.clip(min=1e-15 * spreads[:, -1:]))
+    # A slight stretch is evened out, lest it grow. A strong one is meant, and is passed on.
+    units = np.where(STRETCHED * spreads < spreads[:, -1:], spreads, spreads[:, -1:])
+    corners = corners @ (axes / units[:, None] @ axes.mT)[owners]
+    shapes = axes * (spreads / units)[:, None] @ axes.mT
+    labels = components(cells, owners * 2**d + _by_means(corners, shares, owners, shapes))
+    return _without_crumbs(corners, cells, owners, labels, shares * 2**d)
+
+
+def components(cells: Array, labels: Array) -> Array:
+    """New labels from 0, for the pieces in which facets connect simplices with one label."""
+    pairs = _twins(cells, labels) // cells.shape[1]
+    return _connected(pairs, len(cells))
+
+
+def _twins(cells: Array, labels: Array) -> Array:
+    """(2, n) rows of ``all_facets(cells)`` that are one facet, between equal labels."""
+    rows = np.column_stack([labels.repeat(cells.shape[1]), all_facets(np.sort(cells))])
+    order = np.argsort(facets := label_rows(rows), kind="stable")
+    first = np.flatnonzero(np.diff(facets[order]) == 0)
+    return np.array([order[first], order[first + 1]])
+
+
+def _connected(pairs: Array, count: int) -> Array:
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.intp)
+
+
+def _by_means(corners: Array, shares: Array, owners: Array, shapes: Array) -> Array:
+    """Each simplex's group from 0 to 2^d − 1, by Lloyd's method from several sets of orthants."""
+    d = corners.shape[2]
+    # Round-off must not decide a tie.
+    centres = corners.mean(axis=1) + 1e-7 * OBLIQUE[:d]
+    orthants = np.array([*product((-1, 1), repeat=d)]) * 0.8
+    best, least = np.zeros(len(owners), dtype=np.intp), np.full(len(shapes), np.inf)
+    for turn in Rotation.from_rotvec(TURNS[d]).as_matrix()[:, :d, :d]:
+        means = orthants @ turn @ shapes
+        for _ in range(STEPS):
+            nearness = 2 * np.einsum("sgi,si->sg", means[owners], centres)
+            groups = (nearness - np.vecdot(means, means)[owners]).argmax(axis=1)
+            keys = owners * 2**d + groups
+            sizes = np.bincount(keys, shares, means.size // d).reshape(-1, 2**d)
+            for axis, own in enumerate((corners.mean(axis=1) * shares[:, None]).T):
+                sums = np.bincount(keys, own, sizes.size).reshape(sizes.shape)
+                np.divide(sums, sizes, out=means[..., axis], where=sizes > 0)
+        # The fourth power weighs the far corners, which make the diameter.
+        offsets = corners - means[owners, groups, None]
+        costs = np.bincount(owners, shares * (np.vecdot(offsets, offsets) ** 2).sum(axis=1))
+        better = costs < least * (1 - 1e-6)
+        best, least = np.where(better[owners], groups, best), np.where(better, costs, least)
+    return best
+
+
+def _without_crumbs(
+    corners: Array, cells: Array, owners: Array, labels: Array, sizes: Array
+) -> Array:
+    """Let each small piece join the larger neighbour with which it shares most of its surface."""
+    twins, width = _twins(cells, owners), cells.shape[1]
+    slots = all_facets(np.argsort(cells))[twins[0]]
+    edges = np.diff(corners[twins[0, :, None] // width, slots], axis=1)
+    areas = np.tile(np.sqrt(np.abs(np.linalg.det(edges @ edges.mT))), 2)
+    sides = np.hstack([twins, twins[::-1]]) // width
+    while True:
+        totals, (own, other) = np.bincount(labels, sizes), labels[sides]
+        ranks = np.argsort(np.argsort(totals.round(9), kind="stable"))
+        moves = (totals[own] < SMALL) & (ranks[own] < ranks[other])
+        if not moves.any():
+            return labels
+        pairs, which = np.unique(own[moves] * len(totals) + other[moves], return_inverse=True)
+        own, other = np.divmod(pairs, len(totals))
+        order = np.lexsort((-np.bincount(which, areas[moves]).round(9), own))
+        chosen = order[np.diff(own[order], prepend=-1) > 0]
+        labels = _connected(np.array([own[chosen], other[chosen]]), len(totals))[labels]
