@@ -105,7 +105,7 @@ FAULTS = {
     "no solution file": lambda path: path.write_text("$MeshFormat"),
     "Solution.save wrote": lambda path: np.savez(path, x=[1]),
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-99]),
-    "format 3, .* upgrade": lambda path: rewrite(path, {"format": 3}, velocity=None),
+    "format 4, .* upgrade": lambda path: rewrite(path, {"format": 4}, velocity=None),
     "'nodes' is missing": lambda path: rewrite(path, nodes=None),
     "allow_pickle": lambda path: rewrite(path, history=np.array([{}])),
     "'velocity' is no float array": lambda path: rewrite(path, {"velocity_degree": 3}),

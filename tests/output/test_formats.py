@@ -46,3 +46,23 @@ def test_other_fields_of_format_2_open_on_their_periodic_mesh():
     solution = load_solution(DATA / "format-2-fields.npz")
     assert list(solution.mesh.boundaries) == ["bottom", "top"]
     assert solution.fields["u"]((0.3, 0.4)) == pytest.approx(0.923116040043, rel=1e-10)
+
+
+def test_curved_polygons_of_format_3_open_with_the_values_that_were_saved():
+    solution, points = load_solution(DATA / "format-3.npz"), [(0.3, 0.8), (0.2, 0.3)]
+    mesh = solution.mesh
+    assert ([*map(len, mesh.cells)], mesh.regions["fluid"].tolist()) == ([14, 3, 5], [0, 1, 2])
+    assert mesh.geometry.volumes == pytest.approx([0.66565872305, 0.053643649489, 0.162568402247])
+    velocities = [0.509926803222, 0.948289279355, 1.427850620295, 0.021277221588]
+    assert solution.velocity(points).ravel() == pytest.approx(velocities, rel=1e-10)
+    assert solution.pressure(points) == pytest.approx([71.1216105509, 275.011995510], rel=1e-10)
+    assert solution.force("top") == pytest.approx([19.1535795029, 72.7526929079], rel=1e-10)
+    assert solution.torque("top") == pytest.approx(8.61619383289, rel=1e-10)
+
+
+def test_solids_of_format_3_open_with_the_values_that_were_saved():
+    solution = load_solution(DATA / "format-3-solids.npz")
+    assert repr(solution.mesh).startswith("<Mesh: 1 pyramid, 1 hexahedron;")
+    velocity = [0.56282940051, 0.126512901132, 0.780075987513]
+    assert solution.velocity((1.3, 0.6, 0.5)) == pytest.approx(velocity, rel=1e-10)
+    assert solution.pressure((0.3, 0.8, 0.1)) == pytest.approx(1.081149861924, rel=1e-10)

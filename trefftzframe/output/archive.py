@@ -18,11 +18,13 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import as_path
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.storage import packed, unpacked
+from trefftzframe.mesh.storage import POLYTOPES, packed, unpacked
 from trefftzframe.output.files import PathLike, write_atomically
 from trefftzframe.runtime.errors import InputError, require_integer
 
-FORMAT = 2
+FORMAT = 3
+#: What a file of that format may need its reader to know. A file that needs nothing has format 2.
+KNOWN = (POLYTOPES,)
 CONTENT = "trefftzframe solution"
 FOREIGN = "this is no solution file: give one that Solution.save wrote"
 #: The names that NumPy and this module keep for themselves.
@@ -35,14 +37,15 @@ def write_archive(
     entries: Mapping[str, Any],
     more: Mapping[str, Any],
 ) -> None:
-    """Write the current format. ``more`` holds arrays, and functions that are no fields."""
+    """Write the oldest format that serves. ``more`` holds arrays, and functions besides fields."""
     header, arrays = packed(next(iter(fields.values())).mesh)
     taken = {*_RESERVED, *arrays, *more}
     keys = {
         name: name if re.fullmatch("[a-z]+", name) and name not in taken else f"field_{number}"
         for number, name in enumerate(fields)
     }
-    header = {"content": CONTENT, "format": FORMAT, **header, **entries, "fields": keys}
+    version = FORMAT if "needs" in header else 2
+    header = {"content": CONTENT, "format": version, **header, **entries, "fields": keys}
     stored: dict[str, Any] = {**arrays, **more, **{keys[name]: f for name, f in fields.items()}}
     for key, value in stored.items():
         if isinstance(value, MeshFunction):
@@ -135,6 +138,12 @@ def _require_known(header: Any) -> None:
         raise InputError(
             f"the file has format {header['format']}, but this version reads up to format "
             f"{FORMAT}: upgrade trefftzframe"
+        )
+    if not isinstance(needs := header.get("needs", []), list):
+        raise damaged("'needs' is no list")
+    if unknown := [need for need in needs if need not in KNOWN]:
+        raise InputError(
+            f"the file has {unknown[0]!r:.60}, which this version cannot read: upgrade trefftzframe"
         )
 
 
