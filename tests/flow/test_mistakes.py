@@ -34,9 +34,9 @@ def two_boxes():
         ("cut short", gmsh_text()[:-30]),
         ("empty", ""),
         ("known format", "solid part"),
-        ("quadrilaterals", gmsh_text(elements=["3 2 9 1 1 2 3 4"])),
+        ("crosses", gmsh_text(elements=["3 2 9 1 1 2 4 3"], names=[])),
     ],
-    ids=["cut", "empty", "foreign", "quadrilaterals"],
+    ids=["cut", "empty", "foreign", "crossed"],
 )
 def test_files(tmp_path, message, text):
     (tmp_path / "my.msh").write_text(text)

@@ -1,10 +1,10 @@
 """From numbered nodes and elements, as files list them, to a mesh."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import Factory, field, frozen
+from attrs import Factory, evolve, field, frozen
 
 from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
@@ -45,6 +45,10 @@ class Block:
         return self.vertices == self.dimension + 1 and self.faces is None
 
     @property
+    def corners(self) -> Array:
+        return self.nodes[:, : self.vertices]
+
+    @property
     def reference(self) -> Array:
         """``positions``, with its default."""
         if self.positions is None:
@@ -58,6 +62,24 @@ def unsupported(kind: str) -> InputError:
         f"the mesh has {kind}, but only triangles and tetrahedra are supported: "
         "mesh the domain with those alone"
     )
+
+
+def by_type(blocks: Sequence[Block]) -> Iterator[tuple[Array, Block]]:
+    """One block for each type, with its elements' rows, counted through the given blocks."""
+    types = [(b.dimension, b.degree, b.vertices, b.nodes.shape[1]) for b in blocks]
+    labels = {own: label for label, own in enumerate(dict.fromkeys(types))}
+    of_rows = np.repeat([labels[own] for own in types], [len(b.nodes) for b in blocks])
+    for kind, label in labels.items():
+        same = [block for block, own in zip(blocks, types, strict=True) if own == kind]
+        nodes, groups = np.vstack([b.nodes for b in same]), np.hstack([b.groups for b in same])
+        yield np.flatnonzero(of_rows == label), evolve(same[0], nodes=nodes, groups=groups)
+
+
+def padded(facets: Sequence[Block], least: int) -> Array:
+    """(n, m) the vertices of all facets. Among quadrilaterals, a triangle repeats its last one."""
+    width = max([least, *(block.vertices for block in facets)])
+    parts = [block.nodes[:, np.arange(width).clip(max=block.vertices - 1)] for block in facets]
+    return np.vstack([np.zeros((0, width), dtype=int), *parts])
 
 
 def leading_run(numbers: Array, width: int, header: slice) -> Array:

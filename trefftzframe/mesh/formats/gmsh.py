@@ -7,18 +7,20 @@ only some elements are in a physical group.
 import re
 
 import numpy as np
+from attrs import evolve
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.formats import skfem
 from trefftzframe.mesh.formats.elements import (
     Block,
+    by_type,
     first_listing,
-    mesh_of_elements,
+    mesh_of_blocks,
+    padded,
     rows_of,
 )
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile
-from trefftzframe.mesh.formats.gmsh_types import node_weights
 from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2, nodes_4
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name
@@ -38,26 +40,22 @@ def read_gmsh(data: bytes) -> MeshDescription:
     dimension = max((block.dimension for block in blocks), default=0)
     if dimension < 2:
         raise InputError(
-            "the file has no triangles or tetrahedra: mesh the domain and put it in a Physical "
+            "the file has no cells in 2D or 3D: mesh the domain and put it in a Physical "
             "Surface or Physical Volume, since Gmsh saves only the elements of physical groups"
         )
-    degrees = {block.degree for block in blocks if block.dimension == dimension}
-    if len(degrees) > 1:
-        raise InputError(f"the cells have the degrees {sorted(degrees)}: give them all one order")
-    cells, regions = _gather(blocks, dimension, None)
-    facets, groups = _gather(blocks, dimension - 1, dimension)
-    names = _names(file, dimension - 1)
-    listed = rows_of(tags, cells)
-    kept = first_listing(listed, regions)
-    elements, numbers = listed[kept], np.arange(len(listed))
-    if not kept.all():
-        numbers = find_rows(np.sort(elements, axis=1), np.sort(listed, axis=1))
+    listed = [block for block in blocks if block.dimension == dimension]
+    sides = [block for block in blocks if block.dimension == dimension - 1]
+    regions, groups = (_groups(own) for own in (listed, sides))
+    cells, order, numbers = _cells(listed, tags)
     rows = np.concatenate([np.full(len(b.nodes), b.dimension == dimension) for b in blocks])
+    first = np.unique(numbers, return_index=True)[1] if len(order) < len(numbers) else numbers
     data_on_cells = {
-        name: values[rows][kept] for name, values in file.element_data(skfem.PREFIX, len(rows))
+        name: values[rows][first] for name, values in file.element_data(skfem.PREFIX, len(rows))
     }
-    marked_facets, marked_cells = skfem.decoded(data_on_cells, elements[:, : dimension + 1])
-    boundaries = named_groups(rows_of(tags, facets[groups != 0]), groups[groups != 0], names)
+    marked_facets, marked_cells = skfem.decoded(data_on_cells, cells[0].corners, dimension)
+    names = _names(file, dimension - 1)
+    facets = rows_of(tags, padded(sides, dimension)[groups != 0])
+    boundaries = named_groups(facets, groups[groups != 0], names)
     parts = named_groups(numbers[regions != 0], regions[regions != 0], _names(file, dimension))
     boundaries, parts = boundaries | marked_facets, parts | marked_cells
     if names and not groups.any() and not regions.any():
@@ -69,17 +67,32 @@ def read_gmsh(data: bytes) -> MeshDescription:
         warn_of_lost_names(
             [n for d in range(4) for n in _names(file, d).values()], boundaries, parts
         )
-    weights = node_weights(dimension, degrees.pop())
-    return mesh_of_elements(points, elements, weights, boundaries, parts)
+    return mesh_of_blocks(points, cells, boundaries, parts, order)
 
 
-def _gather(blocks: list[Block], dimension: int, width: int | None) -> tuple[Array, Array]:
-    """The first ``width`` nodes and the group of all elements of one dimension."""
-    chosen = [block for block in blocks if block.dimension == dimension]
-    if not chosen:
-        return np.zeros((0, dimension + 1), dtype=int), np.zeros(0, dtype=int)
-    nodes = np.vstack([block.nodes[:, :width] for block in chosen])
-    return nodes, np.concatenate([block.groups for block in chosen])
+def _groups(blocks: list[Block]) -> Array:
+    return np.concatenate([np.zeros(0, dtype=int), *(block.groups for block in blocks)])
+
+
+def _cells(listed: list[Block], tags: Array) -> tuple[list[Block], Array, Array]:
+    """A cell is listed once for each of its groups.
+
+    Returns:
+        One block for each type, with rows of the points; the row of each cell, counted through
+        those; and the cell of each listed element.
+    """
+    blocks, places, firsts = [], [], np.zeros(len(_groups(listed)), dtype=int)
+    for rows, block in by_type(listed):
+        nodes = rows_of(tags, block.nodes)
+        kept = first_listing(nodes, block.groups)
+        firsts[rows] = rows
+        if not kept.all():
+            found = find_rows(np.sort(nodes[kept], axis=1), np.sort(nodes[~kept], axis=1))
+            firsts[rows[~kept]] = rows[kept][found]
+        blocks.append(evolve(block, nodes=nodes[kept], groups=block.groups[kept]))
+        places.append(rows[kept])
+    numbers = np.cumsum(firsts == np.arange(len(firsts))) - 1
+    return blocks, np.argsort(np.concatenate(places), kind="stable"), numbers[firsts]
 
 
 def _names(file: GmshFile, dimension: int) -> dict[int, str]:

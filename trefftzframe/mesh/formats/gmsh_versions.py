@@ -7,7 +7,7 @@ import numpy as np
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import Block, leading_run
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile, Section
-from trefftzframe.mesh.formats.gmsh_types import simplex
+from trefftzframe.mesh.formats.gmsh_types import element_type
 from trefftzframe.mesh.formats.text import damaged
 
 
@@ -26,15 +26,15 @@ def blocks_2(file: GmshFile) -> Iterator[Block]:
     numbers = section.rest()
     while left > 0 and len(numbers) >= 3:
         first, second, tags = numbers[:3].tolist()
-        element_type, batch = (first, second) if file.types else (second, 1)
-        dimension, degree, size = simplex(element_type)
+        kind, batch = (element_type(first), second) if file.types else (element_type(second), 1)
+        size = len(kind.positions)
         width = 3 + batch * (1 + tags + size) if file.types else 3 + tags + size
         if tags < 0 or batch < 0 or width > len(numbers):
             break
         run = leading_run(numbers, width, slice(0 if file.types else 1, 3))
         rows = run[:, 3:].reshape(-1, 1 + tags + size)[:, 1:] if file.types else run[:, 3:]
         groups = np.abs(rows[:, 0]) if tags else np.zeros(len(rows), dtype=int)
-        yield Block(dimension, degree, rows[:, tags:], groups)
+        yield kind.block(rows[:, tags:], groups)
         numbers, left = numbers[run.size :], left - len(rows)
     if left or len(numbers):
         raise damaged("$Elements does not hold what it announces")
@@ -63,11 +63,11 @@ def blocks_4(file: GmshFile) -> Iterator[Block]:
             entities.update(_entities(file.section(name), partitioned=name != "Entities"))
     section = file.section("Elements")
     for _ in range(section.take("size", 4)[0]):
-        _, entity, element_type = section.take("int", 3).tolist()
-        dimension, degree, size = simplex(element_type)
-        nodes = section.table("size", section.one("size"), 1 + size)[:, 1:]
-        for group in sorted(entities.get((dimension, entity)) or {0}):
-            yield Block(dimension, degree, nodes, np.broadcast_to(group, len(nodes)))
+        _, entity, number = section.take("int", 3).tolist()
+        kind = element_type(number)
+        nodes = section.table("size", section.one("size"), 1 + len(kind.positions))[:, 1:]
+        for group in sorted(entities.get((kind.dimension, entity)) or {0}):
+            yield kind.block(nodes, np.broadcast_to(group, len(nodes)))
     section.finish()
 
 

@@ -6,24 +6,40 @@ import numpy as np
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.description import Key
+from trefftzframe.runtime.errors import InputError
 
 PREFIX = "skfem:"
-#: The vertices of the facet that each bit of a boundary's value stands for.
-FACETS: dict[int, list[tuple[int, ...]]] = {
-    3: [(0, 1), (1, 2), (0, 2)],
-    4: [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)],
+#: By dimension and number of vertices, the facet that each bit of a boundary's value stands for.
+FACETS = {
+    (2, 3): "01 12 02",
+    (2, 4): "01 12 23 03",
+    (3, 4): "012 013 023 123",
+    (3, 6): "0143 1254 0253 0122 3455",
+    (3, 8): "0473 0321 0154 3762 4567 1265",
 }
 
 
-def decoded(data: Mapping[str, Array], cells: Array) -> tuple[dict[Key, Array], dict[Key, Array]]:
-    """The groups of facets and the regions, from integers (cells,) and vertices (cells, d + 1)."""
+def decoded(
+    data: Mapping[str, Array], cells: Array, dimension: int | None = None
+) -> tuple[dict[Key, Array], dict[Key, Array]]:
+    """The groups of facets and the regions.
+
+    Args:
+        data: Integers (cells,) by name.
+        cells: (cells, vertices) those of one shape, as scikit-fem has no mixed meshes.
+        dimension: That of the cells; by default they are simplices.
+    """
+    shape = dimension or cells.shape[1] - 1, cells.shape[1]
+    facets = [[*map(int, facet)] for facet in FACETS.get(shape, "").split()]
     groups: dict[Key, Array] = {}
     regions: dict[Key, Array] = {}
     for label, values in data.items():
         kind, name = label[: len(PREFIX) + 2], label[len(PREFIX) + 2 :]
         if kind == f"{PREFIX}b:" and name:
-            bits = values[:, None] >> np.arange(cells.shape[1]) & 1
-            groups[name] = cells[:, FACETS[cells.shape[1]]][bits == 1]
+            if not facets or len(values) != len(cells):
+                raise InputError(f"{label!r} does not fit the cells: save the mesh again")
+            bits = values[:, None] >> np.arange(len(facets)) & 1
+            groups[name] = cells[:, facets][bits == 1]
         elif kind == f"{PREFIX}s:" and name:
             regions[name] = np.flatnonzero(values)
     return groups, regions
