@@ -94,7 +94,7 @@ def measures(mesh):
     simplices = mesh._simplices
     for name, facets in simplices.boundaries.items():
         edges = np.diff(simplices.points[facets], axis=1)
-        found[name] = np.sqrt(np.linalg.det(edges @ edges.mT)).sum()
+        found[name] = np.sqrt(np.linalg.det(edges @ edges.mT)).sum() / edges.shape[1]
     return found | {"all": mesh.geometry.volumes.sum()}
 
 

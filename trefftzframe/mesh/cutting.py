@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.description import Key, MeshDescription
+from trefftzframe.mesh.polytopes.merging import relisted
 from trefftzframe.mesh.subdivision import split_facet_pairs
 from trefftzframe.mesh.topology import Topology, all_facets, find_rows
 
@@ -42,7 +43,9 @@ def cut(plan: MeshDescription, keys: Sequence[Key]) -> MeshDescription:
         slots = find_rows(facets, np.sort(group, axis=1))
         groups[key] = separate[np.append(slots, twins[slots][np.isin(slots, pairs[walled])])]
     cells = np.take_along_axis(corners, plan.cells.argsort(axis=1).argsort(axis=1), axis=1)
-    return evolve(plan, points=plan.points[sources], cells=cells, groups=groups)
+    plan = evolve(plan, points=plan.points[sources], cells=cells, groups=groups)
+    # A polytope that reaches around the rim may now have both copies of a vertex.
+    return plan if plan.division is None else relisted(plan, ~plan.division.standard)
 
 
 def _separated(corners: Array, passages: Array, wall: Array, count: int) -> tuple[Array, Array]:

@@ -253,7 +253,8 @@ class Mesh:
         """Return the mesh slit along a group of interior facets, such as a thin plate.
 
         Both sides of the slit belong to the boundary of that name. A facet whose vertices all lie
-        on the rim of the slit is split in its middle, and so are its two cells.
+        on the rim of the slit is split in its middle, and so are its two cells if the mesh has
+        only simplices.
 
         Args:
             name: The group's name, its number in the mesh file, or a tuple of these.

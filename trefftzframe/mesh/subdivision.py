@@ -9,6 +9,7 @@ from trefftzframe.forms.polynomials import lattice, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import require_cell_count
 from trefftzframe.mesh.description import MeshDescription
+from trefftzframe.mesh.division import Division
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.topology import find_rows, label_rows
 
@@ -81,7 +82,17 @@ def split_facet_pairs(plan: MeshDescription, cells: Array, tips: Array) -> MeshD
         rows = find_rows(split, np.sort(facets, axis=1))
         pieces = np.where(unit[1:, 1:], middles[rows, None, None], facets[:, None])[rows >= 0]
         groups[key] = np.vstack([facets[rows < 0], pieces.reshape(-1, d)])
-    return evolve(children, groups=groups)
+    children = evolve(children, groups=groups)
+    if (old := plan.division) is None:
+        return children
+    # The polytopes stay whole. A child's old facets lie opposite the middle and the tip.
+    others = np.delete(np.arange(len(plan.cells)), parents)
+    rows, kept = np.append(others, parents.repeat(d)), moved[choice] | unit[choice, None]
+    places, faces = old.places[rows], old.faces[rows]
+    places[len(others) :][moved[choice].reshape(-1, d + 1)] = -1
+    faces[len(others) :][~kept.reshape(-1, d + 1)] = -1
+    division = Division(old.owners[rows], places, faces, old.standard[rows])
+    return evolve(children, division=division).with_cells(np.argsort(rows, kind="stable"))
 
 
 def _children(

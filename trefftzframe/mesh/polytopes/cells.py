@@ -16,7 +16,7 @@ from trefftzframe.mesh.geometry import Geometry, barycentric
 from trefftzframe.mesh.inverse import batches, pull_back
 from trefftzframe.mesh.polytopes.basis import curved_rule, restrictions
 from trefftzframe.mesh.polytopes.frames import PolytopeGeometry
-from trefftzframe.mesh.topology import Topology
+from trefftzframe.mesh.topology import Topology, all_facets
 
 
 @frozen(eq=False, slots=False)
@@ -63,6 +63,8 @@ class Polytopes:
         shown = np.ones(len(self.plan.points), dtype=bool)
         shown[self.plan.cells] = False
         shown[self.plan.cells[self.division.places >= 0]] = True
+        # No cell may list a point on a face, as when its finer neighbours have been left out.
+        shown[all_facets(self.plan.cells)[self.division.faces.ravel() >= 0]] = True
         return shown
 
     @cached_property
