@@ -22,7 +22,8 @@ def curl(gradient: Array) -> Array:
 
 
 def vorticity_at_nodes(velocity: MeshFunction, reference: Array) -> Array:
-    """curl u at the same reference points (q, d) of each cell: (cells * q,) or (cells * q, 3)."""
+    """curl u at the same reference points (q, d) of each simplex, as a ``NodalValues``."""
+    velocity = velocity._on_simplices
     slopes, d = tabulate_gradients(velocity.degree, reference), velocity.mesh.dimension
     gradients = np.einsum("cin,qnj->cqij", velocity.values, slopes, optimize=True)
     gradients = gradients @ np.linalg.inv(velocity.mesh.geometry.jacobians(reference))

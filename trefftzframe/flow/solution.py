@@ -290,7 +290,7 @@ class Solution(FieldSolution):
         return {"speed": layers["velocity"], "vorticity": Layer("signs", self._spin), **layers}
 
     def _spin(self, section: Section) -> Array:
-        gradient = self.velocity.gradient_at(section.cells, section.reference)
+        gradient = self.velocity._on_simplices.gradient_at(section.simplices, section.reference)
         return derived.curl(gradient[:, section.axes][:, :, section.axes])
 
     def _nodal(self) -> dict[str, NodalValues]:

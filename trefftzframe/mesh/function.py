@@ -150,7 +150,13 @@ class MeshFunction:
     def _in_simplices(
         self, evaluate: Callable[..., Array], cells: Array, reference: Array
     ) -> Array:
-        own, groups = self._on_simplices, batches(np.arange(len(cells)), self.values.shape[-1])
+        own, groups = self, batches(np.arange(len(cells)), self.values.shape[-1])
+        if polytopes := self.mesh._polytopes:  # a few points must not cost a pass over the mesh
+            needed = np.unique(polytopes.division.owners[cells])
+            values = np.zeros((len(polytopes.division.owners), *self.values.shape[1:]))
+            rows = polytopes.division.simplices_of(needed)[0]
+            values[rows] = polytopes.restricted(self.values[needed], self.degree, needed)
+            own = MeshFunction(self.mesh._simplices, values, self.degree)
         return np.concatenate([evaluate(own, cells[rows], reference[rows]) for rows in groups])
 
     def _values(self, cells: Array, reference: Array) -> Array:

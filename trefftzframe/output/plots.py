@@ -48,11 +48,14 @@ def plot_layer(
     width = section.inches
     ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
     _STYLES[layer.style](ax, section, layer.values(section), as_label(label))
+    simplices, owners = mesh._simplices, mesh._plan.owners
     if layer.style == "counts" and mesh.dimension == 2:
-        once = mesh.topology.neighbours > np.arange(len(mesh.cells))[:, None]
-        _edges(ax, mesh, np.argwhere(once), 0.25)
+        neighbours = simplices.topology.neighbours
+        once = neighbours > np.arange(len(owners))[:, None]
+        outer = (owners[neighbours] != owners[:, None]) | (mesh._outline.neighbours < 0)
+        _edges(ax, simplices, np.argwhere(once & outer), 0.25)
     if mesh.dimension == 2:
-        _edges(ax, mesh, mesh.topology.exterior, 1.0)
+        _edges(ax, simplices, simplices.topology.exterior, 1.0)
     elif not section.inside.all():
         ax.contour(*section.lines, section.inside, [0.5], colors=INK, linewidths=1.0)
     ax.set(xlim=section.window[0], ylim=section.window[1])

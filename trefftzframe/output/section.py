@@ -30,7 +30,8 @@ class Section:
         lines: The pixels' centres along both axes.
         inside: (rows, columns) whether a pixel lies in the mesh.
         cells: (n,) the cells of those that do.
-        reference: (n, d) their reference points.
+        simplices: (n,) their simplices, on which fields are evaluated.
+        reference: (n, d) their reference points in those.
     """
 
     axes: list[int]
@@ -40,12 +41,13 @@ class Section:
     lines: list[Array]
     inside: Array
     cells: Array
+    simplices: Array
     reference: Array
 
     @classmethod
     def of(cls, mesh: Mesh, plane: tuple[str, float] | None, window: ArrayLike | None) -> "Section":
         """See :meth:`Solution.plot` for the arguments."""
-        d, geometry = mesh.dimension, mesh.geometry
+        d, geometry = mesh.dimension, mesh._simplices.geometry
         hull = geometry.positions(lattice(d, 8), mesh._outline.exterior[:, 0]).reshape(-1, d)
         bounds = np.column_stack([hull.min(axis=0), hull.max(axis=0)])
         normal, height = _plane(plane, bounds)
@@ -58,8 +60,8 @@ class Section:
         lines = [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(ends, counts, strict=True)]
         points = np.full((*counts[::-1], d), height)
         points[..., axes] = np.stack(np.meshgrid(*lines), axis=-1)
-        cells, reference = mesh.locate(points.reshape(-1, d), strict=False)
-        found = cells >= 0
+        simplices, reference = mesh._simplices.locate(points.reshape(-1, d), strict=False)
+        found = simplices >= 0
         if not found.any():
             raise InputError(
                 f"the picture misses the mesh, which spans {bounds.round(12).tolist()}: "
@@ -67,7 +69,8 @@ class Section:
             )
         caption = f" at {'xyz'[normal]} = {height:.6g}" if d == 3 else ""
         inside = found.reshape(points.shape[:2])
-        return cls(axes, caption, ends, aspect, lines, inside, cells[found], reference[found])
+        places = mesh._plan.owners[simplices[found]], simplices[found], reference[found]
+        return cls(axes, caption, ends, aspect, lines, inside, *places)
 
     @property
     def inches(self) -> float:

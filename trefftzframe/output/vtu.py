@@ -10,18 +10,23 @@ from trefftzframe.forms.polynomials import tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.formats.elements import vtk_weights
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.inverse import pull_back
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.topology import label_rows
 from trefftzframe.output.files import PathLike, write_atomically
+from trefftzframe.output.whole_cells import whole_cells
 from trefftzframe.runtime.errors import InputError
 
 CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
-#: Reference points (q, d) -> the values there on each cell: (cells * q,) or (cells * q, 3).
+#: Reference points (q, d) -> the values there on each simplex: (simplices * q,) or (..., 3).
 NodalValues: TypeAlias = Callable[[Array], Array]
+#: VTK's name of a type, the nodes (n, nodes) of its cells, and the user's cell (n,) of each.
+Block: TypeAlias = tuple[str, Array, Array]
 
 
 def nodal_values(function: MeshFunction, reference: Array) -> Array:
     """With its first argument fixed, this is a :data:`NodalValues`."""
-    values = function.values @ tabulate(function.degree, reference).T
+    values = function._on_simplices.values @ tabulate(function.degree, reference).T
     return _in_space(values.mT) if values.ndim == 3 else values.ravel()
 
 
@@ -35,7 +40,7 @@ def write_vtu(
     """Write each cell with nodes of its own, since the fields jump between cells."""
     import meshio
 
-    geometry, d = mesh.geometry, mesh.dimension
+    geometry, d = mesh._simplices.geometry, mesh.dimension
     degree = max(degree, geometry.degree)
     weights = vtk_weights(d, degree)
     reference = weights[:, 1:] / degree
@@ -43,14 +48,58 @@ def write_vtu(
     mirrored = (weights[:, None, [1, 0, 2, 3][: d + 1]] == weights).all(axis=2).argmax(axis=1)
     nodes = np.arange(len(geometry.corners) * len(weights)).reshape(-1, len(weights))
     nodes = np.where(geometry.determinants[:, None] > 0, nodes, nodes[:, mirrored])
-
+    points = _in_space(geometry.positions(reference))
+    fields = {_as_xml(name): values(reference) for name, values in on_nodes.items()}
+    blocks: list[Block] = [(CELL_TYPES[d], nodes, np.arange(len(nodes)))]
+    if mesh._polytopes:
+        points, fields, blocks = _on_polytopes(mesh, weights, points, fields, nodes)
+        on_cells = {"cell": np.arange(len(mesh.cells)), **on_cells}
     grid = meshio.Mesh(
-        _in_space(geometry.positions(reference)),
-        [(CELL_TYPES[d], nodes)],
-        point_data={_as_xml(name): values(reference) for name, values in on_nodes.items()},
-        cell_data={_as_xml(name): [values] for name, values in on_cells.items()},
+        points,
+        [block[:2] for block in blocks],
+        point_data=fields,
+        cell_data={
+            _as_xml(name): [values[block[2]] for block in blocks]
+            for name, values in on_cells.items()
+        },
     )
     write_atomically(path, lambda draft: meshio.vtu.write(draft, grid))
+
+
+def _on_polytopes(
+    mesh: Mesh, weights: Array, points: Array, fields: Mapping[str, Array], nodes: Array
+) -> tuple[Array, dict[str, Array], list[Block]]:
+    """From the points, fields and nodes of the simplices, those of the user's cells.
+
+    A cell for which VTK has no type of high order keeps its simplices. They share their nodes, so
+    VTK finds that cell's outline, and no facet inside it.
+    """
+    polytopes = mesh._polytopes
+    assert polytopes is not None
+    d, degree, owners = mesh.dimension, int(weights[0].sum()), mesh._plan.owners
+    whole = [*whole_cells(polytopes, degree)]
+    rest = np.flatnonzero(~np.isin(owners, np.concatenate([[], *(own.cells for own in whole)])))
+    blocks, kept = list[Block](), np.arange(0)
+    if len(rest):
+        vertices = mesh._simplices.topology.corners[rest, None] * (degree + 1) + weights
+        names = np.sort(vertices * (weights > 0)).reshape(-1, d + 1)
+        labels = label_rows(np.column_stack([owners[rest].repeat(len(weights)), names]))
+        old, numbers = np.sort(nodes[rest]).ravel(), np.zeros(len(points), dtype=np.intp)
+        kept, numbers[old] = old[np.unique(labels, return_index=True)[1]], labels
+        blocks.append((CELL_TYPES[d], numbers[nodes[rest]], owners[rest]))
+    positions, parts = [points[kept]], {name: [own[kept]] for name, own in fields.items()}
+    interpolate = np.linalg.inv(tabulate(degree, weights[:, 1:] / degree))
+    for kind, cells, places in whole:
+        numbers = sum(map(len, positions)) + np.arange(places.size // d)
+        blocks.append((kind, numbers.reshape(len(cells), -1), cells))
+        positions.append(_in_space(places))
+        cells = cells.repeat(places.shape[1])
+        reference = pull_back(mesh.geometry, cells, places.reshape(-1, d))[0]
+        located = polytopes.to_simplices(cells, reference)
+        for name, own in fields.items():
+            values = np.moveaxis(own.reshape(*nodes.shape, *own.shape[1:]), 1, -1) @ interpolate.T
+            parts[name].append(MeshFunction(mesh._simplices, values, degree).at(*located))
+    return np.vstack(positions), {name: np.concatenate(own) for name, own in parts.items()}, blocks
 
 
 def _as_xml(name: str) -> str:

@@ -101,6 +101,8 @@ class FieldSolution:
         """Write the fields and ``cell_unknowns`` for ParaView; for a flow, the vorticity too.
 
         The cells are Lagrange cells of the solution's degree, or of the mesh's if that is higher.
+        VTK has none for a general polygon or polyhedron, which is written in pieces. On any mesh
+        but one of simplices, the array ``cell`` has each piece's cell number.
 
         Args:
             path: The file, such as ``"flow.vtu"``. No suffix is added.
@@ -230,4 +232,4 @@ class FieldSolution:
 
 
 def _on_pixels(function: MeshFunction, section: Section) -> Array:
-    return function.at(section.cells, section.reference)
+    return function._on_simplices.at(section.simplices, section.reference)
