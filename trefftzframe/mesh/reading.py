@@ -18,8 +18,10 @@ from trefftzframe.mesh.formats.gmsh import read_gmsh
 from trefftzframe.mesh.formats.grids import Grid, mesh_of_grids
 from trefftzframe.mesh.formats.live_dolfinx import is_dolfinx
 from trefftzframe.mesh.formats.live_netgen import is_netgen
+from trefftzframe.mesh.formats.med import read_med
 from trefftzframe.mesh.formats.medit import read_medit
 from trefftzframe.mesh.formats.recognising import foreign, format_of, unpacked
+from trefftzframe.mesh.formats.su2 import read_su2
 from trefftzframe.mesh.formats.text import without_mark
 from trefftzframe.mesh.formats.vol import read_vol
 from trefftzframe.mesh.formats.vtk_legacy import read_vtk
@@ -36,7 +38,8 @@ READERS = {
     "vtu": lambda data: mesh_of_grids(read_vtu(data)),
     "vtk": lambda data: mesh_of_grids(read_vtk(data)),
     "medit": lambda data: mesh_of_grids([read_medit(data)]),
-    "su2": lambda data: mesh_of_grids([through_meshio.read_su2(data)]),
+    "su2": lambda data: mesh_of_grids([read_su2(data)]),
+    "med": lambda data: mesh_of_grids([read_med(data)]),
 }
 
 

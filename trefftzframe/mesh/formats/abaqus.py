@@ -2,36 +2,45 @@
 
 import re
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.formats import node_orders as shapes
 from trefftzframe.mesh.formats.abaqus_cards import Card, cards_of, fields, not_read
 from trefftzframe.mesh.formats.abaqus_nodes import placed_nodes
 from trefftzframe.mesh.formats.abaqus_sets import Sets
-from trefftzframe.mesh.formats.elements import Block, rows_of, unsupported
-from trefftzframe.mesh.formats.grids import Grid, add_block, exterior_facets
+from trefftzframe.mesh.formats.elements import Block, rows_of
+from trefftzframe.mesh.formats.grids import Grid, add_block
+from trefftzframe.mesh.formats.tables import NO_ROWS, Sides, stacked
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
-from trefftzframe.mesh.topology import find_rows
+from trefftzframe.runtime.errors import InputError
 
-PLANE = r"D?(?:CPS|CPEG?|A?CAX|CGAX|C2D|AC2D|S|STRI|M3D|R3D|SFM3D)"
-#: The dimension, the degree and the number of nodes of the types that match.
+PLANE = r"D?(?:CPS|CPEG?|A?CAX|CGAX|C?C2D|AC2D|COH2D|COHAX|S|STRI|M3D|R3D|SFM3D)"
+SOLID = r"(?:(?:DC?|[AEF])?C3D|COH3D|SC|CSS)"
+#: The shapes by their types, in which the first group is the number of nodes.
 TYPES = {
-    r"(?:T[23]D2|B[23][13]|RB?2D2|DC1D2)": (1, 1, 2),
-    r"(?:T[23]D3|B[23]2|DC1D3)": (1, 2, 3),
-    PLANE + "3": (2, 1, 3),
-    PLANE + "65?": (2, 2, 6),
-    r"[DAF]?C3D4": (3, 1, 4),
-    r"[DAF]?C3D10": (3, 2, 10),
+    r"(?:T[23]D|RB?2D|DC1D)([23])": shapes.LINE,
+    PLANE + "(3|6)5?": shapes.TRIANGLE,
+    PLANE + "(4|8|9)(?:R5)?": shapes.QUADRILATERAL,
+    SOLID + "(4|10)": shapes.TETRAHEDRON,
+    SOLID + "(5|13)": shapes.PYRAMID,
+    SOLID + "(6|15)(?!V)": shapes.PRISM,
+    SOLID + "(8|20|27)": shapes.HEXAHEDRON,
 }
+#: Beams are called by their degree, so each stands for the truss with the same nodes.
+BEAMS = {r"^B[23][13]": "T3D2", r"^B[23]2": "T3D3"}
+ORDER = {shapes.HEXAHEDRON: f"{shapes.HEXAHEDRON_EDGES} 0134 013 457 014 125 327 034"}
 WITHOUT_SHAPE = re.compile("MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN|DCOUP", re.IGNORECASE)
-SIDES: dict[int, list[tuple[int, ...]]] = {
-    2: [(0, 1), (1, 2), (2, 0)],
-    3: [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
+SIDES = {
+    shapes.TETRAHEDRON: "012 031 132 230",
+    shapes.PYRAMID: "0123 041 142 243 340",
+    shapes.PRISM: "012 354 0341 1452 2530",
+    shapes.HEXAHEDRON: "0123 4765 0451 1562 2673 3740",
 }
 #: The sets that Abaqus/CAE makes for its own use, and those that Gmsh makes for its entities.
 OF_CAE, OF_GMSH = r"_Picked|_[GIMT]\d+$|_.*_(?:[SE]\d|SPOS|SNEG|)$", r"(?:Line|Surface|Volume)\d+$"
-NO_ROWS = np.zeros(0, dtype=int)
 
 
 def read_abaqus(data: bytes) -> list[Grid]:
@@ -45,19 +54,21 @@ def read_abaqus(data: bytes) -> list[Grid]:
         raise not_read("several parts or instances")
     node_labels, points = placed_nodes(cards, in_part)
     tables = [_elements(card) for card in shaped]
-    d, blocks = max((dimension for dimension, *_ in tables), default=0), list[Block]()
+    d, blocks = max((shape[0] for shape, _ in tables), default=0), list[Block]()
     outside = {card.keyword for card in cards if in_part and not card.in_part}
     labels = np.concatenate([NO_ROWS, *(table[:, 0] for *_, table in tables)])
     nodes, elements = Sets(node_labels, "NODE" in outside), Sets(labels, "ELEMENT" in outside)
-    for card, (dimension, degree, table) in zip(shaped, tables, strict=True):
-        if dimension < d:  # only their vertices matter, and Netgen gets the other nodes wrong
-            degree, table = 1, table[:, : dimension + 2]
-        rows = add_block(blocks, dimension, degree, rows_of(node_labels, table[:, 1:]))
+    for card, (shape, table) in zip(shaped, tables, strict=True):
+        if shape[0] < d:  # only their vertices matter, and Netgen gets the other nodes wrong
+            table = table[:, : 1 + shape[1]]
+        rows = add_block(blocks, shape, rows_of(node_labels, table[:, 1:]), ORDER)
         elements.add(card, card.options.get("ELSET", ""), rows)
     mesh, surfaces, faces = Grid(points, blocks), Sets(NO_ROWS), list[Block]()
+    sides = cache(lambda: Sides.of(mesh.of_dimension(d), SIDES))
     for card in cards:
         if card.keyword == "SURFACE" and card.options.get("TYPE", "").upper() != "NODE":
-            rows = add_block(faces, d - 1, 1, _surface(card, mesh, d, elements))
+            facets = _surface(card, mesh, d, elements, sides()) if d > 1 else stacked([])
+            rows = add_block(faces, (d - 1, facets.shape[1]), facets)
             surfaces.add(card, card.options.get("NAME", ""), rows)
         elif not _has_shape(card):
             _add_set(card, mesh, nodes, elements)
@@ -89,17 +100,22 @@ def _hidden(cards: list[Card], by_gmsh: bool) -> set[str]:
     }
 
 
-def _elements(card: Card) -> tuple[int, int, Array]:
-    kind = card.options.get("TYPE", "")
-    for pattern, (dimension, degree, size) in TYPES.items():
-        if re.fullmatch(pattern + "[A-Z]*", kind.upper()):
+def _elements(card: Card) -> tuple[shapes.Shape, Array]:
+    kind = card.options.get("TYPE", "").upper()
+    for beam, truss in BEAMS.items():
+        kind = re.sub(beam, truss, kind)
+    for pattern, shape in TYPES.items():
+        if found := re.fullmatch(pattern + "[A-Z]*", kind):
             numbers = whole(parse_numbers(card.body.replace(b",", b" "), "*ELEMENT"), "*ELEMENT")
-            if len(numbers) % (1 + size):
-                raise damaged(f"*ELEMENT does not have {1 + size} numbers for each entry")
-            table = numbers.reshape(-1, 1 + size)
+            if len(numbers) % (width := 1 + int(found[1])):
+                raise damaged(f"*ELEMENT does not have {width} numbers for each entry")
+            table = numbers.reshape(-1, width)
             # A quadratic line has its midpoint between its ends.
-            return dimension, degree, table[:, [0, 1, 3, 2]] if dimension < degree else table
-    raise unsupported(f"elements of the type {kind!r}")
+            return shape, table[:, [0, 1, 3, 2]] if (shape, width) == (shapes.LINE, 4) else table
+    raise InputError(
+        f"elements of the type {kind!r} are not supported: use continuum elements, such as CPS4 "
+        "or C3D8"
+    )
 
 
 def _add_set(card: Card, mesh: Grid, nodes: Sets, elements: Sets) -> None:
@@ -129,23 +145,21 @@ def _first_fields(card: Card) -> list[str]:
     return [] if card.options.keys() & {"COMBINE", "CROP"} else [w[0] for w in _lines(card)]
 
 
-def _surface(card: Card, mesh: Grid, d: int, elements: Sets) -> Array:
-    """(facets, d) vertices. Cells with no side stand for their free sides."""
+def _surface(card: Card, mesh: Grid, d: int, elements: Sets, sides: Sides) -> Array:
+    """(facets, width) vertices. Cells with no side stand for their free sides."""
     facets, by_side = [np.zeros((0, d), dtype=int)], defaultdict(list)
-    if d < 2 or card.options.get("TYPE", "ELEMENT").upper() != "ELEMENT" or not _first_fields(card):
+    if card.options.get("TYPE", "ELEMENT").upper() != "ELEMENT" or not _first_fields(card):
         return facets[0]
     for members, side, *_ in ([*words, ""] for words in _lines(card)):
         by_side[side.upper()].append(members)
-    (cells, rows), (own, own_rows) = mesh.elements(d), mesh.elements(d - 1)
+    own, own_rows = mesh.elements(d - 1)
     for side, members_of_side in by_side.items():
         chosen = elements.listed(card, members_of_side)
-        sides = cells[np.isin(rows, chosen)][:, SIDES[d]]
+        of_chosen = np.isin(sides.rows, chosen)
         facets.append(own[np.isin(own_rows, chosen)])
-        if re.fullmatch(f"[SE][1-{d + 1}]", side):
-            facets.append(sides[:, int(side[1]) - 1])
-        elif side in ("", "EDGE"):
-            sides = np.sort(sides.reshape(-1, d), axis=1)
-            facets.append(sides[find_rows(exterior_facets(cells), sides) >= 0])
-        elif len(sides):
+        number = int(side[1]) - 1 if re.fullmatch("[SE][1-6]", side) else -1
+        found = of_chosen & (sides.exterior if side in ("", "EDGE") else sides.numbers == number)
+        if side not in ("", "EDGE") and of_chosen.any() and not found.any():
             return facets[0]
-    return np.vstack(facets)
+        facets.append(sides.facets[found])
+    return stacked(facets)

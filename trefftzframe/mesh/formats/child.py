@@ -15,7 +15,6 @@ import numpy as np
 
 MISSING_PACKAGE, REFUSED = 3, 4
 SPARE_MEMORY = 2**31
-MED_TYPES = ("PO1", "SE2", "SE3", "TR3", "TR6", "TE4", "T10")
 
 
 class NotSupportedError(Exception):
@@ -71,7 +70,9 @@ def netcdf(file: str) -> list[Any]:
         types, arrays = {}, []
         for name, item in (content.variables if classic else content).items():
             if re.fullmatch(
-                r"coord[xyz]?|(connect|(elem|side)_ss|node_ns)\d+|.._(prop1|names)", name
+                r"coord[xyz]?|(connect|(fac|fb)conn|[ef]bepecnt|(elem|side)_ss|node_ns)\d+"
+                r"|.._(prop1|names)",
+                name,
             ):
                 kind = (
                     getattr(item, "elem_type", "") if classic else item.attrs.get("elem_type", "")
@@ -81,15 +82,16 @@ def netcdf(file: str) -> list[Any]:
         return [json.dumps(types), *arrays]
 
 
-def med_families(file: str) -> dict[str, dict[str, list[int]]]:
-    """The families in each group of cells and of nodes, with the names' bytes as Latin-1.
+def med(file: str) -> list[Any]:
+    """JSON with the paths of the mesh's arrays and the families in each group; then the arrays.
 
-    The file must be a copy: what meshio stumbles over is taken out of it or filled in.
+    The groups' names have their bytes as Latin-1. A field on cells is at "MAI/type/CHA/name".
     """
     import h5py
 
+    limit_memory(Path(file).stat().st_size)
     groups: dict[str, dict[str, list[int]]] = {"ELEME": {}, "NOEUD": {}}
-    with h5py.File(file, "r+", locking=False) as content:
+    with h5py.File(file, "r", locking=False) as content:
         (name, mesh), *others = content["ENS_MAA"].items()
         step, *later = [mesh] if "NOE" in mesh else mesh.values()
         if others or later:
@@ -99,25 +101,24 @@ def med_families(file: str) -> dict[str, dict[str, list[int]]]:
                 "the mesh is structured, or its coordinates are cylindrical or spherical: save "
                 "an unstructured mesh in Cartesian coordinates"
             )
-        families = step["FAS"] if "FAS" in step else content.require_group(f"FAS/{name}")
+        families = step["FAS"] if "FAS" in step else content.get(f"FAS/{name}", {})
         for kind, found in groups.items():
             for family in families.get(kind, {}).values():
                 names = family["GRO/NOM"][()].tobytes() if "GRO" in family else b""
                 for at in range(0, len(names), 80):
                     group = names[at : at + 80].partition(b"\0")[0].strip().decode("latin-1")
                     found.setdefault(group, []).append(int(family.attrs["NUM"]))
-            families.pop(kind, None)
-        for kind, cells in step["MAI"].items():
-            if kind not in MED_TYPES or "NOD" not in cells:
-                raise NotSupportedError(
-                    f"the mesh has cells of MED's type {kind}, but only triangles and tetrahedra "
-                    "that list their nodes are supported: mesh the domain with those alone"
-                )
-            if "FAM" not in cells and any("FAM" in other for other in step["MAI"].values()):
-                cells["FAM"] = np.zeros(cells["NOD"].attrs["NBR"], dtype=int)
-        if groups["ELEME"]:
-            content.pop("CHA", None)
-    return groups
+        arrays = {"NOE/COO": step["NOE/COO"][()].reshape(mesh.attrs["ESP"], -1).T}
+        if "FAM" in step["NOE"]:
+            arrays["NOE/FAM"] = step["NOE/FAM"][()]
+        for kind, cells in step.get("MAI", {}).items():
+            parts = {"NOD", "DES", "INN", "IFN", "FAM"} & {*cells}
+            arrays |= {f"MAI/{kind}/{part}": cells[part][()] for part in parts}
+            for label, steps in {} if groups["ELEME"] else content.get("CHA", {}).items():
+                for values in [*steps.values()][:1]:
+                    if (path := f"MAI.{kind}/MED_NO_PROFILE_INTERNAL/CO") in values:
+                        arrays[f"MAI/{kind}/CHA/{label}"] = values[path][()]
+    return [json.dumps([[*arrays], groups]), *arrays.values()]
 
 
 def meshio(file: str) -> list[Any]:
@@ -126,7 +127,6 @@ def meshio(file: str) -> list[Any]:
 
     limit_memory(Path(file).stat().st_size)
     suffix = Path(file).suffix.lower()
-    families = med_families(file) if suffix == ".med" else {}
     # Unlike meshio.read, a format's own reader raises its error and does not exit.
     mesh = getattr(meshio, meshio.extension_to_filetypes[suffix][0]).read(file)
     starts = np.cumsum([0, *map(len, mesh.cells)])
@@ -138,12 +138,7 @@ def meshio(file: str) -> list[Any]:
         )
         for name, parts in mesh.cell_sets.items()
     }
-    node_sets = dict(mesh.point_sets)
-    for name, own in sorted(families.get("ELEME", {}).items()):
-        sets[name] = np.flatnonzero(np.isin(data.get("cell_tags", []), own))
-    for name, own in families.get("NOEUD", {}).items():
-        node_sets[name] = np.flatnonzero(np.isin(mesh.point_data.get("point_tags", []), own))
-    parts = ({} if families.get("ELEME") else data, sets, node_sets)
+    parts = (data, sets, dict(mesh.point_sets))
     return [
         json.dumps([[block.type for block in mesh.cells], *map(list, parts)]),
         mesh.points,
@@ -155,7 +150,7 @@ def meshio(file: str) -> list[Any]:
 if __name__ == "__main__":
     task, folder = sys.argv[1], Path(sys.argv[2])
     request = json.loads((folder / "request.json").read_text())
-    readers: dict[str, Any] = {"hdf5": hdf5, "netgen": netgen, "netcdf": netcdf, "meshio": meshio}
+    readers: dict[str, Any] = {own.__name__: own for own in (hdf5, netgen, netcdf, med, meshio)}
     try:
         np.savez(folder / "answer.npz", *readers[task](**request))
     except (ImportError, NotSupportedError) as error:

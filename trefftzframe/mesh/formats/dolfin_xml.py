@@ -7,15 +7,22 @@ import numpy as np
 from attrs import evolve
 
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.formats.elements import Block, rows_of, unsupported
+from trefftzframe.mesh.formats.elements import Block, rows_of
 from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
-from trefftzframe.mesh.topology import all_facets, label_rows
+from trefftzframe.mesh.topology import label_rows
 from trefftzframe.runtime.errors import InputError
 
 #: What dolfin-convert adds to the name of a mesh for the files with its markers.
 COMPANIONS = ("_physical_region", "_facet_region")
+#: Each type's dimension, and the vertices of its facets. A simplex has its vertices ascending.
+TYPES = {
+    "triangle": (2, "12 02 01"),
+    "tetrahedron": (3, "123 023 013 012"),
+    "quadrilateral": (2, "01 23 02 13"),
+    "hexahedron": (3, "0123 4567 0145 2367 0246 1357"),
+}
 
 
 def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
@@ -27,19 +34,24 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
     if len(root.findall("mesh")) > 1:
         raise InputError("the file has several meshes: save one mesh per file")
     shape = mesh.get("celltype", "")
-    if shape not in ("triangle", "tetrahedron"):
-        raise unsupported(f"cells of the type {shape!r}")
-    d, axes = 2 + (shape == "tetrahedron"), "xy" if mesh.get("dim") == "2" else "xyz"
+    if shape not in TYPES:
+        raise InputError(f"the cells have the type {shape!r}: use one of {', '.join(TYPES)}")
+    d, axes = TYPES[shape][0], "xy" if mesh.get("dim") == "2" else "xyz"
+    faces = np.array([[*map(int, face)] for face in TYPES[shape][1].split()])
+    names = [f"v{j}" for j in range(faces.max() + 1)]
     vertices = _table(mesh.iterfind("vertices/vertex"), ["index", *axes])
-    cells = _integers(mesh.iterfind(f"cells/{shape}"), "index", *(f"v{j}" for j in range(d + 1)))
+    cells = _integers(mesh.iterfind(f"cells/{shape}"), "index", *names)
     vertices, cells = vertices[vertices[:, 0].argsort()], cells[cells[:, 0].argsort()]
     cells = rows_of(whole(vertices[:, 0], "a vertex"), cells[:, 1:])
-    grids = [_grid(vertices[:, 1:], cells, None)]
+    grids = [_grid(vertices[:, 1:], d, cells, None)]
+    cells = np.sort(cells, axis=1) if len(names) == d + 1 else cells
     for tree in (root, *map(parse_xml, markers)):
         for marker in (*tree.iter("mesh_value_collection"), *tree.iter("mesh_function")):
             if marker.get("dim") in (str(d), str(d - 1)) and len(cells):
                 try:
-                    grid = _grid(None, *_marked(marker, np.sort(cells, axis=1)))
+                    own = int(marker.attrib["dim"])
+                    entities = cells[:, None] if own == d else np.sort(cells[:, faces])
+                    grid = _grid(None, own, *_marked(marker, entities))
                     grids.append(evolve(grid, scope=f"markers {len(grids)}"))
                 except IndexError:
                     raise InputError(
@@ -50,12 +62,8 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
     return grids
 
 
-def _marked(marker: Element, cells: Array) -> tuple[Array, Array]:
-    """The vertices and the values of the marked cells or facets."""
-    count = cells.shape[1]
-    entities = cells[:, None] if int(marker.attrib["dim"]) == count - 1 else None
-    if entities is None:
-        entities = all_facets(cells).reshape(len(cells), count, -1)
+def _marked(marker: Element, entities: Array) -> tuple[Array, Array]:
+    """The vertices and the values of the marked ones among each cell's entities (cells, n, m)."""
     if marker.tag == "mesh_value_collection":
         table = _integers(marker.iter("value"), "cell_index", "local_entity", "value")
         marked = entities[table[:, 0], table[:, 1]]
@@ -66,7 +74,7 @@ def _marked(marker: Element, cells: Array) -> tuple[Array, Array]:
         return entities[indices, 0], values
     # The numbers of the facets are not stored. Versions count them by vertex or by cell, and the
     # right count is the one that puts the markers on the boundary.
-    facets = entities.reshape(-1, count - 1)
+    facets = entities.reshape(-1, entities.shape[2])
     labels = label_rows(facets[:, ::-1])
     first, outer = np.unique(labels, return_index=True)[1], np.bincount(labels)[labels] == 1
     if marker.get("size") != str(len(first)):
@@ -76,9 +84,11 @@ def _marked(marker: Element, cells: Array) -> tuple[Array, Array]:
     return facets[(first if spread[0] <= spread[1] else np.sort(first))[indices]], values
 
 
-def _grid(points: Array | None, elements: Array, values: Array | None) -> Grid:
-    blocks: list[Block] = []
-    add_block(blocks, elements.shape[1] - 1, 1, elements)
+def _grid(points: Array | None, dimension: int, elements: Array, values: Array | None) -> Grid:
+    blocks, size = list[Block](), elements.shape[1]
+    if size > dimension + 1:  # DOLFIN lists the vertices row by row
+        elements = elements[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
+    add_block(blocks, (dimension, size), elements)
     return Grid(points, blocks, {} if values is None else {"markers": values})
 
 

@@ -3,27 +3,44 @@
 import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.arguments import vertex_array
 from trefftzframe.mesh.description import Key, MeshDescription
-from trefftzframe.mesh.formats.elements import (
-    mesh_of_elements,
-    unsupported,
-    vtk_weights,
-)
-from trefftzframe.mesh.formats.grids import exterior_facets
+from trefftzframe.mesh.division import by_length
+from trefftzframe.mesh.formats import node_orders as shapes
+from trefftzframe.mesh.formats.elements import Block, mesh_of_blocks
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
-from trefftzframe.mesh.formats.text import damaged, decode_name
-from trefftzframe.mesh.topology import find_rows
+from trefftzframe.mesh.formats.tables import NO_ROWS, Sides, polyhedra, split_at
+from trefftzframe.mesh.formats.text import damaged, decode_name, whole
 from trefftzframe.runtime.errors import InputError
 
-#: The dimension and the degree, by the start of a type's name and the number of nodes.
-TYPES = {("TRI", 3): (2, 1), ("TRI", 6): (2, 2), ("TET", 4): (3, 1), ("TET", 10): (3, 2)}
-LOWER = ("BAR", "BEA", "TRU", "EDG", "SPH", "NUL")
-SIDES = {2: [(0, 1), (1, 2), (2, 0)], 3: [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)]}
+#: The shapes, by the start of a type's name.
+TYPES = {
+    **dict.fromkeys(["SPH", "CIR", "NUL"], shapes.POINT),
+    **dict.fromkeys(["BAR", "BEA", "TRU", "EDG", "ROD"], shapes.LINE),
+    "TRI": shapes.TRIANGLE,
+    "QUA": shapes.QUADRILATERAL,
+    "SHE": shapes.QUADRILATERAL,
+    "TET": shapes.TETRAHEDRON,
+    "PYR": shapes.PYRAMID,
+    "WED": shapes.PRISM,
+    "HEX": shapes.HEXAHEDRON,
+}
+ORDER = {
+    shapes.PRISM: "01 12 20 03 14 25 34 45 53 013 124 205",
+    shapes.HEXAHEDRON: "01 12 23 30 04 15 26 37 45 56 67 74 0134 013 457 034 125 014 327",
+}
+SIDES = {
+    shapes.TETRAHEDRON: "013 123 032 021",
+    shapes.PYRAMID: "014 124 234 304 0321",
+    shapes.PRISM: "0143 1254 0352 021 345",
+    shapes.HEXAHEDRON: "0154 1265 2376 0473 0321 4567",
+}
 
 
 def read_exodus(data: bytes) -> MeshDescription:
@@ -37,60 +54,105 @@ def read_exodus(data: bytes) -> MeshDescription:
         return _mesh(dict(zip(types, arrays, strict=True)), types)
     except KeyError as error:
         raise damaged(f"the Exodus variable {error} is missing") from None
-    except (IndexError, TypeError) as error:
+    except InputError:
+        raise
+    except (IndexError, TypeError, ValueError) as error:
         raise damaged(f"the Exodus variables do not fit each other ({error})") from None
 
 
 def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> MeshDescription:
-    in_space = "coordz" in arrays or len(arrays.get("coord", ())) == 3
-    if "coord" not in arrays:
-        axes = [arrays["coordx"], arrays["coordy"]]
-        arrays["coord"] = np.array([*axes, arrays.get("coordz", 0 * axes[0])])
-    points, blocks = arrays["coord"].T, _numbered(arrays, "connect")
-    kinds = {}
-    for number, nodes in blocks.items():
-        name = types[f"connect{number}"].upper()
-        if name[:3] not in LOWER and (name[:3], nodes.shape[1]) not in TYPES:
-            raise unsupported(f"cells of the type {name!r}")
-        kinds[number] = TYPES.get((name[:3], nodes.shape[1]), (0, 0))
-    d, degree = max(kinds.values(), default=(0, 0))
-    if d < 2 or (d, 3 - degree) in kinds.values():
-        raise InputError("the file has no cells, or several degrees: save cells of one order")
-    owners = np.concatenate([np.full(len(nodes), number) for number, nodes in blocks.items()])
-    is_cell = np.isin(owners, [number for number in blocks if kinds[number][0] == d])
-    elements = np.vstack([blocks[number] for number in blocks if kinds[number][0] == d]) - 1
-    cell_of = np.where(is_cell, np.cumsum(is_cell) - 1, len(elements))
-    side_sets = {
-        number: np.column_stack([cell_of[members - 1], arrays[f"side_ss{number}"] - 1])
-        for number, members in _numbered(arrays, "elem_ss").items()
-    }
-    side_sets = {number: own[own[:, 0] < len(elements)] for number, own in side_sets.items()}
-    shell = d == 2 and (in_space or any("SHELL" in name.upper() for name in types.values()))
-    stem, facets = "ss", _facets(elements[:, : d + 1], side_sets, shell)
+    points = arrays.get("coord")
+    if points is None:
+        points = np.array([arrays[f"coord{axis}"] for axis in "xyz"[: 2 + _in_space(arrays)]])
+    start, parts = 0, {}
+    for number in sorted({*_numbered(arrays, "connect"), *_numbered(arrays, "facconn")}):
+        parts[number] = _blocks(arrays, types, number, start)
+        start += sum(len(block.groups) for block in parts[number])
+    d = max((block.dimension for own in parts.values() for block in own), default=0)
+    if d < 2:
+        raise InputError("the file has no cells in 2D or 3D: mesh the surface or the volume")
+    parts = {number: [b for b in own if b.dimension == d] for number, own in parts.items()}
+    blocks = [block for own in parts.values() for block in own]
+    rows = np.concatenate([block.groups for block in blocks])
+    sides, side_sets = Sides.of(blocks, SIDES), {}
+    for number, members in _numbered(arrays, "elem_ss").items():
+        pairs = whole(np.column_stack([members, arrays[f"side_ss{number}"]]), "a side set") - 1
+        if ((pairs < 0) | (pairs[:, :1] >= start)).any():
+            raise damaged("a side set has an element or a side that does not exist")
+        side_sets[number] = pairs[np.isin(pairs[:, 0], rows)]
+    shell = any("SHELL" in name.upper() for name in types.values())
+    first = _first_edge(sides, side_sets, shell) if d == 2 and (_in_space(arrays) or shell) else 0
+    stem, facets = "ss", {n: _facets(sides, own, first) for n, own in side_sets.items()}
     if not facets:
-        stem, outer = "ns", exterior_facets(elements[:, : d + 1])
-        for number, nodes in _numbered(arrays, "node_ns").items():
-            facets[number] = outer[np.isin(outer, nodes - 1).all(axis=1)]
-    cells = {number: np.flatnonzero(owners[is_cell] == number) for number in blocks}
+        stem = "ns"
+        facets = {n: sides.between(own - 1) for n, own in _numbered(arrays, "node_ns").items()}
+    ascending = np.sort(rows)
+    cells = {
+        number: np.searchsorted(ascending, np.concatenate([NO_ROWS, *(b.groups for b in own)]))
+        for number, own in parts.items()
+    }
     groups, regions = _named(arrays, stem, facets), _named(arrays, "eb", cells)
     names = [name for kind in ("eb", "ss", "ns") for name in _names(arrays, kind)]
     warn_of_lost_names(names, groups, regions)
-    return mesh_of_elements(points, elements, vtk_weights(d, degree), groups, regions)
+    return mesh_of_blocks(points.T, blocks, groups, regions, np.argsort(rows))
 
 
-def _facets(cells: Array, side_sets: dict[int, Array], shell: bool) -> dict[int, Array]:
-    """The vertices of sets of (cell, side). Some programs count a shell's two faces first."""
-    corners, first = np.array(SIDES[cells.shape[1] - 1]), 0
-    if shell and side_sets:
-        owners, sides = np.vstack([*side_sets.values()]).T
-        if (sides == 2).all():  # the last edge or the first: a boundary lies outside
-            edges = np.sort(cells[owners][:, corners], axis=2).reshape(-1, 2)
-            outside = (find_rows(exterior_facets(cells), edges) >= 0).reshape(-1, 3).sum(axis=0)
-            first = 2 * (outside[0] > outside[2])
-        else:
-            first = 2 * (sides.max() > 2)
-    edged = {number: own[own[:, 1] >= first] for number, own in side_sets.items()}
-    return {number: cells[own[:, :1], corners[own[:, 1] - first]] for number, own in edged.items()}
+def _in_space(arrays: dict[str, Array]) -> bool:
+    return "coordz" in arrays or len(arrays.get("coord", ())) == 3
+
+
+def _blocks(
+    arrays: dict[str, Array], types: dict[str, str], number: int, start: int
+) -> list[Block]:
+    """The elements of one of the file's blocks, which are counted from ``start``."""
+
+    def lists(values: Any, counts: str) -> list[Any]:
+        return split_at(values, np.cumsum([0, *whole(arrays[counts], "a count")]))
+
+    if f"connect{number}" not in arrays:
+        faces = [
+            face
+            for n, own in _numbered(arrays, "fbconn").items()
+            for face in (own - 1 if own.ndim == 2 else lists(own - 1, f"fbepecnt{n}"))
+        ]
+        numbers = vertex_array("the polyhedra", arrays[f"facconn{number}"] - 1, len(faces), "face")
+        cells = lists([faces[n] for n in numbers.tolist()], f"ebepecnt{number}")
+        return [polyhedra(cells, start + np.arange(len(cells)))]
+    name, nodes = types[f"connect{number}"].upper(), arrays[f"connect{number}"] - 1
+    if name == "NSIDED":
+        polygons = by_length(lists(nodes, f"ebepecnt{number}"))
+        return [Block(2, 1, own, start + rows, own.shape[1]) for rows, own in polygons]
+    if name[:3] not in TYPES or (name[:3], nodes.shape[-1]) == ("WED", 12):
+        raise InputError(f"cells of Exodus's type {name!r} are not supported: use standard cells")
+    shape, rows, size = TYPES[name[:3]], start + np.arange(len(nodes)), nodes.shape[1]
+    if name[:3] == "SHE" and size in (2, 3, 6):  # a line in the plane, or a triangle in space
+        shape = shapes.TRIANGLE if size > 2 and _in_space(arrays) else shapes.LINE
+    if shape[0] < 2:
+        return [Block(shape[0], 1, nodes, rows)]
+    return [shapes.block_of(shape, nodes, rows, ORDER)]
+
+
+def _first_edge(sides: Sides, side_sets: dict[int, Array], shell: bool) -> int:
+    """A shell counts its two faces before its edges, but not all programs do so in the plane.
+
+    Where both counts are possible, the right one puts the sides on the boundary.
+    """
+    rows, numbers = np.vstack([np.zeros((0, 2), dtype=int), *side_sets.values()]).T
+    plain, shifted = sides.find(rows, numbers), sides.find(rows, numbers - 2)
+    if (plain < 0).any():
+        return 2
+    if (numbers < 2).any():
+        return 2 * (shell and not sides.exterior[plain].all())
+    return 2 * (int(sides.exterior[shifted].sum()) + shell > int(sides.exterior[plain].sum()))
+
+
+def _facets(sides: Sides, pairs: Array, first: int) -> Array:
+    """The vertices of a set of (element, side)."""
+    rows, numbers = pairs[pairs[:, 1] >= first].T
+    found = sides.find(rows, numbers - first)
+    if (found < 0).any():
+        raise damaged("a side set has an element or a side that does not exist")
+    return sides.facets[found]
 
 
 def _numbered(arrays: dict[str, Array], stem: str) -> dict[int, Array]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -12,15 +13,22 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, show, vertex_array
 from trefftzframe.mesh.description import Key, MeshDescription
 from trefftzframe.mesh.formats import skfem
-from trefftzframe.mesh.formats.elements import (
-    Block,
-    first_listing,
-    mesh_of_elements,
-    vtk_weights,
-)
+from trefftzframe.mesh.formats.elements import Block, first_listing, mesh_of_blocks
 from trefftzframe.mesh.formats.names import Entry, kept_apart, named_groups, warn_of_lost_names
+from trefftzframe.mesh.formats.node_orders import VTK, Order, Shape, block_of
 from trefftzframe.mesh.formats.pieces import check_one_mesh, welded
-from trefftzframe.mesh.topology import all_facets, find_rows, label_rows
+from trefftzframe.mesh.formats.tables import (
+    NO_ROWS,
+    Sides,
+    find_elements,
+    keys,
+    narrowed,
+    renumbered,
+    selected,
+    stacked,
+    vertices_of,
+    widened,
+)
 from trefftzframe.runtime.errors import InputError
 
 GMSH_GROUPS = "gmsh:physical"
@@ -30,7 +38,7 @@ NO_REGIONS = re.compile(r"^vtk|global|original|partition|proc|rank|ghost|geometr
 
 @frozen(eq=False)
 class Grid:
-    """Elements with their nodes in VTK's order.
+    """Elements of any shapes and dimensions.
 
     Attributes:
         points: (n, 2 or 3) coordinates, or None if the grid uses those of the mesh.
@@ -48,21 +56,21 @@ class Grid:
     node_sets: dict[str, Array] = field(factory=dict)
     scope: str = ""
 
+    def of_dimension(self, dimension: int) -> list[Block]:
+        return [block for block in self.blocks if block.dimension == dimension]
+
     def elements(self, dimension: int) -> tuple[Array, Array]:
-        """The vertices (n, dimension + 1) and the rows (n,) of the elements of one dimension."""
-        blocks = [block for block in self.blocks if block.dimension == dimension]
-        vertices = [block.nodes[:, : dimension + 1] for block in blocks]
-        return (
-            np.vstack([np.zeros((0, dimension + 1), dtype=int), *vertices]),
-            np.concatenate([np.zeros(0, dtype=int), *(block.groups for block in blocks)]),
-        )
+        """The table of vertices (n, width) and the rows (n,) of the elements of one dimension."""
+        blocks = self.of_dimension(dimension)
+        rows = np.concatenate([NO_ROWS, *(block.groups for block in blocks)])
+        return vertices_of(blocks, dimension + 1), rows
 
 
-def add_block(blocks: list[Block], dimension: int, degree: int, nodes: Array) -> Array:
+def add_block(blocks: list[Block], shape: Shape, nodes: Array, order: Order = VTK) -> Array:
     """Append elements, and return their rows."""
     rows = sum(len(block.nodes) for block in blocks) + np.arange(len(nodes))
     if len(rows):
-        blocks.append(Block(dimension, degree, nodes, rows))
+        blocks.append(block_of(shape, nodes, rows, order))
     return rows
 
 
@@ -92,32 +100,29 @@ def mesh_of_grids(grids: list[Grid]) -> MeshDescription:
     d = max((b.dimension for g in grids if g.points is not None for b in g.blocks), default=0)
     if d < 2:
         raise InputError(
-            "the file has no triangles or tetrahedra with coordinates: if it holds facet tags, "
+            "the file has no cells in 2D or 3D with coordinates: if it holds facet tags, "
             "use read_mesh(mesh_file, facets=this_file)"
         )
     points, grids = _on_common_points(grids, d)
     pieces = list(_new_cells(grids, d))
-    if len({block.degree for _, block in pieces}) > 1:
-        raise InputError("the cells have several degrees: give them all one order")
-    elements = np.vstack([block.nodes for _, block in pieces])
-    cells, (first, block) = vertex_array("the cells", elements[:, : d + 1], len(points)), pieces[0]
-    facet_sets, cell_sets = _boundaries(grids, points, cells), _regions(grids, cells)
+    blocks = [block for _, own in pieces for block in own]
+    rows = np.concatenate([block.groups for block in blocks])
+    sources = np.repeat(np.arange(len(pieces)), [sum(len(b.groups) for b in p) for _, p in pieces])
+    order = np.lexsort((rows, sources))
+    cells = vertex_array("the cells", vertices_of(blocks)[order], len(points))
+    facet_sets, cell_sets = _boundaries(grids, points, cells, blocks), _regions(grids, cells, d)
     found: dict[Key, Array] = {name: own for _, name, own in facet_sets + cell_sets if len(own)}
     warn_of_lost_names([name for g in grids for name in (*g.sets, *g.node_sets)], found)
-    data = {name: tags[block.groups] for name, tags in first.tags.items()}
-    marks = skfem.decoded(data, cells[: len(block.groups)])
-    groups, regions = kept_apart(facet_sets) | marks[0], kept_apart(cell_sets) | marks[1]
-    plan = mesh_of_elements(points, elements, vtk_weights(d, block.degree), groups, regions)
+    first = rows[order][sources == 0]
+    data = {name: tags[first] for name, tags in pieces[0][0].tags.items()}
+    marks = skfem.decoded(data, cells[: len(first)])
+    groups = {name: narrowed(own, d) for name, own in kept_apart(facet_sets).items()}
+    plan = mesh_of_blocks(
+        points, blocks, groups | marks[0], kept_apart(cell_sets) | marks[1], order
+    )
     if len(pieces) > 1:
         check_one_mesh(plan)
     return plan
-
-
-def exterior_facets(cells: Array) -> Array:
-    """(facets, d) ascending vertices of the facets that only one cell has."""
-    facets = all_facets(np.sort(cells, axis=1))
-    labels = label_rows(facets)
-    return facets[np.bincount(labels)[labels] == 1]
 
 
 def _on_common_points(grids: list[Grid], d: int) -> tuple[Array, list[Grid]]:
@@ -139,7 +144,7 @@ def _on_common_points(grids: list[Grid], d: int) -> tuple[Array, list[Grid]]:
         grid if at is None else _with_nodes(grid, np.flatnonzero(owners == at))
         for grid, at in zip(grids, places, strict=True)
     ]
-    numbers = welded(points, np.vstack([grid.elements(d)[0] for grid in grids]), owners)
+    numbers = welded(points, stacked(grid.elements(d)[0] for grid in grids), owners)
     return points, [_with_nodes(grid, numbers) if grid.points is None else grid for grid in grids]
 
 
@@ -149,55 +154,55 @@ def _place(points: Array, lists: list[Array]) -> int | None:
 
 
 def _with_nodes(grid: Grid, numbers: Array) -> Grid:
-    nodes = (numbers[vertex_array("the cells", b.nodes, len(numbers))] for b in grid.blocks)
-    return evolve(grid, blocks=[evolve(b, nodes=next(nodes)) for b in grid.blocks])
+    return evolve(grid, blocks=[renumbered(block, numbers) for block in grid.blocks])
 
 
-def _new_cells(grids: list[Grid], d: int) -> Iterator[tuple[Grid, Block]]:
-    """Each grid's cells in its order, without those of an earlier grid, as tags and ghosts are."""
+def _new_cells(grids: list[Grid], d: int) -> Iterator[tuple[Grid, list[Block]]]:
+    """Each grid's cells, without those of an earlier grid, as tags and ghosts are."""
     listed = [grid.elements(d) for grid in grids]
     sources = np.repeat(np.arange(len(grids)), [len(rows) for _, rows in listed])
-    new = first_listing(np.vstack([cells for cells, _ in listed]), sources)
+    every = stacked(cells for cells, _ in listed)
+    new = first_listing(keys(every) if len(grids) > 1 else every, sources)
     for at, (grid, (cells, rows)) in enumerate(zip(grids, listed, strict=True)):
-        kept, blocks = new[sources == at], [b for b in grid.blocks if b.dimension == d]
+        kept, blocks = new[sources == at], grid.of_dimension(d)
         if not kept.any():
             continue
-        if len({block.degree for block in blocks}) > 1:
-            yield from ((grid, block) for block in blocks)
-            continue
         if GMSH_GROUPS in grid.tags:
-            kept &= first_listing(cells, grid.tags[GMSH_GROUPS][rows])
-        order = np.flatnonzero(kept)[np.argsort(rows[kept], kind="stable")]
-        nodes = np.vstack([block.nodes for block in blocks])
-        yield grid, Block(d, blocks[0].degree, nodes[order], rows[order])
+            kept &= first_listing(keys(cells), grid.tags[GMSH_GROUPS][rows])
+        masks = np.split(kept, np.cumsum([len(block.groups) for block in blocks]))
+        yield grid, [selected(b, own) for b, own in zip(blocks, masks, strict=False) if own.any()]
 
 
-def _boundaries(grids: list[Grid], points: Array, cells: Array) -> list[Entry]:
-    tagged, named = defaultdict(list), []
+def _boundaries(grids: list[Grid], points: Array, cells: Array, blocks: list[Block]) -> list[Entry]:
+    tagged, named, d = defaultdict(list), [], blocks[0].dimension
+    sides = cache(lambda: Sides.of(blocks))
     for grid in grids:
-        facets, rows = grid.elements(cells.shape[1] - 2)
+        facets, rows = grid.elements(d - 1)
         if not len(facets) or not (grid.tags or grid.sets):
             continue
         if grid.points is not None:
             facets = _renumbered(facets, grid.points, points, np.unique(cells))
         for name, tags in grid.tags.items():
-            tagged[name].append((grid.scope, *_without_background(facets, tags[rows], cells)))
+            many = 2 * len(facets) > (d + 1) * len(cells)
+            kept = _without_background(facets, tags[rows], sides()) if many else slice(None)
+            tagged[name].append((grid.scope, facets[kept], tags[rows][kept]))
         named += [(grid.scope, name, facets[np.isin(rows, own)]) for name, own in grid.sets.items()]
     node_sets = [(grid.scope, *entry) for grid in grids for entry in grid.node_sets.items()]
     # Beside sets of facets, those of nodes are the same again, or less exact.
-    if node_sets and not any(len(facets) for *_, facets in named):
-        outer = exterior_facets(cells)
-        named = [(s, name, outer[np.isin(outer, own).all(axis=1)]) for s, name, own in node_sets]
-    return [*_by_number(tagged), *named]
+    if not any(len(facets) for *_, facets in named):
+        named = [(scope, name, sides().between(own)) for scope, name, own in node_sets]
+    entries = [*_by_number(tagged), *named]
+    width = max((facets.shape[1] for *_, facets in entries), default=d)
+    return [(scope, name, keys(widened(facets, width))) for scope, name, facets in entries]
 
 
-def _regions(grids: list[Grid], cells: Array) -> list[Entry]:
+def _regions(grids: list[Grid], cells: Array, d: int) -> list[Entry]:
     tagged, named = defaultdict(list), []
     for grid in grids:
-        elements, rows = grid.elements(cells.shape[1] - 1)
+        elements, rows = grid.elements(d)
         if not len(rows) or not (grid.tags or grid.sets):
             continue
-        numbers = find_rows(np.sort(cells, axis=1), np.sort(elements, axis=1))
+        numbers = find_elements(cells, elements)
         for name, tags in grid.tags.items():
             tagged[name].append((grid.scope, numbers, tags[rows]))
         named += [
@@ -225,15 +230,13 @@ def _by_number(tagged: Mapping[str, list[tuple[str, Array, Array]]]) -> Iterator
                 yield scope, f"{prefix}{tag}", group
 
 
-def _without_background(facets: Array, tags: Array, cells: Array) -> tuple[Array, Array]:
-    """Where every facet has a tag, the commonest one inside only says that there is none."""
-    if 2 * len(facets) > cells.size:
-        inside = find_rows(exterior_facets(cells), np.sort(facets, axis=1)) < 0
-        if inside.any() and len(facets) + inside.sum() == cells.size:
-            values, counts = np.unique(tags[inside], return_counts=True)
-            kept = ~inside | (tags != values[counts.argmax()])
-            return facets[kept], tags[kept]
-    return facets, tags
+def _without_background(facets: Array, tags: Array, sides: Sides) -> Array:
+    """Which to keep. Where every facet has a tag, the commonest one inside means none."""
+    inside = find_elements(sides.facets[sides.exterior], facets) < 0
+    if not inside.any() or len(facets) + inside.sum() != len(sides.facets):
+        return np.ones(len(facets), dtype=bool)
+    values, counts = np.unique(tags[inside], return_counts=True)
+    return ~inside | (tags != values[counts.argmax()])
 
 
 def _renumbered(facets: Array, own: Array, points: Array, vertices: Array) -> Array:

@@ -20,6 +20,7 @@ TASKS = {
     "hdf5": ("the HDF5 data", "h5py"),
     "netgen": ("the curved cells", "netgen-mesher"),
     "netcdf": ("the netCDF data", "h5py"),
+    "med": ("the MED data", "h5py"),
     "meshio": ("the mesh", "meshio"),
 }
 

@@ -6,41 +6,34 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.formats.elements import Block, unsupported
+from trefftzframe.mesh.formats import node_orders as shapes
+from trefftzframe.mesh.formats.elements import Block
 from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, whole
 from trefftzframe.runtime.errors import InputError
 
-#: The dimension and the degree of the elements under each keyword.
-TYPES = {"edges": (1, 1), "triangles": (2, 1), "tetrahedra": (3, 1)}
-TYPES |= {f"{shape}p2": (dimension, 2) for shape, (dimension, _) in TYPES.items()}
-OTHER_CELLS = re.compile(r"(quadrilaterals|hexah?edra|prisms|pyramids|poly(?:gons|hedra))([pq]\d)?")
-OTHER_NODES = re.compile(r"(edges|triangles|tetrahedra)(p[34]|p2ordering)|extraverticesat\w+")
-#: The keywords that matter, by their numbers in a binary file.
-CODES = {
-    "dimension": (3,),
-    "vertices": (4,),
-    "edges": (5,),
-    "triangles": (6,),
-    "tetrahedra": (8,),
-    "edgesp2": (25,),
-    "trianglesp2": (24,),
-    "tetrahedrap2": (30,),
-    "quadrilaterals": (7, 27, 88, 89),
-    "prisms": (9, 86, 102, 103),
-    "hexahedra": (10, 33, 98, 99),
-    "pyramids": (49, 87, 100, 101),
-    "polyhedra": (46,),
-    "polygons": (47,),
-    "trianglesp3": (90,),
-    "trianglesp4": (91,),
-    "tetrahedrap3": (96,),
-    "tetrahedrap4": (97,),
-    "trianglesp2ordering": (129,),
-    "tetrahedrap2ordering": (133,),
+#: The keyword and the letter of each shape; and for the degrees 1 to 4, its numbers of nodes and
+#: its codes in a binary file.
+FAMILIES = {
+    shapes.LINE: ("edges", "p", (2, 3, 4, 5), (5, 25, 92, 93)),
+    shapes.TRIANGLE: ("triangles", "p", (3, 6, 10, 15), (6, 24, 90, 91)),
+    shapes.QUADRILATERAL: ("quadrilaterals", "q", (4, 9, 16, 25), (7, 27, 88, 89)),
+    shapes.TETRAHEDRON: ("tetrahedra", "p", (4, 10, 20, 35), (8, 30, 96, 97)),
+    shapes.PYRAMID: ("pyramids", "p", (5, 14, 30, 55), (49, 87, 100, 101)),
+    shapes.PRISM: ("prisms", "p", (6, 18, 40, 75), (9, 86, 102, 103)),
+    shapes.HEXAHEDRON: ("hexahedra", "q", (8, 27, 64, 125), (10, 33, 98, 99)),
 }
+TYPES = {
+    name + f"{letter}{n + 1}" * (n > 0): (shape, sizes[n], codes[n])
+    for shape, (name, letter, sizes, codes) in FAMILIES.items()
+    for n in range(4)
+}
+TYPES["hexaedra"] = TYPES["hexahedra"]
+NOT_READ = re.compile(r"poly(gons|hedra)|extraverticesat\w+")
+#: The keywords that matter, by their numbers in a binary file.
+CODES = {code: keyword for keyword, (*_, code) in reversed(TYPES.items())}
+CODES |= {3: "dimension", 4: "vertices", 46: "polyhedra", 47: "polygons"}
 END = 54
 KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)\w*)(?!\S)")
 
@@ -60,18 +53,15 @@ def read_medit(data: bytes) -> Grid:
                 raise damaged("no Dimension of 2 or 3 precedes the Vertices")
             points = _table(keyword, numbers, dimension + 1)[:, :-1]
         elif keyword in TYPES:
-            table = whole(_table(keyword, numbers, basis_size(*TYPES[keyword]) + 1), repr(keyword))
-            add_block(blocks, *TYPES[keyword], table[:, :-1] - 1)
+            table = whole(_table(keyword, numbers, TYPES[keyword][1] + 1), repr(keyword))
+            add_block(blocks, TYPES[keyword][0], table[:, :-1] - 1)
             references.append(table[:, -1])
-        elif numbers[0] and (other := OTHER_CELLS.fullmatch(keyword)):
-            raise unsupported(other[1])
         elif numbers[0]:
-            raise InputError(
-                f"Medit's section {keyword!r} is not supported: save cells of degree 1 or 2, or "
-                "use Gmsh's format"
-            )
+            raise InputError(f"Medit's section {keyword!r} is not supported: save the mesh as .vtu")
     if points is None:
         raise damaged("there are no Vertices")
+    # The format leaves the order of the further nodes to each program.
+    blocks = [shapes.in_fitting_order(block, points) for block in blocks]
     return Grid(points, blocks, {"medit:ref": np.concatenate(references)})
 
 
@@ -86,7 +76,7 @@ def _text(data: bytes) -> Iterator[tuple[str, Array]]:
     parts = KEYWORD.split(re.sub(rb'"[^"]*"|#[^\r\n]*', b" ", data))
     for word, body in zip(parts[1::2], parts[2::2], strict=True):
         keyword = word.decode().lower()
-        if keyword in CODES or OTHER_CELLS.fullmatch(keyword) or OTHER_NODES.fullmatch(keyword):
+        if keyword in (*TYPES, *CODES.values()) or NOT_READ.fullmatch(keyword):
             yield keyword, parse_numbers(body, repr(keyword))
 
 
@@ -105,7 +95,7 @@ def _binary(data: bytes) -> Iterator[tuple[str, Array]]:
         return np.frombuffer(data, kind, count, start)
 
     while position < len(data) and (number := take(code)[0]) != END:
-        keyword = next((keyword for keyword in CODES if number in CODES[keyword]), "")
+        keyword = CODES.get(int(number), "")
         following = int(take(place)[0])
         if not keyword:
             take("u1", following - position)
@@ -119,5 +109,5 @@ def _binary(data: bytes) -> Iterator[tuple[str, Array]]:
             yield keyword, np.append(len(rows), table)
         else:
             count = int(take(integer)[0])
-            width = basis_size(*TYPES[keyword]) + 1 if keyword in TYPES else 0
+            width = TYPES[keyword][1] + 1 if keyword in TYPES else 0
             yield keyword, np.append(count, take(integer, count * width))

@@ -26,7 +26,7 @@ SIGNATURES = {
     "abaqus": rb"(?i)" + LINE + rb"\*(?:node|heading|include|part)\b",
 }
 #: A name that occurs in the HDF5 files of a format.
-IN_HDF5 = {"exodus": b"num_el_blk", ".med": b"ENS_MAA"}
+IN_HDF5 = {"exodus": b"num_el_blk", "med": b"ENS_MAA"}
 PACKERS: dict[bytes, Callable[[], Any]] = {
     b"\x1f\x8b": lambda: zlib.decompressobj(wbits=31),
     b"\xfd7zXZ\0": lzma.LZMADecompressor,

@@ -1,6 +1,7 @@
 """VTK's legacy files. meshio is not used, as it lacks Lagrange cells and many kinds of data."""
 
 import re
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -11,7 +12,14 @@ from trefftzframe.mesh.formats.elements import leading_run
 from trefftzframe.mesh.formats.grids import Grid
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
-from trefftzframe.mesh.formats.vtk_cells import GHOSTS, Piece, grids_of, other_dataset
+from trefftzframe.mesh.formats.vtk_cells import GHOSTS, Cells, Piece, grids_of, other_dataset
+from trefftzframe.mesh.formats.vtk_datasets import (
+    POLYDATA,
+    point_counts,
+    polygonal_cells,
+    structured_cells,
+    tensor_points,
+)
 from trefftzframe.runtime.errors import InputError
 
 HEADER = re.compile(rb"(?i)\s*#.*\n(?s:.*?)^[ \t]*(ascii|binary)\s+dataset\s+(\w+)", re.MULTILINE)
@@ -26,6 +34,15 @@ TYPES |= {"vtktypefloat32": "f4", "vtktypefloat64": "f8", "vtkidtype": "i4", "si
 #: The components of the attributes that are declared by a name and a type.
 COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 COMPONENTS |= {"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1, "EDGE_FLAGS": 1}
+DATASETS = (
+    "UNSTRUCTURED_GRID",
+    "POLYDATA",
+    "STRUCTURED_GRID",
+    "RECTILINEAR_GRID",
+    "STRUCTURED_POINTS",
+)
+LISTS = dict(zip(("VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS"), POLYDATA, strict=True))
+AXES = ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES")
 
 
 def read_vtk(data: bytes) -> list[Grid]:
@@ -34,10 +51,10 @@ def read_vtk(data: bytes) -> list[Grid]:
     header = HEADER.match(data)
     if not header:
         raise damaged("the header does not give the encoding and the dataset")
-    if header[2].upper() != b"UNSTRUCTURED_GRID":
+    if (dataset := header[2].decode().upper()) not in DATASETS:
         raise other_dataset(header[2].decode())
     try:
-        piece = _piece(_Cursor(data, header[1].upper() == b"BINARY", header.end()))
+        piece = _piece(_Cursor(data, header[1].upper() == b"BINARY", header.end()), dataset)
     except InputError:
         raise
     except (ValueError, LookupError, OverflowError) as error:
@@ -76,8 +93,8 @@ class _Cursor:
             return numbers if dtype.kind == "f" else numbers.astype(np.int64)
 
 
-def _piece(cursor: _Cursor) -> Piece:
-    mesh: dict[str, Array] = {}
+def _piece(cursor: _Cursor, dataset: str) -> Piece:
+    mesh: dict[str, Any] = {}
     data: dict[str, dict[str, Array]] = {"": {}, "CELL_DATA": {}, "POINT_DATA": {}}
     place, count = "", 0
     while words := cursor.words():
@@ -86,8 +103,12 @@ def _piece(cursor: _Cursor) -> Piece:
             raise InputError("the file has several grids: save one mesh per file")
         if keyword == "POINTS":
             mesh[keyword] = cursor.numbers(words[2], 3 * int(words[1])).reshape(-1, 3)
-        elif keyword == "CELLS":
-            mesh["OFFSETS"], mesh[keyword] = _cells(cursor, int(words[1]), int(words[2]))
+        elif keyword in ("CELLS", *LISTS):
+            mesh[keyword] = _cells(cursor, int(words[1]), int(words[2]))
+        elif keyword in AXES:
+            mesh[keyword] = cursor.numbers(words[2], int(words[1]))
+        elif keyword in ("DIMENSIONS", "EXTENT", "ORIGIN", "SPACING", "ASPECT_RATIO"):
+            mesh[keyword] = parse_numbers(" ".join(words[1:]).encode(), keyword)
         elif keyword == "CELL_TYPES":
             mesh[keyword] = cursor.numbers("int", int(words[1]))
         elif keyword in data:
@@ -95,7 +116,25 @@ def _piece(cursor: _Cursor) -> Piece:
         else:
             data[place] |= _attributes(cursor, words, count)
     cells, ghosts = data["CELL_DATA"], data["POINT_DATA"].get(GHOSTS, np.zeros(0))
-    return Piece(mesh["POINTS"], mesh["CELL_TYPES"], mesh["OFFSETS"], mesh["CELLS"], cells, ghosts)
+    version = re.search(rb"\d+", cursor.data[:80].lstrip().partition(b"\n")[0])
+    return Piece(*_geometry(dataset, mesh, not version or int(version[0]) < 5), cells, ghosts)
+
+
+def _geometry(dataset: str, mesh: dict[str, Any], old_order: bool) -> tuple[Array, Cells]:
+    if dataset == "UNSTRUCTURED_GRID":
+        return mesh["POINTS"], Cells(mesh["CELL_TYPES"], *mesh["CELLS"], None, old_order)
+    if dataset == "POLYDATA":
+        return mesh["POINTS"], polygonal_cells({LISTS[k]: mesh[k] for k in LISTS if k in mesh})
+    first, last = mesh.get("EXTENT", np.zeros(6)).reshape(3, 2).T
+    counts = point_counts(last - first + 1 if "EXTENT" in mesh else mesh["DIMENSIONS"])
+    if dataset == "STRUCTURED_POINTS":
+        steps = first + tensor_points([*map(np.arange, counts)])
+        points = mesh.get("ORIGIN", 0) + steps * mesh.get("SPACING", mesh.get("ASPECT_RATIO", 1))
+    elif dataset == "RECTILINEAR_GRID":
+        points = tensor_points([mesh[axis] for axis in AXES])
+    else:
+        points = mesh["POINTS"]
+    return points, structured_cells(counts, points)
 
 
 def _cells(cursor: _Cursor, count: int, size: int) -> tuple[Array, Array]:

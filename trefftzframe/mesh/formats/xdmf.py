@@ -11,35 +11,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from attrs import evolve
 
-from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.formats.elements import (
-    Block,
-    leading_run,
-    unsupported,
-)
-from trefftzframe.mesh.formats.grids import Grid, add_block
+from trefftzframe.mesh.formats import node_orders as shapes
+from trefftzframe.mesh.formats.grids import Grid
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
+from trefftzframe.mesh.formats.xdmf_cells import blocks_of, not_plain
 from trefftzframe.mesh.formats.xdmf_items import load_items
 from trefftzframe.runtime.errors import InputError
-
-# The dimension and degree of each type, by name and by its code in a mixed topology.
-TYPES = {
-    "polyvertex": (0, 1),
-    "polyline": (1, 1),
-    "edge_3": (1, 2),
-    "triangle": (2, 1),
-    "triangle_6": (2, 2),
-    "tri_6": (2, 2),
-    "triangle_10": (2, 3),
-    "tetrahedron": (3, 1),
-    "tetrahedron_10": (3, 2),
-    "tet_10": (3, 2),
-    "tetrahedron_20": (3, 3),
-}
-CODES = {1: (0, 1), 2: (1, 1), 34: (1, 2), 4: (2, 1), 36: (2, 2), 6: (3, 1), 38: (3, 2)}
-OTHERS = {3: "polygons", 5: "quadrilaterals", 7: "pyramids", 8: "prisms", 9: "hexahedra"}
 
 
 def read_grids(data: bytes, folder: Path) -> list[Grid]:
@@ -87,7 +66,10 @@ def _leaves(parent: Element, scope: str, later: bool) -> Iterator[tuple[Element,
         if child.tag == "Domain" or child.find("Grid") is not None:
             yield from _leaves(child, own if child.tag == "Grid" else "", step)
         elif "mesh" in kind:
-            raise unsupported("a structured grid")
+            raise InputError(
+                "XDMF's structured grids are not supported: save the grid in a format of VTK, or "
+                "make it with box_mesh"
+            )
         elif kind != "polyvertex":  # particles may move about in the mesh
             yield child, own, step
 
@@ -140,13 +122,13 @@ def _grid(grid: Element, arrays: dict[Element, Array], points: Array | None) -> 
     if topology.get("Order") or (
         kind == "polyline" and topology.get("NodesPerElement", "2") != "2"
     ):
-        raise _not_plain()
+        raise not_plain()
     base = whole(
         parse_numbers(topology.get("BaseOffset", "0").encode(), "BaseOffset"), "BaseOffset"
     )
-    blocks: list[Block] = []
-    for dimension, degree, nodes in _mixed(numbers) if kind == "mixed" else _uniform(kind, numbers):
-        add_block(blocks, dimension, degree, nodes - base.sum())
+    blocks = blocks_of(kind, numbers, _polygon_size(topology), int(base.sum()))
+    if points is not None:  # programs disagree on the order of a curved hexahedron's nodes
+        blocks = [shapes.in_fitting_order(b, points) if b.vertices == 8 else b for b in blocks]
     count = sum(len(block.nodes) for block in blocks)
     tags = {}
     for attribute in grid.findall("Attribute[@Center='Cell'][DataItem]"):
@@ -158,11 +140,10 @@ def _grid(grid: Element, arrays: dict[Element, Array], points: Array | None) -> 
     return Grid(points, blocks, tags)
 
 
-def _not_plain() -> InputError:
-    return InputError(
-        "the Topology has its own Order of nodes, or chains of lines or points, which are not "
-        "supported: save single elements in XDMF's usual order"
-    )
+def _polygon_size(topology: Element) -> int:
+    dimensions = topology.findall("DataItem")[0].get("Dimensions", "").split()
+    size = topology.get("NodesPerElement", "".join(dimensions[1:2])).strip()
+    return int(size[:9]) if size.isdecimal() else 0
 
 
 def _points(grid: Element, arrays: dict[Element, Array]) -> Array | None:
@@ -177,28 +158,3 @@ def _points(grid: Element, arrays: dict[Element, Array]) -> Array | None:
         raise damaged(f"the Geometry does not have {len(kind)} coordinates for each point")
     origin = np.append(parse_numbers(geometry.get("Origin", "").encode(), "Origin"), [0, 0, 0])[:3]
     return origin + np.pad(numbers.reshape(-1, len(kind)), ((0, 0), (0, 3 - len(kind))))
-
-
-def _uniform(kind: str, numbers: Array) -> Iterator[tuple[int, int, Array]]:
-    if kind not in TYPES:
-        raise unsupported(f"cells of the type {kind!r}")
-    size = basis_size(*TYPES[kind])
-    if len(numbers) % size:
-        raise damaged(f"the Topology does not have {size} nodes for each element")
-    if len(numbers):
-        yield *TYPES[kind], numbers.reshape(-1, size)
-
-
-def _mixed(numbers: Array) -> Iterator[tuple[int, int, Array]]:
-    while len(numbers):
-        code = int(numbers[0])
-        if code not in CODES:
-            raise unsupported(OTHERS.get(code, f"cells of XDMF's type {code}"))
-        header = 2 if code <= 2 else 1  # points and lines also state their number of nodes
-        if code <= 2 and (numbers[1:2] != code).any():
-            raise _not_plain()
-        run = leading_run(numbers, header + basis_size(*CODES[code]), slice(header))
-        if not len(run):
-            raise damaged("the mixed Topology ends within an element")
-        yield *CODES[code], run[:, header:]
-        numbers = numbers[run.size :]
