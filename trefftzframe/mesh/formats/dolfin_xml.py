@@ -1,6 +1,6 @@
 """The XML files of the old DOLFIN. meshio is not used, as it lacks the markers of facets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,17 +11,17 @@ from trefftzframe.mesh.formats.elements import Block, rows_of
 from trefftzframe.mesh.formats.grids import Grid, add_block
 from trefftzframe.mesh.formats.names import warn_of_lost_names
 from trefftzframe.mesh.formats.text import damaged, parse_numbers, parse_xml, whole
-from trefftzframe.mesh.topology import label_rows
+from trefftzframe.mesh.topology import find_rows, label_rows
 from trefftzframe.runtime.errors import InputError
 
 #: What dolfin-convert adds to the name of a mesh for the files with its markers.
 COMPANIONS = ("_physical_region", "_facet_region")
-#: Each type's dimension, and the vertices of its facets. A simplex has its vertices ascending.
-TYPES = {
+#: Each type's dimension, and the vertices of its facets in the versions of DOLFIN.
+TYPES: dict[str, tuple[int, *tuple[str, ...]]] = {
     "triangle": (2, "12 02 01"),
     "tetrahedron": (3, "123 023 013 012"),
-    "quadrilateral": (2, "01 23 02 13"),
-    "hexahedron": (3, "0123 4567 0145 2367 0246 1357"),
+    "quadrilateral": (2, "01 23 02 13", "02 13 01 23"),
+    "hexahedron": (3, "0123 4567 0145 2367 0246 1357", "0246 1357 0145 2367 0123 4567"),
 }
 
 
@@ -36,8 +36,8 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
     shape = mesh.get("celltype", "")
     if shape not in TYPES:
         raise InputError(f"the cells have the type {shape!r}: use one of {', '.join(TYPES)}")
-    d, axes = TYPES[shape][0], "xy" if mesh.get("dim") == "2" else "xyz"
-    faces = np.array([[*map(int, face)] for face in TYPES[shape][1].split()])
+    (d, *orders), axes = TYPES[shape], "xy" if mesh.get("dim") == "2" else "xyz"
+    faces = np.array([[[*map(int, face)] for face in order.split()] for order in orders])
     names = [f"v{j}" for j in range(faces.max() + 1)]
     vertices = _table(mesh.iterfind("vertices/vertex"), ["index", *axes])
     cells = _integers(mesh.iterfind(f"cells/{shape}"), "index", *names)
@@ -50,8 +50,12 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
             if marker.get("dim") in (str(d), str(d - 1)) and len(cells):
                 try:
                     own = int(marker.attrib["dim"])
-                    entities = cells[:, None] if own == d else np.sort(cells[:, faces])
-                    grid = _grid(None, own, *_marked(marker, entities))
+                    found = (
+                        _marked_facets(marker, cells, faces)
+                        if own < d
+                        else next(_marked(marker, cells[:, None]))
+                    )
+                    grid = _grid(None, own, *found)
                     grids.append(evolve(grid, scope=f"markers {len(grids)}"))
                 except IndexError:
                     raise InputError(
@@ -62,26 +66,38 @@ def read_dolfin(data: bytes, markers: Sequence[bytes]) -> list[Grid]:
     return grids
 
 
-def _marked(marker: Element, entities: Array) -> tuple[Array, Array]:
+def _marked_facets(marker: Element, cells: Array, faces: Array) -> tuple[Array, Array]:
+    """Versions number the facets differently. The right way puts the markers on the boundary."""
+    facets = np.sort(cells[:, faces[0]]).reshape(-1, faces.shape[2])
+    labels = label_rows(facets)
+    outer = facets[np.bincount(labels)[labels] == 1]
+
+    def misfit(found: tuple[Array, Array]) -> tuple[int, int]:
+        inner = found[1][find_rows(outer, found[0]) < 0]
+        return len(inner) - np.unique(inner, return_counts=True)[1].max(initial=0), len(inner)
+
+    ways = (found for own in faces for found in _marked(marker, np.sort(cells[:, own])))
+    return min(ways, key=misfit)
+
+
+def _marked(marker: Element, entities: Array) -> Iterator[tuple[Array, Array]]:
     """The vertices and the values of the marked ones among each cell's entities (cells, n, m)."""
     if marker.tag == "mesh_value_collection":
         table = _integers(marker.iter("value"), "cell_index", "local_entity", "value")
         marked = entities[table[:, 0], table[:, 1]]
         once = np.unique(label_rows(marked), return_index=True)[1]
-        return marked[once], table[once, 2]
+        yield marked[once], table[once, 2]
+        return
     indices, values = _integers(marker.iter("entity"), "index", "value").T
     if entities.shape[1] == 1 or not len(values):
-        return entities[indices, 0], values
-    # The numbers of the facets are not stored. Versions count them by vertex or by cell, and the
-    # right count is the one that puts the markers on the boundary.
+        yield entities[indices, 0], values
+        return
+    # The numbers of the facets are not stored. Versions count them by vertex or by cell.
     facets = entities.reshape(-1, entities.shape[2])
-    labels = label_rows(facets[:, ::-1])
-    first, outer = np.unique(labels, return_index=True)[1], np.bincount(labels)[labels] == 1
+    first = np.unique(label_rows(facets[:, ::-1]), return_index=True)[1]
     if marker.get("size") != str(len(first)):
         raise IndexError
-    inner = [values[~outer[order[indices]]] for order in (first, np.sort(first))]
-    spread = [len(v) - np.unique(v, return_counts=True)[1].max(initial=0) for v in inner]
-    return facets[(first if spread[0] <= spread[1] else np.sort(first))[indices]], values
+    yield from ((facets[order[indices]], values) for order in (first, np.sort(first)))
 
 
 def _grid(points: Array | None, dimension: int, elements: Array, values: Array | None) -> Grid:
