@@ -61,7 +61,7 @@ def test_an_instance_is_moved_and_then_turned(read):
         ("*PARAMETER", "*Node\n5, <width>, 0\n"),
         ("several parts", assembly()),
         ("defined twice", "*Node\n4, 0, 2\n"),
-        ("'SC6R'", "*Element, type=SC6R\n3, 1, 2, 3, 1, 3, 4\n"),
+        ("'GK3D6'", "*Element, type=GK3D6\n3, 1, 2, 3, 1, 3, 4\n"),
     ],
 )
 def test_what_is_not_read_is_refused_by_name(read, cause, lines):

@@ -320,8 +320,7 @@ NOT_WHOLE = [
     ("small letters", "m.bdf", "ctria3,2,7,3,2,4\nGRID,4,,1.,1.,0.\n" + NASTRAN),
     ("by their faces", "m.msh", "(2 2)\n(13 (3 1 1 2 2)(\n1 2 1 0))\n(12 (1 1 2 1 1))"),
     ("several lists", "m.mesh", MEDIT.replace("End", MEDIT)),
-    ("quadrilaterals", "m.mesh", MEDIT.replace("End", "QuadrilateralsQ2 1 1 2 3 4")),
-    ("'trianglesp3' is not supported", "m.mesh", MEDIT.replace("End", "TrianglesP3 1 1 2 3")),
+    ("'polyhedra' is not supported", "m.mesh", MEDIT.replace("End", "Polyhedra 1 1 2 3")),
     ("several meshes", "m.xml", DOLFIN.replace("</dolfin>", "<mesh/></dolfin>")),
 ]
 

@@ -125,10 +125,10 @@ def test_xdmf_may_count_from_one_and_have_an_origin(read):
 
 INCLUDE = '<xi:include href="more.xdmf"/></Domain>'
 REFUSED = {
-    "hexahedra": vtu((SQUARE, [[0, 1, 2, 3] * 2], [1]), kind=11),
+    "are flat": vtu((SQUARE, [[0, 1, 2, 3] * 2], [1]), kind=11),
     "type 76 with 3 nodes": vtu(LEFT, kind=76),
     "'PUnstructuredGrid', but only": '<VTKFile type="PUnstructuredGrid"/>',
-    "'POLYDATA', but only": "# vtk DataFile Version 3.0\n\nASCII\nDATASET POLYDATA\n",
+    "'TABLE', but only": "# vtk DataFile Version 3.0\n\nASCII\nDATASET TABLE\n",
     "LZ4": vtu(LEFT).replace("version", 'compressor="vtkLZ4DataCompressor" version'),
     "includes other": SQUARE_XDMF.replace("</Domain>", INCLUDE),
     "structured": xdmf(LEFT).replace("Triangle", "2DSMesh"),

@@ -115,7 +115,7 @@ def mesh_of_grids(grids: list[Grid]) -> MeshDescription:
     warn_of_lost_names([name for g in grids for name in (*g.sets, *g.node_sets)], found)
     first = rows[order][sources == 0]
     data = {name: tags[first] for name, tags in pieces[0][0].tags.items()}
-    marks = skfem.decoded(data, cells[: len(first)])
+    marks = skfem.decoded(data, cells[: len(first)], d)
     groups = {name: narrowed(own, d) for name, own in kept_apart(facet_sets).items()}
     plan = mesh_of_blocks(
         points, blocks, groups | marks[0], kept_apart(cell_sets) | marks[1], order

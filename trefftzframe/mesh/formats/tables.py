@@ -58,7 +58,7 @@ def find_elements(table: Array, wanted: Array) -> Array:
 
 
 def vertices_of(blocks: Iterable[Block], width: int = 1) -> Array:
-    return stacked((block.nodes[:, : block.vertices] for block in blocks), width)
+    return stacked((block.corners for block in blocks), width)
 
 
 def split_at(values: Any, offsets: Array) -> list[Any]:
