@@ -12,6 +12,13 @@ DATA = Path(__file__).parent / "data"
 SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], dtype=float)
 HALVES = np.array([(0, 1, 2), (0, 2, 3)])
 
+# A cube with a pyramid as its roof, a prism at its side, and a tetrahedron on that prism.
+HOUSE_POINTS = [(*xy, z) for z in (0, 1) for xy in SQUARE.tolist()]
+HOUSE_POINTS += [(0.5, 0.5, 2), (2, 0.5, 0), (2, 0.5, 1), (1.4, 0.5, 1.6)]
+HOUSE = [[1, 9, 2, 5, 10, 6], [0, 1, 2, 3, 4, 5, 6, 7], [5, 10, 6, 11], [4, 5, 6, 7, 8]]
+HOUSE_VOLUMES = [1 / 2, 1, 1 / 10, 1 / 3]
+PORCH = [[1, 9, 10, 5], [5, 10, 11]]
+
 NODES = ["1 0 0 0", "2 1 0 0", "3 1 1 0", "4 0 1 0"]
 EDGES = ["1 2 1 1 4 1", "1 2 2 2 1 2", "1 2 2 3 2 3", "1 2 2 4 3 4"]
 TRIANGLES = ["2 2 9 1 1 2 3", "2 2 9 1 1 3 4"]

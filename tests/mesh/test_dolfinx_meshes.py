@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mesh.samples import bent, outline
+from mesh.samples import bent, outline, wall_points
 
 from trefftzframe.mesh import Mesh, as_mesh, box_mesh, read_mesh
 from trefftzframe.runtime.errors import InputError
@@ -81,6 +81,55 @@ def test_xdmf_as_dolfinx_writes_it(tmp_path, dimension, degree):
     assert outline(mesh).get("7") == (outline(expected)["in"] if tagged else None)
 
 
+def sheared(x):
+    """It keeps volumes and the plane x = 0."""
+    return x + 0.2 * x[..., :1] ** 2 * np.eye(x.shape[-1])[1]
+
+
+@pytest.mark.parametrize(
+    ("shape", "degree"),
+    [("quadrilateral", 1), ("quadrilateral", 4), ("hexahedron", 3), ("prism", 2), ("pyramid", 2)],
+)
+def test_other_shapes_keep_order_tags_and_curvature(shape, degree):
+    dolfinx, comm = load_dolfinx()
+    import basix.ufl
+    import ufl
+
+    d = 2 if shape == "quadrilateral" else 3
+    element = basix.ufl.element("P", shape, degree, basix.LagrangeVariant.equispaced, shape=(d,))
+    # The cells differ in size, and lie apart along x in this order.
+    sizes, shifts = np.array([1, 0.5, 0.8]), np.array([3, 0, 1.5])
+    nodes = sizes[:, None, None] * element.basix_element.points
+    nodes[..., 0] += shifts[:, None]
+    numbers = np.arange(nodes.size // d).reshape(3, -1)
+    points = sheared(nodes).reshape(-1, d)
+    live = dolfinx.mesh.create_mesh(comm, numbers, x=points, e=ufl.Mesh(element))
+    tags = None
+    if shape in ("quadrilateral", "hexahedron"):
+        left = dolfinx.mesh.locate_entities_boundary(live, d - 1, lambda x: x[0] < 1e-9)
+        tags = dolfinx.mesh.meshtags(live, d - 1, left, 7)
+    mesh = Mesh.from_dolfinx(live, tags, cell_tags=near_inlet(live, 1))
+    whole = {"prism": 1 / 2, "pyramid": 1 / 3}.get(shape, 1)
+    assert mesh.geometry.volumes == pytest.approx(whole * sizes**d, rel=1e-12)
+    assert mesh.regions["7"].tolist() == [1]
+    assert repr(mesh).startswith(f"<Mesh: 3 {shape[:5]}")
+    if tags:
+        assert outline(mesh)["7"] == [[0, 0.25, 0.25][:d]]
+    if degree > 1:
+        x, y = wall_points(mesh._simplices, "unnamed", 5).T[:2]
+        assert (y - 0.2 * x**2).min() == pytest.approx(0, abs=1e-12)
+
+
+def test_a_mesh_of_mixed_shapes():
+    dolfinx, comm = load_dolfinx()
+    kinds = dolfinx.mesh.CellType.triangle, dolfinx.mesh.CellType.quadrilateral
+    maps = [dolfinx.fem.coordinate_element(kind, 1)._cpp_object for kind in kinds]
+    points = np.array([(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (-3, 0)], dtype=float)
+    cells = [np.array([1, 4, 3, 0, 2, 5]), np.array([0, 1, 2, 3])]
+    live = dolfinx.mesh.Mesh(dolfinx.cpp.mesh.create_mesh(comm, cells, maps, points, None, 2), None)
+    assert as_mesh(live).geometry.volumes == pytest.approx([0.5, 1.5, 1])
+
+
 def test_refined_and_single_precision_meshes():
     dolfinx, comm = load_dolfinx()
     coarse = dolfinx.mesh.create_unit_square(comm, 3, 3, dtype=np.float32)
@@ -89,10 +138,10 @@ def test_refined_and_single_precision_meshes():
     assert mesh.geometry.volumes == pytest.approx(np.full(72, 1 / 72), rel=1e-5)
 
 
-def near_inlet(live):
+def near_inlet(live, reach=0.5):
     """The tag 7 on the cells of the first layer."""
     meshes, d = load_dolfinx()[0].mesh, live.topology.dim
-    return meshes.meshtags(live, d, meshes.locate_entities(live, d, lambda x: x[0] < 0.5), 7)
+    return meshes.meshtags(live, d, meshes.locate_entities(live, d, lambda x: x[0] < reach), 7)
 
 
 def test_mesh_data_brings_its_names_and_a_submesh_is_a_mesh():
@@ -112,11 +161,11 @@ def test_mesh_data_brings_its_names_and_a_submesh_is_a_mesh():
 def test_mistakes_are_named():
     dolfinx, comm = load_dolfinx()
     live, tags, _ = live_box(2, 1)
-    quadrilaterals = dolfinx.mesh.create_unit_square(
-        comm, 1, 1, dolfinx.mesh.CellType.quadrilateral
-    )
+    prisms = dolfinx.mesh.create_unit_cube(comm, 1, 1, 1, dolfinx.mesh.CellType.prism)
+    prisms.topology.create_entities(2)
     for message, arguments in {
-        "quadrilateral": (quadrilaterals,),
+        "which shape": (prisms, dolfinx.mesh.meshtags(prisms, 2, np.array([0]), 1)),
+        "no cells in 2D": (dolfinx.mesh.create_unit_interval(comm, 2),),
         "dimension 1": (live, dolfinx.mesh.meshtags(live, 2, np.array([0]), 1)),
         "another mesh": (dolfinx.mesh.create_unit_square(comm, 1, 1), tags),
         "must map tags to names": (live, tags, {"in": 7}),

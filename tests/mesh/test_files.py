@@ -160,8 +160,9 @@ MISTAKES = [
     ("Gmsh's type 34", with_elements("34 2 9 1 1 2 3 4")),
     ("duplicate", with_elements(TRIANGLES[0])),
     ("'inlet' has a facet that belongs to no cell", with_elements("1 2 1 1 2 4")),
-    ("quadrilaterals", SQUARE_VOL.replace("3 1 3 4", "4 1 2 3 4")),
     ("4 nodes for each", SQUARE_XDMF.replace("Triangle", "Quadrilateral")),
+    ("wrong number of nodes", SQUARE_VOL.replace("3 1 3 4", "4 1 3 4")),
+    ("no known shape", SQUARE_VOL.replace("3 1 3 4", "5 1 3 4 1 2")),
     ("'a.h5' is missing", SQUARE_XDMF.replace('"XML">1 2 2 2', '"HDF">a.h5:/tags')),
 ]
 

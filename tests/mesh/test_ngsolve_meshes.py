@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mesh.samples import outline, wall_points
+from mesh.samples import HOUSE, HOUSE_POINTS, HOUSE_VOLUMES, PORCH, outline, wall_points
 
 from trefftzframe.mesh import Mesh, as_mesh, read_mesh
 from trefftzframe.runtime.errors import InputError
@@ -64,14 +64,94 @@ def test_a_deformation_is_applied(dimension):
     assert mesh.geometry.positions(samples) == pytest.approx(expected, abs=1e-11)
 
 
-def test_structured_meshes_are_taken_and_quadrilaterals_refused():
+@pytest.mark.parametrize("others", [False, True])
+def test_structured_meshes_are_taken(others):
     from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
 
-    assert outline(as_mesh(MakeStructured2DMesh(False, 1, 1)))["top"] == [[0.5, 1]]
-    cube = as_mesh(MakeStructured3DMesh(False, 1, 1, 1))
-    assert wall_points(cube, "top", 1)[:, 2] == pytest.approx(1)
-    with pytest.raises(InputError, match="quadrilaterals"):
-        as_mesh(MakeStructured2DMesh(True, 2, 2))
+    square = as_mesh(MakeStructured2DMesh(others, 1, 1))
+    cube = as_mesh(MakeStructured3DMesh(others, 1, 1, 1))
+    assert outline(square)["top"] == [[0.5, 1]]
+    assert cube.points[cube.boundaries["top"], 2] == pytest.approx(1)
+    assert (len(square.cells), len(cube.cells)) == ((1, 1) if others else (2, 6))
+
+
+def hybrid(kind):
+    """A Netgen mesh with other cells than simplices along a round wall."""
+    from netgen import meshing, occ
+
+    if kind == "quadrilateral":
+        face = occ.Circle((0, 0), 1).Face()
+        face.edges.name = "wall"
+        return occ.OCCGeometry(face, dim=2).GenerateMesh(maxh=0.45, quad_dominated=True)
+    pipe = occ.Cylinder((0, 0, 0), occ.Z, 1, 1, bottom="in", top="out", mantle="wall")
+    layers = meshing.BoundaryLayerParameters("wall", [0.03, 0.05], project_boundaries="in|out")
+    return occ.OCCGeometry(pipe).GenerateMesh(maxh=0.5, boundary_layers=[layers])
+
+
+@pytest.mark.parametrize(
+    ("kind", "degree"),
+    [("quadrilateral", 3), ("quadrilateral", "second order"), ("prism", 1), ("prism", 2)],
+)
+def test_hybrid_meshes_keep_order_names_and_curvature(tmp_path, kind, degree):
+    import ngsolve
+
+    netgen_mesh = hybrid(kind)
+    live = ngsolve.Mesh(netgen_mesh)
+    counts = [len(cell.vertices) for cell in live.Elements()]
+    if degree in (2, 3):
+        live.Curve(degree)
+    volumes = ngsolve.Integrate(1, live, order=10, element_wise=True).NumPy().copy()
+    if degree == "second order":
+        netgen_mesh.SecondOrder()
+    mesh = as_mesh(netgen_mesh)
+    assert kind in repr(mesh)
+    assert [*map(len, mesh.cells)] == counts
+    assert "unnamed" not in mesh.boundaries
+    if degree == "second order":
+        assert mesh.geometry.volumes.sum() == pytest.approx(np.pi, rel=5e-4)
+    else:
+        assert mesh.geometry.volumes.sum() == pytest.approx(volumes.sum(), rel=1e-9)
+        assert mesh.geometry.volumes == pytest.approx(volumes, rel=0.05)  # faces may be warped
+    netgen_mesh.Save(str(tmp_path / "m.vol"))
+    saved = read_mesh(tmp_path / "m.vol")
+    assert repr(saved) == repr(mesh)
+    assert saved.geometry.volumes == pytest.approx(mesh.geometry.volumes, rel=1e-6)
+
+
+def test_second_order_cells_of_all_shapes(tmp_path):
+    from netgen import meshing
+
+    live = meshing.Mesh(dim=3)
+    points = [live.Add(meshing.MeshPoint(meshing.Pnt(*point))) for point in HOUSE_POINTS]
+    live.Add(meshing.FaceDescriptor(bc=1, domin=1, surfnr=1))
+    live.SetBCName(0, "porch")
+    for cell in HOUSE:
+        live.Add(meshing.Element3D(1, [points[vertex] for vertex in cell]))
+    for face in PORCH:
+        live.Add(meshing.Element2D(1, [points[vertex] for vertex in face]))
+    live.SecondOrder()
+    live.Coordinates()[:, 1] += 0.2 * live.Coordinates()[:, 0] ** 2
+    live.Save(str(tmp_path / "m.vol"))
+    for mesh in (as_mesh(live), read_mesh(tmp_path / "m.vol")):
+        assert [[*cell] for cell in mesh.cells] == HOUSE
+        assert sorted(map(sorted, mesh.boundaries["porch"])) == sorted(map(sorted, PORCH))
+        assert mesh.geometry.volumes == pytest.approx(HOUSE_VOLUMES, rel=1e-12)
+        assert mesh._simplices.geometry.degree == 2
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_deformation_bends_quadrilaterals_and_hexahedra(dimension):
+    import ngsolve
+    from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
+
+    live = (MakeStructured2DMesh, MakeStructured3DMesh)[dimension - 2](True, *[2] * dimension)
+    shift = ngsolve.GridFunction(ngsolve.VectorH1(live, order=2))
+    shift.Set((0, 9 + ngsolve.x**2 / 2, 0)[:dimension])
+    live.SetDeformation(shift)
+    mesh = as_mesh(live)
+    x, y = wall_points(mesh._simplices, "bottom" if dimension == 2 else "left", 5).T[:2]
+    assert y == pytest.approx(9 + x**2 / 2, abs=1e-11)
+    assert mesh.geometry.volumes == pytest.approx(0.5**dimension)
 
 
 def test_numbered_conditions_and_materials_are_kept(tmp_path):

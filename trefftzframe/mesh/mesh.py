@@ -181,7 +181,7 @@ class Mesh:
             mesh: An ``ngsolve.Mesh`` or a ``netgen.meshing.Mesh``.
 
         Raises:
-            InputError: It is no such mesh, or has cells other than triangles or tetrahedra.
+            InputError: It is no such mesh, or its cells are not valid.
         """
         return Mesh._of(from_netgen(mesh))
 
@@ -205,7 +205,7 @@ class Mesh:
             cell_tags: ``MeshTags`` on its cells. Each value becomes a region, called by its number.
 
         Raises:
-            InputError: The arguments are not as above, or the cells are no simplices.
+            InputError: The arguments are not as above, or the cells are not valid.
         """
         return Mesh._of(from_dolfinx(mesh, facet_tags, names, cell_tags))
 

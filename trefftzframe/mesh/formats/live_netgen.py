@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.arguments import MAX_DEGREE
 from trefftzframe.mesh.description import Key, MeshDescription
-from trefftzframe.mesh.formats.elements import mesh_of_vertices, unsupported
 from trefftzframe.mesh.formats.names import named_groups
-from trefftzframe.mesh.formats.vol import MIDPOINTS, OTHER_CELLS, domain_groups, netgen_lattice
-from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.runtime.errors import InputError, require_integer
+from trefftzframe.mesh.formats.netgen_cells import (
+    Table,
+    domain_groups,
+    face_vertices,
+    mesh_of_netgen,
+)
+from trefftzframe.runtime.errors import InputError
 
 
 def is_netgen(obj: Any) -> bool:
@@ -30,37 +31,38 @@ def from_netgen(live: Any) -> MeshDescription:
     dimension = mesh.dim
     elements = mesh.Elements2D() if dimension == 2 else mesh.Elements3D()
     if dimension not in (2, 3) or not len(elements):
-        raise InputError("the mesh has no triangles in 2D or tetrahedra in 3D: mesh the domain")
-    elements = elements.NumPy()
-    quadratic = elements["np"] == dimension + 1 + len(MIDPOINTS[dimension])
-    if not (quadratic | (elements["np"] == dimension + 1)).all():
-        raise unsupported(OTHER_CELLS[dimension])
-    cells, points = elements["nodes"][:, : dimension + 1] - 1, np.array(mesh.Coordinates())
-    degree = max(mesh.GetCurveOrder(), 2 if quadratic.any() else 1)
+        raise InputError(
+            "the mesh has no cells in 2D or 3D: mesh the domain, not only its boundary"
+        )
+    cells, degree = _table(elements), mesh.GetCurveOrder()
     if deformation is not None:
         degree = max(degree, deformation.space.globalorder)
-    require_integer("the degree of the curved cells", degree, 1, MAX_DEGREE)
-    nodes = None
-    if degree > 1 or deformation is not None:
-        reference = netgen_lattice(dimension, degree)
-        nodes = np.zeros((len(cells), *reference.shape))
+
+    def images(reference: Array) -> Array:
+        nodes = np.zeros((len(elements), *reference.shape))
         mesh.CalcElementMapping(reference, nodes)
-        if deformation is not None:
-            nodes += _displacements(live, reference, nodes)
-            points[cells] = nodes[:, barycentric(lattice(dimension, degree)).argmax(axis=0)]
-    regions = domain_groups(elements["index"], dict(enumerate(mesh.GetRegionNames(codim=0), 1)))
-    return mesh_of_vertices(points, cells, _boundaries(mesh), nodes, regions)
+        return nodes if deformation is None else nodes + _displacements(live, reference, nodes)
+
+    regions = domain_groups(cells.indices, dict(enumerate(mesh.GetRegionNames(codim=0), 1)))
+    points, boundaries = np.array(mesh.Coordinates()), _boundaries(mesh, cells)
+    maps = None if degree == 1 and deformation is None else images
+    return mesh_of_netgen(points, dimension, cells, boundaries, regions, degree, maps)
 
 
-def _boundaries(mesh: Any) -> dict[Key, Array]:
+def _table(elements: Any) -> Table:
+    records = elements.NumPy()
+    return Table(records["nodes"] - 1, records["np"], records["index"])
+
+
+def _boundaries(mesh: Any, cells: Table) -> dict[Key, Array]:
     facets = mesh.Elements1D() if mesh.dim == 2 else mesh.Elements2D()
     if not len(facets):
         return {}
-    facets = facets.NumPy()
-    vertices, indices = facets["nodes"][:, : mesh.dim] - 1, facets["index"]
+    indices = facets.NumPy()["index"]
     if mesh.dim == 2:
+        vertices = facets.NumPy()["nodes"][:, :2] - 1
         return named_groups(vertices, indices, dict(enumerate(mesh.GetRegionNames(codim=1), 1)))
-    faces = list(mesh.FaceDescriptors())
+    vertices, faces = face_vertices(_table(facets), cells), list(mesh.FaceDescriptors())
     numbers, names = np.array([face.bc for face in faces]), [face.bcname for face in faces]
     if set(names) == {"default"} and (numbers != np.arange(len(faces)) + 1).any():
         return named_groups(vertices, numbers[indices - 1], {})  # the user has numbered them

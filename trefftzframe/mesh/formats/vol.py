@@ -1,34 +1,29 @@
 """Netgen's .vol files. Only a section of curved cells needs Netgen itself."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.mesh.arguments import MAX_DEGREE
-from trefftzframe.mesh.description import Key, MeshDescription
-from trefftzframe.mesh.formats.elements import (
-    edge_weights,
-    mesh_of_elements,
-    mesh_of_vertices,
-    unsupported,
-)
+from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
+from trefftzframe.mesh.formats.netgen_cells import (
+    Table,
+    domain_groups,
+    face_vertices,
+    mesh_of_netgen,
+)
 from trefftzframe.mesh.formats.text import damaged, decode_name, parse_numbers, whole
-from trefftzframe.mesh.geometry import barycentric
-from trefftzframe.runtime.errors import InputError, require_integer
+from trefftzframe.runtime.errors import InputError
 
 KEYWORD = re.compile(rb"\n[ \t]*([a-z][a-z0-9_]{3,40})[ \t]*(?=\n)")
 COMMENT = re.compile(rb"\n[ \t]*(?:#|[a-zA-Z]\w*[ \t]+\S)[^\n]*")  # old column titles have no #
 NAME = re.compile(rb"\s*(\d{1,18})\s+(.*\S)")
 NAMED = ("materials", "bcnames", "cd2names", "cd3names")
-MIDPOINTS = {2: ((1, 2), (0, 2), (0, 1)), 3: ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))}
-OTHER_CELLS = {2: "quadrilaterals", 3: "pyramids, prisms or hexahedra"}
+MOST_NODES = {2: 8, 3: 20}
 
 
 def read_vol(data: bytes) -> MeshDescription:
@@ -47,39 +42,27 @@ def read_vol(data: bytes) -> MeshDescription:
     points = _table(sections, "points", 3)[:, :3]
     surface = _elements(sections, 2)
     volume = _elements(sections, 3) if dimension == 3 else surface
-    if not len(volume[1]) and len(points) and not np.ptp(points[:, 2]):
+    if not len(volume.sizes) and len(points) and not np.ptp(points[:, 2]):
         dimension, volume = 2, surface  # meshio gives a plane mesh with a z the dimension 3
-    tags, facets = _segments(sections) if dimension == 2 else surface
-    domains, elements = volume
-    if not len(elements):
+    if not len(volume.sizes):
         raise InputError("the file has no cells: mesh the domain itself, not only its boundary")
-    boundaries = named_groups(facets[:, :dimension], tags, _names(sections, "bcnames"))
-    regions = domain_groups(domains, _names(sections, "materials"))
+    tags, facets = (
+        _segments(sections) if dimension == 2 else (surface.indices, face_vertices(surface, volume))
+    )
+    boundaries = named_groups(facets, tags, _names(sections, "bcnames"))
+    regions = domain_groups(volume.indices, _names(sections, "materials"))
     names = [name for key in NAMED for name in _names(sections, key).values() if name != "default"]
     warn_of_lost_names(names, boundaries, regions)
+
+    def images(reference: Array) -> Array:
+        with TemporaryDirectory() as folder:
+            file = Path(folder, "mesh.vol")
+            file.write_bytes(text + b"\nendmesh\n")  # the geometry that may follow is not needed
+            return read_isolated("netgen", file, reference=reference.tolist())[0]
+
     degree = _curve_degree(sections)
-    if degree == 1:
-        midpoints = MIDPOINTS[dimension] if elements.shape[1] > dimension + 1 else ()
-        return mesh_of_elements(
-            points, elements, edge_weights(dimension, midpoints), boundaries, regions
-        )
-    with TemporaryDirectory() as folder:
-        file = Path(folder, "mesh.vol")
-        file.write_bytes(text + b"\nendmesh\n")  # the geometry that may follow is not needed
-        reference = netgen_lattice(dimension, degree).tolist()
-        (nodes,) = read_isolated("netgen", file, reference=reference)
-    return mesh_of_vertices(points, elements[:, : dimension + 1], boundaries, nodes, regions)
-
-
-def domain_groups(domains: Array, names: Mapping[int, str]) -> dict[Key, Array]:
-    """The cells of each material. If none has a name, each domain is a region."""
-    named = set(names.values()) - {"", "default"}
-    return named_groups(np.arange(len(domains)), domains, names if named else {})
-
-
-def netgen_lattice(dimension: int, degree: int) -> Array:
-    """The lattice on Netgen's reference cell, whose last vertex is the origin."""
-    return barycentric(lattice(dimension, degree))[:, :-1].copy()
+    maps = None if degree == 1 else images
+    return mesh_of_netgen(points, dimension, volume, boundaries, regions, degree, maps)
 
 
 def _table(sections: dict[str, bytes], key: str, least_width: int) -> Array:
@@ -95,22 +78,31 @@ def _table(sections: dict[str, bytes], key: str, least_width: int) -> Array:
     return numbers[1:].reshape(count, -1)
 
 
-def _elements(sections: dict[str, bytes], dimension: int) -> tuple[Array, Array]:
-    """The conditions or domains (n,) and the nodes (n, nodes), from 0, of faces or volumes."""
+def _elements(sections: dict[str, bytes], dimension: int) -> Table:
+    """The faces with their conditions, or the volumes with their domains. Each has a line."""
     stem, column = ("surfaceelements", 4) if dimension == 2 else ("volumeelements", 1)
     key = next((key for key in sections if key.startswith(stem)), stem)
-    simplices = (dimension + 1, dimension + 1 + len(MIDPOINTS[dimension]))
-    others = b"4|8" if dimension == 2 else b"5|6|8|12|13|15|20"
-    if re.search(
-        rb"\n[ \t]*(?:\d+[ \t]+){%d}(?:%s)[ \t]" % (column, others), sections.get(key, b"")
-    ):
-        raise unsupported(OTHER_CELLS[dimension])
-    rows = _table(sections, key, column + 2 + dimension)
-    size = rows[0, column] if len(rows) else dimension + 1
-    if size not in simplices or column + size >= rows.shape[1] or (rows[:, column] != size).any():
+    if key not in sections:
+        raise damaged(f"the section {key!r} is missing")
+    numbers, starts = parse_numbers(sections[key], repr(key)), _line_starts(sections[key])
+    if starts[:2].tolist() != [0, 1] or (numbers[0], len(numbers)) != (len(starts) - 2, starts[-1]):
+        raise damaged(f"{key!r} does not hold what it announces")
+    starts, room = starts[1:-1], np.diff(starts[1:]) - column - 1
+    sizes = whole(numbers.take(starts + column, mode="clip"), repr(key))
+    if ((sizes <= dimension) | (sizes > np.minimum(room, MOST_NODES[dimension]))).any():
         raise damaged(f"{key!r} has a wrong number of nodes")
-    nodes = rows[:, column + 1 : column + 1 + int(size)]
-    return whole(rows[:, 3 - dimension], repr(key)), whole(nodes, repr(key)) - 1
+    places = np.minimum(np.arange(sizes.max(initial=dimension + 1)), sizes[:, None] - 1)
+    nodes = whole(numbers[starts[:, None] + column + 1 + places], repr(key)) - 1
+    return Table(nodes, sizes, whole(numbers[starts + 3 - dimension], repr(key)))
+
+
+def _line_starts(text: bytes) -> Array:
+    """How many words precede each line that has any, and then the number of all words."""
+    letters = np.frombuffer(b"\n" + text + b"\n", np.uint8)
+    blank = letters <= ord(" ")
+    words = np.flatnonzero(blank[:-1] & ~blank[1:])
+    counts = np.searchsorted(words, np.flatnonzero(letters == ord("\n")))
+    return counts[np.diff(counts, prepend=-1) > 0]
 
 
 def _segments(sections: dict[str, bytes]) -> tuple[Array, Array]:
@@ -139,7 +131,4 @@ def _curve_degree(sections: dict[str, bytes]) -> int:
     )
     if not ending:
         raise damaged("'curvedelements' does not end with the degree")
-    if ending[3] == b"f":
-        return 1
-    require_integer("the degree of the curved cells", int(ending[1]), 1, MAX_DEGREE)
-    return int(ending[1])
+    return 1 if ending[3] == b"f" else int(ending[1])

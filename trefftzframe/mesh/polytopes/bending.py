@@ -58,11 +58,11 @@ class Bending:
                 they are projected on the face. Neighbours must make the same choice.
         """
         mapped = self._bends(self.functions, self.nodes)
-        twists = self._bends(self._linear, self.nodes[:, : len(self.shape.corners)])
-        outer = self._on_boundary(mapped, mapped_faces)
+        untwisted = mapped - self._bends(self._linear, self.nodes[:, : len(self.shape.corners)])
+        outer = self._on_boundary(mapped, None if mapped_faces else untwisted)
         chosen = self._spread(outer, np.zeros_like(mapped))
         quality = self._quality(chosen)
-        for inner in (mapped - twists, mapped):
+        for inner in (untwisted, mapped):
             if (poor := quality < GOOD).any():
                 bends = self._spread(outer, inner)
                 own = self._quality(bends)
@@ -109,8 +109,11 @@ class Bending:
             bends += functions @ ((outer[:, own] - bends[:, own]) * known[:, own])
         return bends
 
-    def _on_boundary(self, mapped: Array, mapped_faces: bool) -> Array:
-        """The bends on the element's boundary. Those of a face depend on that face alone."""
+    def _on_boundary(self, mapped: Array, guide: Array | None) -> Array:
+        """The bends on the element's boundary. Those of a face depend on that face alone.
+
+        With a guide, a face's diagonal is the parabola nearest to that, projected on the face.
+        """
         bends, straight = mapped.copy(), self._weights @ self.corners
         alone = self._faces.sum(axis=2) == 1
         for number, face in enumerate(self.shape.faces):
@@ -119,7 +122,7 @@ class Bending:
             patches, bent = self._patches(face)
             inside = self._faces[..., number] & alone
             bends[inside & ~bent[self.owners, None]] = 0
-            if mapped_faces:
+            if guide is None:
                 continue
             rows = np.flatnonzero(inside.any(axis=1) & bent[self.owners])
             origin, *axes = self.shape.corners[[face[0], face[1], face[3]]]
@@ -129,7 +132,10 @@ class Bending:
                 on = np.flatnonzero(inside[rows, own[0]])
                 at, owners = np.ix_(rows[on], own), self.owners[rows[on]]
                 flat = straight[at] - self.nodes[owners, :1]
-                targets = flat + spread[on][:, own]
+                targets, weights = flat + spread[on][:, own], self._weights[own]
+                if np.count_nonzero(weights[0] > 1e-9) == 2:
+                    parabola = (1 - (weights**2).sum(axis=1))[:, None]
+                    targets += parabola @ np.linalg.pinv(parabola) @ guide[at]
                 bends[at] = _projected(patches[owners], targets, starts[on][:, own]) - flat
                 spread += functions @ (bends[rows][:, own] - spread[:, own])
         return bends

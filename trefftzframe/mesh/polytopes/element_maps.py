@@ -35,6 +35,15 @@ def bubbles(weights: Array, degree: int) -> Array:
     return weights.prod(axis=1, keepdims=True) * tabulate(degree - size, nearest[:, 1:])
 
 
+def equispaced(shape: Shape, degree: int) -> Array:
+    """(nodes, d) the points of a complete element, with the vertices first."""
+    grid = np.array([*product(range(degree + 1), repeat=shape.dimension)]) / degree
+    weights = shape_functions(shape, 1, shape.corners)(grid)
+    inside = (weights.min(axis=1) > -1e-9) & (weights.max(axis=1) < 1 - 1e-9)
+    inside &= np.abs(weights @ shape.corners - grid).max(axis=1) < 1e-9
+    return np.vstack([shape.corners, grid[inside]])
+
+
 def shape_functions(shape: Shape, degree: int, positions: Array) -> Callable[[Array], Array]:
     """The function from reference points (q, d) to the weights (q, nodes) of an element's nodes.
 
