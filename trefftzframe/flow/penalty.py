@@ -20,9 +20,8 @@ from trefftzframe.mesh.geometry import barycentric_gradients
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.errors import Indefinite
 from trefftzframe.runtime.threads import in_batches, one_blas_thread
+from trefftzframe.solving.penalty import COERCIVITY
 
-#: The share of the cells' energy that the form is sure to keep.
-COERCIVITY = 1 / 4
 #: The tangential jump gets this multiple of its need. That costs little accuracy, and leaves
 #: more of the energy to the normal jump, whose penalty costs much. In 3D a larger multiple gains
 #: no accuracy, and slows multigrid.

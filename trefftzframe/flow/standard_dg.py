@@ -266,7 +266,7 @@ class StandardDG(FlowMethod):
             problem._marks(lambda own: not own.condition.fixes_pressure)
         ).all():
             forms.append(Form(self._pressure_jumps, self.pressure, self.pressure))
-        return evolve(equation, forms=forms, tuning=tuning)
+        return evolve(equation, forms=forms, tuning=tuning or equation.tuning)
 
     @property
     def _computes_penalty(self) -> bool:

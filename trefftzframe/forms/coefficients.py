@@ -48,10 +48,14 @@ class Coefficient:
 Coefficients: TypeAlias = Mapping[str, Coefficient | float]
 
 
+class Averaged(Coefficient):
+    """On an interior facet it has one value, as a number has: the mean of the two sides."""
+
+
 def kind(value: Coefficient | float) -> Hashable:
     """All that a compiled form may rely on: equal for two that differ only in their values."""
     if isinstance(value, Coefficient):
-        return value.degree, value.vector, value.on_boundary
+        return value.degree, value.vector, value.on_boundary, isinstance(value, Averaged)
     return None
 
 
@@ -59,8 +63,10 @@ def of_kind(description: Any) -> Coefficient | float:
     """A coefficient of that :func:`kind`, without values."""
     if description is None:
         return 0.0
-    degree, vector, on_boundary = description
-    return Coefficient(np.empty((0,) * (2 + vector)), degree, on_boundary)
+    degree, vector, on_boundary, averaged = description
+    return (Averaged if averaged else Coefficient)(
+        np.empty((0,) * (2 + vector)), degree, on_boundary
+    )
 
 
 def filler(known: Coefficient) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trefftzframe.forms import derivatives, tensors
-from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Averaged, Coefficient, Coefficients
 from trefftzframe.forms.scalars import (
     INCOMPLETE,
     LAPLACIAN,
@@ -141,6 +141,10 @@ class Expansion:
                 f"the boundary coefficient {node.data!r} has values on exterior facets only: "
                 "integrate that term over c.boundary()"
             )
+        if isinstance(known, Averaged) and place.domain == INTERIOR:
+            self.basic = False
+            first, second = (Atom(node.data, known.degree, None, (), side) for side in (0, 1))
+            return number(0.5) * (leaf("function", first) + leaf("function", second))
         return self._function(node.data, known.degree, known.vector, place)
 
     def _function(self, source: int | str, degree: int, vector: bool, place: Place) -> Any:
@@ -227,7 +231,12 @@ class Expansion:
 
     def _factor(self, node: Node, _: Place, value: Array) -> Array:
         self.basic &= node.operands[0].word == "number"
-        leaves = {x.kind for x in ordered(value.flat) if not x.operands}
+        averaged = {name for name, own in self._coefficients.items() if isinstance(own, Averaged)}
+        leaves = {
+            x.kind
+            for x in ordered(value.flat)
+            if not (x.operands or (x.kind == "function" and x.data.source in averaged))
+        }
         if value.shape or not leaves <= {"number", "constant"}:
             raise InputError("only a number can multiply an integral: move the factor inside")
         return value

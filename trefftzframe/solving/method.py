@@ -23,6 +23,7 @@ from trefftzframe.runtime.errors import (
 )
 from trefftzframe.runtime.hooks import Extensible
 from trefftzframe.runtime.partition import Partition
+from trefftzframe.solving.penalty import settle_penalty, with_computed_penalty
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
 from trefftzframe.solving.updates import DataReader
@@ -38,6 +39,9 @@ class Method(Extensible):
     A subclass defines :meth:`ambient_fields` and :meth:`forms`, which is a DG method. With
     :meth:`local_fields` and :meth:`local_forms` it is a Trefftz method, and with
     :meth:`lagged_fields` it is nonlinear. See :doc:`/write-an-equation`.
+
+    If a subclass has an attribute ``penalty``, its forms read that as the coefficient
+    ``"penalty"``. It is a number, or ``"auto"`` for one that is :doc:`computed </penalty>`.
 
     Args:
         degree: The polynomial degree k, from 0. Functions of the coordinates are projected on
@@ -141,6 +145,7 @@ class Method(Extensible):
         """
         mesh, (space, local_space) = problem.mesh, self.spaces(problem.mesh.dimension)
         given: dict[str, Any] = dict(self.coefficients(problem, partition))
+        computes_penalty = settle_penalty(self, given, mesh, partition)
         with partition.together():
             read = DataReader(mesh, partition.owned, self.degree, {})
             coefficients = read(given)
@@ -150,7 +155,7 @@ class Method(Extensible):
                 if (pieces := read.pieces(name, value)) is not None
             }
         scale = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / mesh.dimension - 1 / 2)
-        return Equation(
+        equation = Equation(
             space=space,
             forms=self.forms(),
             local_space=local_space,
@@ -161,6 +166,7 @@ class Method(Extensible):
             constraints=self.constraints,
             read_data=evolve(read, supports=supports),
         )
+        return with_computed_penalty(equation, mesh) if computes_penalty else equation
 
     def _space(self, hook: str, dimension: int) -> ProductSpace:
         fields = getattr(self, hook)()

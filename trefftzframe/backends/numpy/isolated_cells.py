@@ -18,6 +18,7 @@ from trefftzframe.forms.tree import BOUNDARY
 from trefftzframe.linalg.arrays import Array, packed
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.polytopes.cells import Polytopes
 
 
 class IsolatedCells:
@@ -34,19 +35,12 @@ class IsolatedCells:
             cells,
             np.arange(len(cells) + 1),
         )
-        counted = np.ones((len(cells), mesh.dimension + 1), dtype=bool)
         if polytopes := self._polytopes:
             simplices, positions = polytopes.division.simplices_of(cells)
             self.starts = np.searchsorted(positions, self.starts)
             known = {name: self._on_simplices(own) for name, own in known.items()}
             known = {**known, **shape_coefficients(polytopes, simplices)}
-            # A polytope's functions jump slightly at its curved simplices, so those facets count.
-            behind = polytopes.simplex_topology.neighbours[simplices]
-            counted = (
-                polytopes.on_faces[simplices]
-                | geometry.curved[simplices, None]
-                | geometry.curved[behind]
-            )
+        counted = counted_facets(mesh, simplices)
         none = np.full(counted.shape, -1)
         isolated: Any = SimpleNamespace(
             dimension=mesh.dimension,
@@ -65,7 +59,9 @@ class IsolatedCells:
         """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
         own, listed = self._assembler, [(form, self._known, True) for form in forms]
         operator = MatrixFree((space.size,) * 2, own.partition, own, (space, space), listed, [])
-        blocks = operator.restricted(self._restricted(space, basis))[:, 0]
+        blocks = operator.restricted(restricted_basis(self._polytopes, self._cells, space, basis))[
+            :, 0
+        ]
         return np.add.reduceat(blocks, self.starts[:-1]) if self._polytopes else blocks
 
     def on_facets(
@@ -78,7 +74,9 @@ class IsolatedCells:
             their weights; and the normals (simplices, points, 1, d).
         """
         d, cells, size = space.dimension, self.starts[-1], basis.shape[2]
-        basis = packed(self._restricted(space, basis), cells, space.size)
+        basis = packed(
+            restricted_basis(self._polytopes, self._cells, space, basis), cells, space.size
+        )
         restated = for_simplices if self._polytopes else Form.checked
         forms = [restated(form, d, self._known) for form in forms]
         stated = [checked_form(form, d, self._known) for form in forms]
@@ -100,23 +98,39 @@ class IsolatedCells:
         shape = cells, (d + 1) * most
         return values.reshape(*shape, d, size), normals.reshape(*shape, 1, d)
 
-    def _restricted(self, space: ProductSpace, basis: Array) -> Array:
-        if self._polytopes is None:
-            return basis
-        result = np.empty((self.starts[-1], *basis.shape[1:]))
-        for field in (own for own in space.fields if own.degree >= 0):
-            own = basis[:, space.span(field)].mT
-            shaped = own.reshape(*own.shape[:2], *field.shape(space.dimension))
-            found = self._polytopes.restricted(shaped, field.degree, self._cells)
-            result[:, space.span(field)] = found.reshape(len(result), *own.shape[1:]).mT
-        return result
-
     def _on_simplices(self, known: Any) -> Any:
         if self._polytopes is None or not isinstance(known, Coefficient) or known.on_boundary:
             return known
         return evolve(
             known, values=self._polytopes.restricted(known.values, known.degree, self._cells)
         )
+
+
+def counted_facets(mesh: Mesh, simplices: Array) -> Array:
+    """(simplices, d + 1) the facets at which a cell's functions may jump."""
+    if (polytopes := mesh._polytopes) is None:
+        return np.ones((len(simplices), mesh.dimension + 1), dtype=bool)
+    # A polytope's functions jump slightly at its curved simplices, so those facets count.
+    curved, behind = (
+        mesh._simplices.geometry.curved,
+        polytopes.simplex_topology.neighbours[simplices],
+    )
+    return polytopes.on_faces[simplices] | curved[simplices, None] | curved[behind]
+
+
+def restricted_basis(
+    polytopes: Polytopes | None, cells: Array, space: ProductSpace, basis: Array
+) -> Array:
+    """A basis (cells, n, t) on the simplices of those cells."""
+    if polytopes is None:
+        return basis
+    result = np.empty((len(polytopes.division.simplices_of(cells)[0]), *basis.shape[1:]))
+    for field in (own for own in space.fields if own.degree >= 0):
+        own = basis[:, space.span(field)].mT
+        shaped = own.reshape(*own.shape[:2], *field.shape(space.dimension))
+        found = polytopes.restricted(shaped, field.degree, cells)
+        result[:, space.span(field)] = found.reshape(len(result), *own.shape[1:]).mT
+    return result
 
 
 def _on_all_facets(known: Any, facets: int) -> Any:
