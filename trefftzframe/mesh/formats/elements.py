@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from attrs import Factory, evolve, field, frozen
 
-from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array, vertex_array
 from trefftzframe.mesh.description import Key, MeshDescription, in_plane
 from trefftzframe.mesh.division import by_length
 from trefftzframe.mesh.formats.text import damaged
-from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.polytopes.curving import Elements, curved
 from trefftzframe.mesh.polytopes.dividing import divided, is_plane
 from trefftzframe.mesh.topology import label_rows
@@ -56,14 +54,6 @@ class Block:
         return self.positions
 
 
-def unsupported(kind: str) -> InputError:
-    """The error for cells that are no simplices."""
-    return InputError(
-        f"the mesh has {kind}, but only triangles and tetrahedra are supported: "
-        "mesh the domain with those alone"
-    )
-
-
 def by_type(blocks: Sequence[Block]) -> Iterator[tuple[Array, Block]]:
     """One block for each type, with its elements' rows, counted through the given blocks."""
     types = [(b.dimension, b.degree, b.vertices, b.nodes.shape[1]) for b in blocks]
@@ -73,13 +63,6 @@ def by_type(blocks: Sequence[Block]) -> Iterator[tuple[Array, Block]]:
         same = [block for block, own in zip(blocks, types, strict=True) if own == kind]
         nodes, groups = np.vstack([b.nodes for b in same]), np.hstack([b.groups for b in same])
         yield np.flatnonzero(of_rows == label), evolve(same[0], nodes=nodes, groups=groups)
-
-
-def padded(facets: Sequence[Block], least: int) -> Array:
-    """(n, m) the vertices of all facets. Among quadrilaterals, a triangle repeats its last one."""
-    width = max([least, *(block.vertices for block in facets)])
-    parts = [block.nodes[:, np.arange(width).clip(max=block.vertices - 1)] for block in facets]
-    return np.vstack([np.zeros((0, width), dtype=int), *parts])
 
 
 def leading_run(numbers: Array, width: int, header: slice) -> Array:
@@ -94,41 +77,20 @@ def leading_run(numbers: Array, width: int, header: slice) -> Array:
     return records
 
 
-def nested_weights(
-    dimension: int, degree: int, edges: Sequence[tuple[int, ...]], faces: Sequence[tuple[int, ...]]
-) -> Array:
-    """(nodes, d + 1) barycentric coordinates times the degree, as Gmsh and VTK order them.
+def vtk_weights(dimension: int, degree: int) -> Array:
+    """(nodes, d + 1) a simplex's barycentric coordinates times the degree, in VTK's order.
 
-    Vertices come first, then edges, faces and the interior, each as a smaller element. The two
-    differ only in the ``edges`` and ``faces`` of the tetrahedron.
+    Vertices come first, then edges, faces and the interior, each as a smaller element.
     """
     if degree <= 0:
         return np.zeros((int(degree == 0), dimension + 1), dtype=int)
     unit, steps = np.eye(dimension + 1, dtype=int), np.arange(1, degree)[:, None]
-    parts = [degree * unit]
-    parts += [(degree - steps) * unit[a] + steps * unit[b] for a, b in edges[: 3 * dimension - 3]]
+    edges = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))[: 3 * dimension - 3]
+    parts = [degree * unit, *((degree - steps) * unit[a] + steps * unit[b] for a, b in edges)]
     if dimension == 3:
-        parts += [(nested_weights(2, degree - 3, edges, ()) + 1) @ unit[list(f)] for f in faces]
-    return np.vstack([*parts, nested_weights(dimension, degree - dimension - 1, edges, faces) + 1])
-
-
-def vtk_weights(dimension: int, degree: int) -> Array:
-    """The same in the order of VTK and XDMF."""
-    edges = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
-    return nested_weights(dimension, degree, edges, ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1)))
-
-
-def edge_weights(dimension: int, midpoints: Sequence[tuple[int, int]]) -> Array:
-    """The same for a linear element, or a quadratic one with nodes on these edges."""
-    unit = np.eye(dimension + 1, dtype=int)
-    return np.vstack([2 * unit, *(unit[a] + unit[b] for a, b in midpoints)]) if midpoints else unit
-
-
-def lattice_order(weights: Array) -> Array:
-    """The order that takes nodes with integer barycentric weights (n, d + 1) to the lattice."""
-    degree = int(weights[0].sum())
-    wanted = np.rint(degree * barycentric(lattice(weights.shape[1] - 1, degree)))
-    return (wanted[:, None] == weights).all(axis=2).argmax(axis=1)
+        faces = [0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]
+        parts += [(vtk_weights(2, degree - 3) + 1) @ unit[face] for face in faces]
+    return np.vstack([*parts, vtk_weights(dimension, degree - dimension - 1) + 1])
 
 
 def first_listing(elements: Array, groups: Array) -> Array:
@@ -227,48 +189,3 @@ def _facets(key: Key, given: Any, used: Array, numbers: Array) -> Any:
             "group, or save the cells next to them too"
         )
     return numbers[parts[0]] if len(parts) == 1 else [f for own in parts for f in numbers[own]]
-
-
-def mesh_of_elements(
-    points: Array,
-    elements: Array,
-    weights: Array,
-    boundaries: Mapping[Key, Array],
-    regions: Mapping[Key, Array],
-) -> MeshDescription:
-    """The mesh of Lagrange elements.
-
-    Args:
-        points: (n, 2 or 3) all nodes, used or not.
-        elements: (cells, nodes) rows of ``points``, the vertices first.
-        weights: (nodes, d + 1) each node's barycentric coordinates times the degree.
-        boundaries: For each name, (facets, d) rows of ``points``.
-        regions: For each name, rows of ``elements``.
-    """
-    elements = vertex_array("the cells", elements, len(points))
-    cells = elements[:, : weights.shape[1]]
-    nodes = points[elements[:, lattice_order(weights)]] if elements.shape != cells.shape else None
-    return mesh_of_vertices(points, cells, boundaries, nodes, regions)
-
-
-def mesh_of_vertices(
-    points: Array,
-    cells: Array,
-    boundaries: Mapping[Key, Array],
-    nodes: Array | None,
-    regions: Mapping[Key, Array],
-) -> MeshDescription:
-    """The arguments of :class:`Mesh`, without unused points."""
-    cells = vertex_array("the cells", cells, len(points))
-    used = np.bincount(cells.ravel(), minlength=len(points)) > 0
-    groups = {}
-    for name, given in boundaries.items():
-        groups[name] = vertex_array(f"boundary {name!r}", given, len(points))
-        if not used[groups[name]].all():
-            raise InputError(
-                f"boundary {name!r} has facets that belong to no cell: remove them from the "
-                "group, or save the cells next to them too"
-            )
-    return MeshDescription(points, cells, groups, nodes, regions).with_vertices(
-        np.flatnonzero(used)
-    )

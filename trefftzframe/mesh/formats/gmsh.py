@@ -17,12 +17,12 @@ from trefftzframe.mesh.formats.elements import (
     by_type,
     first_listing,
     mesh_of_blocks,
-    padded,
     rows_of,
 )
 from trefftzframe.mesh.formats.gmsh_sections import GmshFile
 from trefftzframe.mesh.formats.gmsh_versions import blocks_2, blocks_4, nodes_2, nodes_4
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
+from trefftzframe.mesh.formats.tables import vertices_of
 from trefftzframe.mesh.formats.text import damaged, decode_name
 from trefftzframe.mesh.topology import find_rows
 from trefftzframe.runtime.errors import InputError, warn
@@ -54,7 +54,7 @@ def read_gmsh(data: bytes) -> MeshDescription:
     }
     marked_facets, marked_cells = skfem.decoded(data_on_cells, cells[0].corners, dimension)
     names = _names(file, dimension - 1)
-    facets = rows_of(tags, padded(sides, dimension)[groups != 0])
+    facets = rows_of(tags, vertices_of(sides, dimension)[groups != 0])
     boundaries = named_groups(facets, groups[groups != 0], names)
     parts = named_groups(numbers[regions != 0], regions[regions != 0], _names(file, dimension))
     boundaries, parts = boundaries | marked_facets, parts | marked_cells

@@ -20,16 +20,16 @@ FACETS = {
 
 
 def decoded(
-    data: Mapping[str, Array], cells: Array, dimension: int | None = None
+    data: Mapping[str, Array], cells: Array, dimension: int
 ) -> tuple[dict[Key, Array], dict[Key, Array]]:
     """The groups of facets and the regions.
 
     Args:
         data: Integers (cells,) by name.
         cells: (cells, vertices) those of one shape, as scikit-fem has no mixed meshes.
-        dimension: That of the cells; by default they are simplices.
+        dimension: That of the cells.
     """
-    shape = dimension or cells.shape[1] - 1, cells.shape[1]
+    shape = dimension, cells.shape[1]
     facets = [[*map(int, facet)] for facet in FACETS.get(shape, "").split()]
     groups: dict[Key, Array] = {}
     regions: dict[Key, Array] = {}
