@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from mesh.cells import MESHES, boxes, measures, prisms, pyramids, shaken, voronoi
+from mesh.cells import MESHES, boxes, hanging, measures, prisms, pyramids, shaken, voronoi
 
 import trefftzframe as tf
 
@@ -19,6 +19,17 @@ def test_a_refined_box_is_the_finer_box(counts):
     assert len(mesh._simplices.cells) == len(finer._simplices.cells)
     for name, faces in finer.boundaries.items():
         assert as_sets(mesh, mesh.boundaries[name]) == as_sets(finer, faces)
+
+
+def beside_two(height):
+    """A triangle with a hanging node."""
+    points = [(-1, 0), (0, 0), (0, 1), (0, height), (1, 0), (1, 1)]
+    return tf.Mesh(points, [(0, 1, 2), (1, 4, 3), (3, 4, 5, 2)])
+
+
+def test_a_hanging_node_off_the_middle_gives_polygons():
+    volumes = beside_two(0.3).refined().geometry.volumes
+    assert (len(volumes), volumes[:4].sum()) == pytest.approx((12, 0.5))
 
 
 def dented():
@@ -44,6 +55,8 @@ def dented():
             32,
         ),
         (lambda: shaken(boxes(2, 2, 2), 0.1), "512 hexahedra", 512 * 6),
+        (hanging, "48 quadrilaterals", 2 * 48 + 4),
+        (lambda: beside_two(0.5), "32 triangles, 16 quadrilaterals", 64 + 4),
         (dented, "64 hexahedra", 64 * 6),
         (lambda: prisms(1), "128 prisms", 128 * 3),
         (pyramids, "336 tetrahedra, 216 pyramids", 336 + 216 * 2),

@@ -306,9 +306,10 @@ class Mesh:
         """Return the uniform refinement, which halves the size of each cell.
 
         A triangle or a quadrilateral gives 4 of its kind, and a tetrahedron, a prism or a
-        hexahedron 8. A pyramid gives 6 pyramids and 4 tetrahedra. Any other cell, one with hanging
-        nodes, or a badly twisted one, gives about 4 or 8 compact polygons or polyhedra. The new
-        cells follow the order of the old ones.
+        hexahedron 8. A pyramid gives 6 pyramids and 4 tetrahedra. Any other cell gives about 4 or 8
+        compact polygons or polyhedra. So does a badly twisted solid, and a cell with hanging nodes
+        that is curved or has a side with no new vertex in its middle. The new cells follow the
+        order of the old ones.
 
         It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
         """

@@ -44,8 +44,8 @@ def whole_cells(polytopes: Polytopes, degree: int) -> Iterator[WholeCells]:
         if key[0] != d or not len(cells):
             continue
         shape, corners = SHAPES[key], points[np.array([polytopes.vertices[n] for n in cells])]
-        shifted = [_multilinear(shape, shape.corners + step) for step in np.eye(d)]
-        signs = np.sign(np.linalg.det(np.stack(shifted - np.eye(key[1]), 1) @ corners[:, None]))
+        shifted = np.stack([_multilinear(shape, shape.corners + step) for step in np.eye(d)], 1)
+        signs = np.sign(np.linalg.det((shifted - np.eye(key[1])[:, None]) @ corners[:, None]))
         reference = _vtk_nodes(shape, parts, degree)
         for sign in (1, -1):  # VTK wants a positive orientation
             chosen, own = (signs == sign).all(axis=1), reference[:, [*(0, 1)[::sign], 2][:d]]

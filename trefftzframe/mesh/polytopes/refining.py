@@ -13,6 +13,7 @@ from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.division import Division
 from trefftzframe.mesh.polytopes.clusters import clusters, components
 from trefftzframe.mesh.polytopes.merging import on_surface, relisted
+from trefftzframe.mesh.polytopes.recutting import recut
 from trefftzframe.mesh.polytopes.shapes import SHAPES, Shape
 from trefftzframe.mesh.subdivision import CHILDREN, PATTERNS, diagonals, halved
 from trefftzframe.mesh.topology import all_facets, label_rows
@@ -51,6 +52,7 @@ def refined(plan: MeshDescription) -> MeshDescription:
     order = order[(choice[parents] < len(PATTERNS[d]))[order] | (order % 2**d < 4)]
     division = Division(labels[order], places[order], faces[order], ~other[order])
     fine = relisted(evolve(fine.with_cells(order), division=division), other[order])
+    fine = recut(plan, fine, old.owners[parents[order]])
     return fine.with_vertices(np.union1d(np.arange(len(plan.points)), fine.cells))
 
 
