@@ -10,6 +10,7 @@ from trefftzframe.mesh.boundaries import stray_facet
 from trefftzframe.mesh.division import Division
 from trefftzframe.mesh.polytopes import polyhedra
 from trefftzframe.mesh.polytopes.cell_lists import CellLists, chained, checked_lists, faulty_cell
+from trefftzframe.mesh.polytopes.diagonals import recut
 from trefftzframe.mesh.polytopes.loops import Loops
 from trefftzframe.mesh.polytopes.shapes import SHAPES
 from trefftzframe.mesh.topology import find_rows
@@ -28,8 +29,16 @@ def cut_polyhedra(points: Array, cells: CellLists, facets: Mapping[Any, Any]) ->
     refuse(
         np.setdiff1d(np.arange(len(standard)), loops.numbers // width), "has no faces: remove it"
     )
-    entries, faulty = loops.triangles(points)
-    refuse(faulty // width, f"is tangled, as a face crosses itself or has no area: {order}")
+    crossing = f"is tangled, as a face crosses itself or has no area: {order}"
+    entries, crossed = loops.triangles(points)
+    # A thin, twisted quadrilateral only seems to cross itself, so there its cell decides.
+    twisted = loops.twisted(points)
+    refuse(np.setdiff1d(crossed, twisted) // width, crossing)
+    # With flat faces, a cell is the polyhedron that they bound, convex or not.
+    for rows, own in cells.blocks(len(points)):
+        doubtful = np.isin(rows, twisted // width)
+        inverted = polyhedra.turn_inside_out(points[own[doubtful]])
+        refuse(rows[doubtful][inverted], f"is tangled, as its Jacobian changes sign: {order}")
     numbers = loops.numbers[entries[:, 0]]
     owners = numbers // width
     reverse, faulty = polyhedra.outward(points, loops.vertices[entries], owners)
@@ -37,8 +46,14 @@ def cut_polyhedra(points: Array, cells: CellLists, facets: Mapping[Any, Any]) ->
     entries[reverse] = entries[reverse, ::-1]
     triangles = loops.vertices[entries]
     tips, centres = polyhedra.tips(points, triangles, owners)
+    if len(blind := np.flatnonzero((tips < 0) & np.isnan(centres[:, 0]))):
+        entries = recut(points, loops.vertices, entries, numbers, owners, blind)
+        triangles = loops.vertices[entries]
+        tips, centres = polyhedra.tips(points, triangles, owners)
+        blind = np.flatnonzero((tips < 0) & np.isnan(centres[:, 0]))[:1]
+    refuse(np.intersect1d(blind, crossed // width), crossing)
     refuse(
-        np.flatnonzero((tips < 0) & np.isnan(centres[:, 0])),
+        blind,
         f"is flat or tangled, as no point inside it sees all its faces: {order}. Make a cell of "
         "such a shape by agglomeration",
     )

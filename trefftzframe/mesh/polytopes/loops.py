@@ -52,6 +52,13 @@ class Loops:
         for length in np.unique(lengths):
             yield np.flatnonzero(lengths == length).reshape(-1, length)
 
+    def twisted(self, points: Array) -> Array:
+        """The chains of four vertices in 3D that lie in no plane."""
+        entries = np.flatnonzero(np.bincount(self.numbers)[self.numbers] == 4).reshape(-1, 4)
+        edges = np.diff(points[self.vertices[entries]], axis=1)
+        sizes = np.linalg.norm(edges, axis=2).prod(axis=1)
+        return self.numbers[entries[np.abs(np.linalg.det(edges)) > 1e-9 * sizes, 0]]
+
     def triangles(self, points: Array) -> tuple[Array, Array]:
         """The entries (n, 3) of triangles that fill the chains, and the chains that none can fill.
 

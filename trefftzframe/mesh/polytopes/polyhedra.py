@@ -6,10 +6,26 @@ from scipy.sparse.csgraph import connected_components
 
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.polytopes.loops import ranks
+from trefftzframe.mesh.polytopes.shapes import SHAPES
 from trefftzframe.mesh.topology import label_rows
 
 #: A vertex serves as the tip if it is this far behind all other triangles, relative to the centre.
 DEPTH = 0.05
+#: The standard cells as hexahedra with repeated vertices.
+COLLAPSED = {4: "01223333", 5: "01234444", 6: "01223455", 8: "01234567"}
+
+
+def turn_inside_out(corners: Array) -> Array:
+    """Whether standard cells (n, vertices, 3) have Jacobians of both signs at the Gauss points.
+
+    That lets a cell pass which only fails to be convex at a corner.
+    """
+    signs = 2 * SHAPES[3, 8].corners - 1
+    factors = 1 + signs[:, None] * signs / np.sqrt(3)
+    gradients = signs * factors.prod(axis=2, keepdims=True) / factors
+    vertices = corners[:, [*map(int, COLLAPSED[corners.shape[1]])]] - corners[:, :1]
+    jacobians = np.linalg.det(vertices.mT[:, None] @ gradients)
+    return (jacobians.min(axis=1) < 0) & (jacobians.max(axis=1) > 0)
 
 
 def outward(points: Array, triangles: Array, owners: Array) -> tuple[Array, Array]:
@@ -48,7 +64,7 @@ def tips(points: Array, triangles: Array, owners: Array) -> tuple[Array, Array]:
     corners, starts = points[triangles], np.flatnonzero(np.diff(owners, prepend=-1))
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     areas = np.linalg.norm(normals, axis=1, keepdims=True)
-    normals /= areas
+    normals /= np.maximum(areas, 1e-300)
     centres = np.add.reduceat(areas * corners.mean(axis=1), starts) / np.add.reduceat(areas, starts)
 
     def depths(tips: Array) -> Array:
