@@ -127,6 +127,8 @@ def meshio(file: str) -> list[Any]:
 
     limit_memory(Path(file).stat().st_size)
     suffix = Path(file).suffix.lower()
+    # meshio's readers make these types, but its table of dimensions lacks them.
+    getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
     # Unlike meshio.read, a format's own reader raises its error and does not exit.
     mesh = getattr(meshio, meshio.extension_to_filetypes[suffix][0]).read(file)
     starts = np.cumsum([0, *map(len, mesh.cells)])

@@ -15,7 +15,7 @@ from trefftzframe.mesh.formats import node_orders as shapes
 from trefftzframe.mesh.formats.elements import Block, mesh_of_blocks
 from trefftzframe.mesh.formats.isolated import read_isolated
 from trefftzframe.mesh.formats.names import named_groups, warn_of_lost_names
-from trefftzframe.mesh.formats.tables import NO_ROWS, Sides, polyhedra, split_at
+from trefftzframe.mesh.formats.tables import NO_ROWS, Sides, polyhedra, split_at, stacked
 from trefftzframe.mesh.formats.text import damaged, decode_name, whole
 from trefftzframe.runtime.errors import InputError
 
@@ -81,8 +81,10 @@ def _mesh(arrays: dict[str, Array], types: dict[str, str]) -> MeshDescription:
             raise damaged("a side set has an element or a side that does not exist")
         side_sets[number] = pairs[np.isin(pairs[:, 0], rows)]
     shell = any("SHELL" in name.upper() for name in types.values())
-    first = _first_edge(sides, side_sets, shell) if d == 2 and (_in_space(arrays) or shell) else 0
-    stem, facets = "ss", {n: _facets(sides, own, first) for n, own in side_sets.items()}
+    if d == 2 and (_in_space(arrays) or shell):
+        polygons = [b.groups for n, own in parts.items() if f"ebepecnt{n}" in arrays for b in own]
+        side_sets = _by_edges(sides, side_sets, np.concatenate([NO_ROWS, *polygons]), shell)
+    stem, facets = "ss", {number: _facets(sides, own) for number, own in side_sets.items()}
     if not facets:
         stem = "ns"
         facets = {n: sides.between(own - 1) for n, own in _numbered(arrays, "node_ns").items()}
@@ -132,12 +134,24 @@ def _blocks(
     return [shapes.block_of(shape, nodes, rows, ORDER)]
 
 
-def _first_edge(sides: Sides, side_sets: dict[int, Array], shell: bool) -> int:
+def _by_edges(
+    sides: Sides, side_sets: dict[int, Array], polygons: Array, shell: bool
+) -> dict[int, Array]:
+    """The sets of (element, side) with only edges counted, as those of ``polygons`` always are."""
+    pairs = stacked(side_sets.values(), 2)
+    first, found = _first_edge(sides, pairs[~np.isin(pairs[:, 0], polygons)], shell), {}
+    for number, own in side_sets.items():
+        edges = own[:, 1] - first * ~np.isin(own[:, 0], polygons)
+        found[number] = np.column_stack([own[:, 0], edges])[edges >= 0]
+    return found
+
+
+def _first_edge(sides: Sides, pairs: Array, shell: bool) -> int:
     """A shell counts its two faces before its edges, but not all programs do so in the plane.
 
     Where both counts are possible, the right one puts the sides on the boundary.
     """
-    rows, numbers = np.vstack([np.zeros((0, 2), dtype=int), *side_sets.values()]).T
+    rows, numbers = pairs.T
     plain, shifted = sides.find(rows, numbers), sides.find(rows, numbers - 2)
     if (plain < 0).any():
         return 2
@@ -146,10 +160,9 @@ def _first_edge(sides: Sides, side_sets: dict[int, Array], shell: bool) -> int:
     return 2 * (int(sides.exterior[shifted].sum()) + shell > int(sides.exterior[plain].sum()))
 
 
-def _facets(sides: Sides, pairs: Array, first: int) -> Array:
+def _facets(sides: Sides, pairs: Array) -> Array:
     """The vertices of a set of (element, side)."""
-    rows, numbers = pairs[pairs[:, 1] >= first].T
-    found = sides.find(rows, numbers - first)
+    found = sides.find(*pairs.T)
     if (found < 0).any():
         raise damaged("a side set has an element or a side that does not exist")
     return sides.facets[found]

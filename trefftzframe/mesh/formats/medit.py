@@ -53,8 +53,12 @@ def read_medit(data: bytes) -> Grid:
                 raise damaged("no Dimension of 2 or 3 precedes the Vertices")
             points = _table(keyword, numbers, dimension + 1)[:, :-1]
         elif keyword in TYPES:
-            table = whole(_table(keyword, numbers, TYPES[keyword][1] + 1), repr(keyword))
-            add_block(blocks, TYPES[keyword][0], table[:, :-1] - 1)
+            shape, size, _ = TYPES[keyword]
+            # Gmsh puts a curved cell that is no simplex under the keyword of the straight one.
+            if any(block.degree > 1 for block in blocks) and numbers[0] >= 1:
+                size = max(size, int((len(numbers) - 1) / numbers[0]) - 1)
+            table = whole(_table(keyword, numbers, size + 1), repr(keyword))
+            add_block(blocks, shape, table[:, :-1] - 1)
             references.append(table[:, -1])
         elif numbers[0]:
             raise InputError(f"Medit's section {keyword!r} is not supported: save the mesh as .vtu")

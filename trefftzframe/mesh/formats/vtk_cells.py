@@ -137,7 +137,9 @@ def _blocks(piece: Piece, start: int) -> Iterator[Block]:
         for size in np.unique(sizes[types == kind]).tolist():
             rows = np.flatnonzero((types == kind) & (sizes == size))
             table = nodes[offsets[rows, None] + np.arange(size)]
-            yield _block(kind, table, start + rows, cells.old_order)
+            block = _block(kind, table, start + rows, cells.old_order)
+            # Gmsh saves a curved cell that VTK lacks as a linear one, with its own order of nodes.
+            yield shapes.in_fitting_order(block, piece.points) if kind in LINEAR else block
 
 
 def _block(kind: int, table: Array, rows: Array, old_order: bool) -> Block:
