@@ -46,7 +46,9 @@ def boxes(counts, shaken=0, prisms=False):
     lines = np.unique(across, axis=0, return_inverse=True)[1].ravel()
     moves = np.random.default_rng(0).uniform(-shaken, shaken, across.shape)[lines] / counts[1:]
     points = np.column_stack([box.points[:, 0], across + moves * (across > 0) * (across < 1)])
-    cells = box.cells[:, [0, 3, 7, 4, 1, 2, 6, 5]][:, PRISMS].reshape(-1, 6) if prisms else box.cells
+    cells = (
+        box.cells[:, [0, 3, 7, 4, 1, 2, 6, 5]][:, PRISMS].reshape(-1, 6) if prisms else box.cells
+    )
     return Mesh(points, cells).named(inner=lambda x, *_: x < 1e-9)
 
 
@@ -57,7 +59,9 @@ def cylinder_quadrilaterals(degree=4):
     along = np.concatenate([across, 0.41 + 1.79 * np.linspace(0, 1, 11)[1:] ** 1.5])
     grid = along[:, None] + 1j * across
     rim = np.concatenate([np.rot90(grid[: side + 1], -turn)[:-1, 0] for turn in range(4)])
-    rings = centre + (hole + (1 - hole) * np.linspace(0, 1, 6) ** 2)[:, None] * (np.append(rim, rim[0]) - centre)
+    rings = centre + (hole + (1 - hole) * np.linspace(0, 1, 6) ** 2)[:, None] * (
+        np.append(rim, rim[0]) - centre
+    )
     patches = [[p[:-1, :-1], p[1:, :-1], p[1:, 1:], p[:-1, 1:]] for p in (rings, grid[side:])]
     corners = np.hstack([np.reshape(patch, (4, -1)) for patch in patches]).T
     points, cells = np.unique(corners.round(13), return_inverse=True)

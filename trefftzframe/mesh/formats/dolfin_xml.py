@@ -74,7 +74,7 @@ def _marked_facets(marker: Element, cells: Array, faces: Array) -> tuple[Array, 
 
     def misfit(found: tuple[Array, Array]) -> tuple[int, int]:
         inner = found[1][find_rows(outer, found[0]) < 0]
-        return len(inner) - np.unique(inner, return_counts=True)[1].max(initial=0), len(inner)
+        return len(inner) - int(np.unique(inner, return_counts=True)[1].max(initial=0)), len(inner)
 
     ways = (found for own in faces for found in _marked(marker, np.sort(cells[:, own])))
     return min(ways, key=misfit)

@@ -72,7 +72,7 @@ def _positions(shape: Shape, degree: int, parts: str) -> Array:
     # A triangular face was filled as a parallelogram.
     nodes = np.array([*dict.fromkeys(map(tuple, found))])
     x, y, z = nodes.T[[0, 1, -1]]
-    reach = {PRISM: x + y, PYRAMID: np.maximum(x, y) + z}.get(shape, x)
+    reach = np.maximum(x, y) + z if shape == PYRAMID else x + y * (shape == PRISM)
     return nodes[(reach <= degree) & (nodes >= 0).all(axis=1)] / degree
 
 

@@ -102,7 +102,7 @@ def renumbered(block: Block, numbers: Array) -> Block:
 
 def selected(block: Block, kept: Array) -> Block:
     """The elements in a mask."""
-    faces = block.faces and [block.faces[row] for row in np.flatnonzero(kept)]
+    faces = block.faces and [block.faces[row] for row in np.flatnonzero(kept).tolist()]
     return evolve(block, nodes=block.nodes[kept], groups=block.groups[kept], faces=faces)
 
 

@@ -122,7 +122,8 @@ def _piece(cursor: _Cursor, dataset: str) -> Piece:
 
 def _geometry(dataset: str, mesh: dict[str, Any], old_order: bool) -> tuple[Array, Cells]:
     if dataset == "UNSTRUCTURED_GRID":
-        return mesh["POINTS"], Cells(mesh["CELL_TYPES"], *mesh["CELLS"], None, old_order)
+        offsets, nodes = mesh["CELLS"]
+        return mesh["POINTS"], Cells(mesh["CELL_TYPES"], offsets, nodes, None, old_order)
     if dataset == "POLYDATA":
         return mesh["POINTS"], polygonal_cells({LISTS[k]: mesh[k] for k in LISTS if k in mesh})
     first, last = mesh.get("EXTENT", np.zeros(6)).reshape(3, 2).T

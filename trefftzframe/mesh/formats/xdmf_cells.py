@@ -65,6 +65,7 @@ def _type(kind: str, polygon_size: int) -> tuple[shapes.Shape, int]:
 def _mixed(numbers: Array, base: int, coded: bool) -> list[Block]:
     """Each element starts with its code, unless all are polyhedra."""
     runs: dict[Any, list[tuple[Any, Array]]] = defaultdict(list)
+    nodes: Any
     count = 0
     while len(numbers):
         code = int(numbers[0]) if coded else POLYHEDRON
