@@ -35,7 +35,8 @@ SPARE = 1 / 4
 #: An eigenvalue below this share of the largest one may be round-off.
 NOISE = 1e-14
 #: A function with less than this share of the largest energy on its cell counts as one without.
-NO_ENERGY = 1e-20
+#: A pure pressure has a flux, so with pressures the share must be further above round-off.
+NO_ENERGY, NO_ENERGY_BESIDE_PRESSURES = 1e-26, 1e-20
 
 
 def settle_penalty(method: Any, given: dict[str, Any], mesh: Mesh, partition: Partition) -> bool:
@@ -122,7 +123,8 @@ def _largest_ratios(
         return np.zeros(len(cells))
     tested = inside.values[:, :, : len(inside.tests)]
     energy = root(inside, 1 / 2, "a diffusion") @ tested
-    basis = basis @ _whitening(energy, inside.owners, len(cells))
+    least = NO_ENERGY_BESIDE_PRESSURES if terms.pressures else NO_ENERGY
+    basis = basis @ _whitening(energy, inside.owners, len(cells), least)
     total = np.zeros((len(cells), basis.shape[2], basis.shape[2]))
     for domain, integrands in terms.facets.items():
         if own := samples.at(domain, integrands, cells, basis):
@@ -151,7 +153,7 @@ def _root(samples: "Samples", space: ProductSpace, power: float) -> tuple[Array,
     return roots * sizes ** (2 * power), ~finite | (values < -1e-8).any(axis=(1, 2))
 
 
-def _whitening(energy: Array, owners: Array, cells: int) -> Array:
+def _whitening(energy: Array, owners: Array, cells: int, least: float) -> Array:
     """(cells, t, t) combinations that are orthonormal in the energy, or zero if they have none.
 
     On a thin cell the energies differ by more than one Gram matrix resolves, so it takes two.
@@ -160,7 +162,7 @@ def _whitening(energy: Array, owners: Array, cells: int) -> Array:
     floor = np.where(values[:, -1:] > 0, NOISE * values[:, -1:], 1)
     rough = vectors / np.sqrt(np.maximum(values, floor))[:, None]
     values, vectors = np.linalg.eigh(_gram(energy @ rough[owners, None], owners, cells))
-    values[values < NO_ENERGY / NOISE] = np.inf
+    values[values < least / NOISE] = np.inf
     return rough @ vectors / np.sqrt(values)[:, None]
 
 
