@@ -104,9 +104,9 @@ SLIPS = {
         with_term(lambda c, u, v: c.coefficient("diameter") * mass(c, u, v)),
         EXTRA + "move the factor inside",
     ),
-    "third derivative": (
-        on_cells(lambda c, u, v: c.div(c.laplace(u)) * v[0]),
-        EXTRA + "second order",
+    "fifth derivative": (
+        on_cells(lambda c, u, v: c.div(c.laplace(c.laplace(u))) * v[0]),
+        EXTRA + "fourth order",
     ),
     "neighbour": (
         with_term(jumps, local=True),

@@ -10,12 +10,14 @@ from trefftzframe.forms.applied import SOLUTION, Applied, named
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.checked_form import CheckedForm
 from trefftzframe.forms.coefficients import Coefficients, require_fitting
+from trefftzframe.forms.derivative_matrices import DerivativeMatrices
 from trefftzframe.forms.form import Form, checked_form, selected
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import Blocks, Operator
 from trefftzframe.mesh.coefficients import projected
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.runtime.errors import BackendUnavailable
 
 
 class MeshAssembler(Assembler):
@@ -45,6 +47,23 @@ class MeshAssembler(Assembler):
         )
         require_fitting(used, d, len(self.partition.owned), facets)
         return form.checked(d, used), checked_form(form, d, used), used
+
+    def require_supported(self, form: Form, coefficients: Coefficients) -> None:
+        self.needs_matrices(checked_form(form, self.mesh.dimension, coefficients))
+
+    def needs_matrices(self, stated: CheckedForm) -> bool:
+        """Whether it takes a form's high derivatives as matrices on the coefficients.
+
+        Raises:
+            BackendUnavailable: It would have to, but curved cells have no such matrices.
+        """
+        if stated.order > 2 and self.mesh.geometry.degree > 1:
+            raise BackendUnavailable(
+                f"the form {stated.name} has a derivative of order {stated.order}, but on curved "
+                'cells this backend has none beyond the second: use backend="numpy", or a '
+                "straight mesh"
+            )
+        return stated.order > 2
 
     def assemble_operator(
         self,
@@ -83,6 +102,10 @@ class MeshAssembler(Assembler):
             applied = Form(Applied(form), form.test).checked(self.mesh.dimension, known)
             self._applied_forms[key] = evolve(applied, quadrature=form.quadrature)
         return self._applied_forms[key]
+
+    @cached_property
+    def _derivative_matrices(self) -> DerivativeMatrices:
+        return DerivativeMatrices(self, self.mesh.dimension)
 
     @cached_property
     def _applied_forms(self) -> dict[Hashable, Form]:

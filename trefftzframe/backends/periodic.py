@@ -9,7 +9,7 @@ from attrs import evolve
 
 from trefftzframe.backends.mesh_assembler import MeshAssembler
 from trefftzframe.backends.registry import Backend
-from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.coefficients import Coefficient, Coefficients, filler
 from trefftzframe.forms.form import Form
 from trefftzframe.linalg.arrays import Array
@@ -53,6 +53,9 @@ class PeriodicAssembler(Assembler):
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         return self._inner.assemble(form, self._extended(form.select(coefficients)))[self._true]
+
+    def require_supported(self, form: Form, coefficients: Coefficients) -> None:
+        class_of(self._inner).require_supported(self._inner, form, coefficients)
 
     def kernel(self, operator: Any, coefficients: Coefficients) -> Array | None:
         basis = self._inner.kernel(operator, self._extended(coefficients))

@@ -13,8 +13,9 @@ from trefftzframe.backends.registry import Backend
 from trefftzframe.embeddings.fieldwise import FieldwiseEmbedding, Projected
 from trefftzframe.embeddings.grouping import SharedGrouping
 from trefftzframe.forms.assembler import Assembler, class_of
+from trefftzframe.forms.checked_form import CheckedForm
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
-from trefftzframe.forms.form import Form
+from trefftzframe.forms.form import Form, checked_form
 from trefftzframe.forms.on_polytopes import LABEL, WIDTHS, for_simplices
 from trefftzframe.forms.polynomials import lattice, tabulate
 from trefftzframe.forms.spaces import Field, ProductSpace
@@ -87,7 +88,8 @@ class PolytopeAssembler(MeshAssembler):
 
     def __init__(self, mesh: Mesh, polytopes: Polytopes, inner: Assembler) -> None:
         self.mesh, self.linear_solver, cells = mesh, inner.linear_solver, inner.partition
-        self.simplices = SimplexAssembler(polytopes, inner)
+        self.simplices, self._inner = SimplexAssembler(polytopes, inner), inner
+        self._straight = polytopes.simplex_geometry.degree == 1
         grouping = SharedGrouping.of(cells, polytopes.division.owners[cells.owned, None])
         matrices = cache(lambda degree: polytopes.restriction(degree)[cells.cells])
         self.partition, self._embedding = (
@@ -96,7 +98,9 @@ class PolytopeAssembler(MeshAssembler):
         )
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
-        form, _, used = self.checked(form, coefficients)
+        form, stated, used = self.checked(form, coefficients)
+        if self.needs_matrices(stated):
+            return self._derivative_matrices.assemble(form, stated, used)
         values = self.simplices.assemble(form, self.restricted(used))
         if form.trial is None:
             return self._embedding.transposed_times(self._space(form.test), values)
@@ -110,8 +114,23 @@ class PolytopeAssembler(MeshAssembler):
         reused: bool,
     ) -> Operator:
         used = {k: v for form in forms for k, v in self.checked(form, coefficients)[2].items()}
-        fine = self.simplices.assemble_operator(forms, spaces, self.restricted(used), reused)
-        return Projected(fine.shape, self.partition, fine, self._embedding, spaces)
+        d = self.mesh.dimension
+        high = [form for form in forms if self.needs_matrices(checked_form(form, d, used))]
+        low = [form for form in forms if form not in high]
+        fine = self.simplices.assemble_operator(low, spaces, self.restricted(used), reused)
+        found = Projected(fine.shape, self.partition, fine, self._embedding, spaces)
+        if not high:
+            return found
+        blocks = super().assemble_operator(high, spaces, used, reused)
+        return blocks + found if low else blocks
+
+    def require_supported(self, form: Form, coefficients: Coefficients) -> None:
+        if not self.needs_matrices(checked_form(form, self.mesh.dimension, coefficients)):
+            class_of(self._inner).require_supported(self._inner, form, coefficients)
+
+    def needs_matrices(self, stated: CheckedForm) -> bool:
+        """On the thin simplex at a short edge, derivatives lose too many digits for such a form."""
+        return stated.order > 2 and self._straight
 
     def exterior_count(self) -> int:
         return len(self.mesh.topology.exterior)

@@ -75,6 +75,17 @@ class Assembler(Protocol):
         )
         return Assembled((tests.size, trials.size), self.partition, merged(blocks))
 
+    def require_supported(self, form: Form, coefficients: Coefficients) -> None:
+        """Refuse a form that this backend cannot assemble here. A solve asks before any assembly.
+
+        Args:
+            form: A checked form.
+            coefficients: What it reads, by name. Only their shapes and degrees count.
+
+        Raises:
+            BackendUnavailable: It cannot. By default, every form is accepted.
+        """
+
     def projected(self, coefficients: Coefficients, degree: int) -> Coefficients:
         """Return the data with functions of the coordinates as polynomials, if the backend can.
 

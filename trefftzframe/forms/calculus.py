@@ -55,7 +55,7 @@ class Facets(Cells, Protocol):
 class Calculus(Protocol):
     """The domains, coefficients and operators with which a form is written, for every backend.
 
-    A form gets it as its first argument, ``c``. Derivatives apply to any expression, up to second
+    A form gets it as its first argument, ``c``. Derivatives apply to any expression, up to fourth
     order. A backend with a calculus of its own needs to implement only the :doc:`basic operations
     </write-a-backend>`.
     """

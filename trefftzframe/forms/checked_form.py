@@ -11,7 +11,7 @@ from trefftzframe.forms.coefficients import Coefficients, kind, of_kind
 from trefftzframe.forms.degrees import Degree, degree
 from trefftzframe.forms.derivatives import TINY
 from trefftzframe.forms.expansion import Expansion
-from trefftzframe.forms.scalars import LAPLACIAN, Atom, Scalar, translate
+from trefftzframe.forms.scalars import LAPLACIAN, Atom, Scalar, ordered, translate
 from trefftzframe.forms.sides import Sides
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import BOUNDARY, INTERIOR, Tree
@@ -95,6 +95,12 @@ class CheckedForm:
     def degrees(self) -> Mapping[str, Degree]:
         """The degree of each integrand."""
         return {domain: degree([own]) for domain, own in self.integrands.items()}
+
+    @cached_property
+    def order(self) -> int:
+        """The order of its highest derivative."""
+        nodes = ordered(self.integrands.values())
+        return max((len(own.data.axes) for own in nodes if own.kind == "function"), default=0)
 
     @property
     def __name__(self) -> str:

@@ -11,6 +11,7 @@ from trefftzframe.forms.scalars import (
     fold,
     leaf,
     number,
+    replaced,
     total,
 )
 from trefftzframe.runtime.errors import InputError
@@ -18,9 +19,12 @@ from trefftzframe.runtime.errors import InputError
 #: Keeps a root's derivative finite at zero, so that the chain rule gives √(u·u) the derivative 0 at
 #: u = 0.
 TINY = 1e-100
+HIGHEST_ORDER = 4
 
 
-def along(values: Sequence[Scalar], axis: int, traces: Collection[str]) -> list[Scalar]:
+def along(
+    values: Sequence[Scalar], axis: int, dimension: int, traces: Collection[str]
+) -> list[Scalar]:
     """∂/∂x_axis of each value. ``traces`` names the coefficients that live on the boundary."""
 
     def of_leaf(node: Scalar) -> Scalar:
@@ -28,16 +32,30 @@ def along(values: Sequence[Scalar], axis: int, traces: Collection[str]) -> list[
             raise InputError(f"the {node.kind} has no derivative: take it out of the derivative")
         if node.kind != "function":
             return ZERO
-        return _derived(node, tuple(sorted((*node.data.axes, axis))), traces)
+        terms = _terms(node.data.axes, dimension)
+        return total(_derived(node, tuple(sorted((*axes, axis))), traces) for axes in terms)
 
-    return _chain_rule(values, of_leaf)
+    return chain_rule(values, of_leaf)
 
 
 def laplacian(value: Scalar, dimension: int, traces: Collection[str]) -> Scalar:
     """Δ of a value."""
     if value.kind == "function" and not value.data.axes:
         return _derived(value, LAPLACIAN, traces)
-    return total(along(along([value], i, traces), i, traces)[0] for i in range(dimension))
+    slopes = (along([value], i, dimension, traces) for i in range(dimension))
+    return total(along(slope, i, dimension, traces)[0] for i, slope in enumerate(slopes))
+
+
+def without_laplacians(value: Scalar, dimension: int) -> Scalar:
+    """The same value, with each Laplacian as a sum of second derivatives."""
+
+    def written_out(node: Scalar) -> Scalar:
+        if node.kind != "function":
+            return node
+        terms = _terms(node.data.axes, dimension)
+        return total(leaf("function", node.data._replace(axes=axes)) for axes in terms)
+
+    return replaced(value, written_out)
 
 
 def variation(value: Scalar, name: str, source: int | str, degree: int) -> Scalar:
@@ -48,7 +66,11 @@ def variation(value: Scalar, name: str, source: int | str, degree: int) -> Scala
             return ZERO
         return leaf("function", node.data._replace(source=source, degree=degree))
 
-    return _chain_rule([value], of_leaf)[0]
+    return chain_rule([value], of_leaf)[0]
+
+
+def _terms(axes: tuple[int, ...], dimension: int) -> list[tuple[int, ...]]:
+    return [(i, i) for i in range(dimension)] if axes == LAPLACIAN else [axes]
 
 
 def _derived(function: Scalar, axes: tuple[int, ...], traces: Collection[str]) -> Scalar:
@@ -58,12 +80,12 @@ def _derived(function: Scalar, axes: tuple[int, ...], traces: Collection[str]) -
             f"only the trace of the boundary coefficient {atom.source!r} is known, so it has no "
             "derivative: give the derivative as a coefficient of its own"
         )
-    if len(axes) > 2:
-        raise InputError("derivatives go up to second order: integrate by parts")
+    if len(axes) > HIGHEST_ORDER:
+        raise InputError("derivatives go up to fourth order: integrate by parts")
     return leaf("function", atom._replace(axes=axes)) if atom.degree else ZERO
 
 
-def _chain_rule(values: Sequence[Scalar], of_leaf: Callable[[Scalar], Scalar]) -> list[Scalar]:
+def chain_rule(values: Sequence[Scalar], of_leaf: Callable[[Scalar], Scalar]) -> list[Scalar]:
     """The derivative of each value, where ``of_leaf`` gives the derivative of a leaf."""
 
     def rule(node: Scalar, *inner: Scalar) -> Scalar:

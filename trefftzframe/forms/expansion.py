@@ -175,7 +175,8 @@ class Expansion:
     def _grad(self, node: Node, _: Place, value: Array) -> Array:
         self._note_derivative(node)
         partials = [
-            derivatives.along([*value.flat], i, self._traces) for i in range(self.dimension)
+            derivatives.along([*value.flat], i, self.dimension, self._traces)
+            for i in range(self.dimension)
         ]
         return as_tensor(partials).T.reshape(*value.shape, self.dimension)
 
@@ -210,11 +211,14 @@ class Expansion:
         """Substitute the values into ``body``.
 
         For each value, ``node.data`` names the function and the order of the derivative that it
-        replaces.
+        replaces. Beyond the second order, the second derivatives' values are differentiated.
         """
         table = dict(zip(node.data, values, strict=True))
 
         def replacement(x: Scalar) -> Scalar:
+            if x.kind == "function" and len(axes := x.data.axes) > 2:
+                lower = replacement(leaf("function", x.data._replace(axes=axes[:-1])))
+                return derivatives.along([lower], axes[-1], self.dimension, self._traces)[0]
             if x.kind != "function" or (x.data.source, len(x.data.axes)) not in table:
                 return x
             atom, value = x.data, table[x.data.source, len(x.data.axes)]

@@ -81,6 +81,7 @@ class WeakForm:
                 self._require_place(form)
                 if checked_form(form, d, known).integrands:
                     found.append((form.checked(d, known), varies))
+                    class_of(self.assembler).require_supported(self.assembler, found[-1][0], known)
         return found
 
     def operator_reads(self, names: Iterable[str]) -> bool:

@@ -95,6 +95,8 @@ class DolfinxAssembler(MeshAssembler):
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         form, stated, coefficients = self.checked(form, coefficients)
+        if self.needs_matrices(stated):  # it would take minutes to compile in 3D
+            return self._derivative_matrices.assemble(form, stated, coefficients)
         signature = form.signature(coefficients)
         if signature not in self._prepared:
             degree = rule_degree(form, self.mesh)

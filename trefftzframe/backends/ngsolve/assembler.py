@@ -49,6 +49,8 @@ class NGSolveAssembler(MeshAssembler):
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         form, stated, used = self.checked(form, coefficients)
+        if self.needs_matrices(stated):  # NGSolve has no third derivatives
+            return self._derivative_matrices.assemble(form, stated, used)
         spaces = [self._space(field, form.couples_cells) for field in form.arguments]
         # NGSolve 6.2.2606 overruns a buffer on interior facets if the trial space is larger.
         turn = -1 if form.couples_cells and spaces[1].fes.ndof > spaces[0].fes.ndof else 1
@@ -87,10 +89,12 @@ class NGSolveAssembler(MeshAssembler):
             degree = rule_degree(form, self.mesh)
             return integrals(stated, self._known.set(used), proxies, self._mesh, degree)
 
-        # ngstrefftz integrates over cells alone.
+        # ngstrefftz integrates over cells alone, and with NGSolve's own derivatives.
         forms = [self.checked(form, coefficients)[1] for form, _ in operator.active if form.trial]
         on_facets = any(domain != CELLS for stated in forms for domain in stated.integrands)
-        return None if on_facets else embedding.kernel(operator, self._space, terms)
+        if on_facets or any(map(self.needs_matrices, forms)):
+            return None
+        return embedding.kernel(operator, self._space, terms)
 
     def _blocks(self, prepared: Any, test: Space, trial: Space, couples_cells: bool) -> Array:
         with threads(test.fes):

@@ -21,8 +21,9 @@ class NGSolveBackend(Backend):
     Args:
         linear_solver: As for :func:`~trefftzframe.load_backend`.
         embedding: What finds the Trefftz space: the core's pivoted ``"elimination"``, or the
-            singular value decomposition of ``"ngstrefftz"``. A method that chooses its
-            constraints cell by cell always uses the former.
+            singular value decomposition of ``"ngstrefftz"``. The former is always used if a
+            method chooses its constraints cell by cell, or its local operator has integrals over
+            facets or derivatives beyond the second.
 
     Raises:
         InputError: An option is unknown.

@@ -72,6 +72,9 @@ class NumpyAssembler(MeshAssembler):
     def joins_periods(self) -> bool:
         return self.matrix_free
 
+    def needs_matrices(self, stated: CheckedForm) -> bool:
+        return False
+
     def batches(self, form: Form, stated: CheckedForm, domain: str) -> list[Batch]:
         """Straight cells do with a coarser rule where that changes nothing."""
         rule, (needed, _, polynomial) = rule_degree(form, self.mesh), stated.degrees[domain]

@@ -57,7 +57,7 @@ class Side:
     def bending(self) -> Array:
         """(d, d, d, cells, q) ∂²ξ_a/∂x_i∂x_j."""
         d, inverse = self.mesh.dimension, self.inverse
-        pairs = np.array([self._displacement(*pair) for pair in product(range(d), repeat=2)])
+        pairs = np.array([self.displacement(*pair) for pair in product(range(d), repeat=2)])
         pairs = np.einsum("am...,pm...->ap...", -inverse, pairs).reshape(d, *inverse.shape)
         half = np.einsum("abc...,cj...->abj...", pairs, inverse)
         return np.einsum("abj...,bi...->aij...", half, inverse)
@@ -86,10 +86,11 @@ class Side:
         affine = self.mesh.geometry.edges[self.cells, None]
         if not self.curved:
             return affine
-        gradient = np.array([self._displacement(a) for a in range(self.mesh.dimension)])
+        gradient = np.array([self.displacement(a) for a in range(self.mesh.dimension)])
         return affine + gradient.transpose(2, 3, 1, 0)
 
-    def _displacement(self, *axes: int) -> Array:
+    def displacement(self, *axes: int) -> Array:
+        """(d, cells, q) a reference derivative of what the map adds to the affine one."""
         geometry = self.mesh.geometry
         result = np.empty((len(self.cells), self.mesh.dimension, len(self.rule.weights)))
         for facet, rows in self.groups:

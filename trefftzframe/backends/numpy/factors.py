@@ -77,5 +77,7 @@ def _leaf(batch: Batch, known: Any, kind: str, data: Any) -> Any:
             return batch.sides[data].height
         case "measure":
             return batch.measure
+        case "map":
+            return batch.sides[data[0]].displacement(*data[2:])[data[1]]
     side = batch.sides[data[0]]
     return (side.inverse if len(data) == 3 else side.bending)[data[1:]]

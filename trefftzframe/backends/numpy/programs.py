@@ -1,7 +1,7 @@
 """Translates integrands into instructions that a compiled loop runs at the quadrature points."""
 
 from collections import defaultdict
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from trefftzframe.backends.numpy.program_loops import KINDS, Code
 from trefftzframe.backends.numpy.samples import Entry, Tables, sampling
 from trefftzframe.backends.numpy.tables import Rule
+from trefftzframe.forms.derivatives import chain_rule
 from trefftzframe.forms.scalars import (
     LAPLACIAN,
+    ZERO,
     Atom,
     Scalar,
     factors,
@@ -107,7 +109,7 @@ program = lru_cache(maxsize=512)(Program)
 
 
 def _pulled_back(dimension: int, curved: bool, node: Scalar) -> Scalar:
-    """A derivative by x in terms of those by ξ, with new leaves for ∂ξ/∂x and ∂²ξ/∂x²."""
+    """A derivative by x in terms of those by ξ, with new leaves for the geometry."""
     if node.kind != "function" or not node.data.axes:
         return node
     atom, axes = node.data, range(dimension)
@@ -120,6 +122,8 @@ def _pulled_back(dimension: int, curved: bool, node: Scalar) -> Scalar:
 
     if len(atom.axes) == 1:
         return total(inverse(a, *atom.axes) * reference(a) for a in axes)
+    if len(atom.axes) > 2:
+        return reduce(partial(_along, dimension, curved, atom.side), atom.axes, reference())
     pairs = [(i, i) for i in axes] if atom.axes == LAPLACIAN else [atom.axes]
     second = total(
         total(inverse(a, i) * inverse(b, j) for i, j in pairs) * reference(a, b)
@@ -127,3 +131,27 @@ def _pulled_back(dimension: int, curved: bool, node: Scalar) -> Scalar:
     )
     bending = (total(inverse(a, *pair) for pair in pairs) * reference(a) for a in axes if curved)
     return second + total(bending)
+
+
+def _along(dimension: int, curved: bool, side: int, value: Scalar, axis: int) -> Scalar:
+    """∂/∂x_axis of a value in reference derivatives, ∂ξ/∂x, and the derivatives of the map x(ξ)."""
+    axes = range(dimension)
+
+    def inverse(a: int, i: int) -> Scalar:
+        return leaf("inverse", (side, a, i))
+
+    def of_map(i: int, *directions: int) -> Scalar:
+        return leaf("map", (side, i, *sorted(directions)))
+
+    def by_reference(a: int, node: Scalar) -> Scalar:
+        if node.kind == "function":
+            return leaf("function", node.data._replace(axes=tuple(sorted((*node.data.axes, a)))))
+        if node.kind == "map":
+            return of_map(*node.data[1:], a)
+        if node.kind == "number" or not curved:
+            return ZERO
+        _, b, i = node.data
+        pairs = product(axes, axes)
+        return -total(inverse(b, j) * of_map(j, a, c) * inverse(c, i) for j, c in pairs)
+
+    return total(inverse(a, axis) * chain_rule([value], partial(by_reference, a))[0] for a in axes)
