@@ -432,3 +432,26 @@ def test_polyhedra_with_their_own_points_are_joined(read):
     mesh = read(legacy(points, streams, [42] * 4))
     assert len(mesh.points) == len(POINTS)
     assert len(mesh.boundaries["unnamed"]) == len(Mesh(POINTS, CELLS).boundaries["unnamed"])
+
+
+def test_salome_gives_raw_arrays_no_true_length(tmp_path):
+    arrays = {
+        "x": PLANE,
+        "types": [7] * 3,
+        "offsets": [5, 8, 12],
+        "connectivity": np.hstack(POLYGONS),
+    }
+    tail, items = b"", []
+    for name, values in arrays.items():
+        kind = "Float64" if name == "x" else "Int64"
+        items.append(
+            f'<DataArray type="{kind}" Name="{name}" format="appended" offset="{len(tail)}"/>'
+        )
+        tail += b"1234" + np.array(values, kind.lower()).tobytes()
+    head = (
+        '<VTKFile type="UnstructuredGrid"><Piece NumberOfPoints="8" NumberOfCells="3">'
+        f"<Points>{items[0]}</Points><Cells>{''.join(items[1:])}</Cells></Piece>"
+        '<AppendedData encoding="raw">_'
+    )
+    (tmp_path / "m").write_bytes(head.encode() + tail + b"\n</AppendedData>\n</VTKFile>\n")
+    assert [cell.tolist() for cell in read_mesh(tmp_path / "m").cells] == POLYGONS

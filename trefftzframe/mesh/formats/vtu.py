@@ -85,7 +85,8 @@ class _Arrays:
             # The header may be encoded on its own, with padding after it.
             runs = re.findall(rb"[^=]+=*", b"".join(text.partition(b"<")[0].split()))
             text = b"".join(map(base64.b64decode, runs))
-        return np.frombuffer(self._content(text), dtype)
+        content = self._content(text)
+        return np.frombuffer(content, dtype, len(content) // dtype.itemsize)
 
     def _content(self, data: bytes) -> bytes:
         word = self._type(self.root.get("header_type", "UInt32"))
@@ -141,6 +142,9 @@ def _lists(piece: Element, heading: str, arrays: _Arrays) -> dict[str, Array]:
 def _cells(piece: Element, arrays: _Arrays) -> Cells:
     lists, faces = _lists(piece, "Cells", arrays), None
     types = lists["types"].reshape(int(piece.attrib["NumberOfCells"]))
+    if arrays.raw:  # Salome gives no true lengths, so the last array runs on into the XML
+        for name, ends in (("connectivity", "offsets"), ("faces", "faceoffsets")):
+            lists |= {name: lists[name][: lists[ends].max()]} if name in lists else {}
     if POLYHEDRON in types:
         if "faces" in lists:  # before version 2.3, where any other cell has the offset -1
             streams = split_at(lists["faces"], np.maximum.accumulate(lists["faceoffsets"]))
