@@ -1,8 +1,13 @@
-"""Write the .msh files of this folder. It needs the package gmsh, which the tests do not."""
+"""Write the .msh files of this folder. It needs the package gmsh, which the tests do not.
+
+Run it with the folder tests on PYTHONPATH.
+"""
 
 from pathlib import Path
 
 import gmsh
+import numpy as np
+from mesh.samples import HOUSE, HOUSE_POINTS, PORCH
 
 FOLDER = Path(__file__).parent
 
@@ -31,6 +36,34 @@ def octant():
     gmsh.model.addPhysicalGroup(3, [1], name="fluid")
 
 
+def house():
+    """The cells of HOUSE in samples.py, with its porch. Its prism is in two groups."""
+    model, types = gmsh.model, {(2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 5): 7, (3, 6): 6, (3, 8): 5}
+    for dimension, cells in ((3, HOUSE), (2, PORCH)):
+        for tag, cell in enumerate(cells, start=1):
+            model.addDiscreteEntity(dimension, tag)
+            if (dimension, tag) == (3, 1):
+                model.mesh.addNodes(3, 1, range(1, 13), np.ravel(HOUSE_POINTS))
+            model.mesh.addElementsByType(tag, types[dimension, len(cell)], [], np.add(cell, 1))
+    model.addPhysicalGroup(2, [1, 2], name="porch")
+    model.addPhysicalGroup(3, [1, 2, 3, 4], name="all")
+    model.addPhysicalGroup(3, [1], name="annex")
+
+
+def write_house(name, degree, version, **options):
+    """Its nodes are sheared by y += x² / 5."""
+    gmsh.initialize(readConfigFiles=False)
+    for option, value in {"MshFileVersion": version, **options}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    house()
+    gmsh.model.mesh.setOrder(degree)
+    tags, points, _ = gmsh.model.mesh.getNodes()
+    for tag, (x, y, z) in zip(tags, points.reshape(-1, 3), strict=True):
+        gmsh.model.mesh.setNode(tag, (x, y + x**2 / 5, z), [])
+    gmsh.write(str(FOLDER / f"{name}.msh"))
+    gmsh.finalize()
+
+
 def write(name, shape, degree, version, partitions=0, **options):
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Verbosity", 2)
@@ -55,3 +88,7 @@ if __name__ == "__main__":
     write("disc-5", half_disc, 5, 4.1, Binary=1)
     for degree in (2, 3, 4):
         write(f"octant-{degree}", octant, degree, 4.1, Binary=1)
+    write_house("house-2-text-2.2", 2, 2.2)
+    write_house("house-2-incomplete-4.1", 2, 4.1, SecondOrderIncomplete=1)
+    write_house("house-3-incomplete-2.2", 3, 2.2, SecondOrderIncomplete=1, Binary=1)
+    write_house("house-4-binary-4.1", 4, 4.1, Binary=1)

@@ -43,3 +43,11 @@ def decoded(
         elif kind == f"{PREFIX}s:" and name:
             regions[name] = np.flatnonzero(values)
     return groups, regions
+
+
+def from_vtk_prisms(data: Mapping[str, Array]) -> dict[str, Array]:
+    """The data of prisms in a VTK file, where meshio has mirrored each and so swapped two sides."""
+    return {
+        label: own & ~5 | (own & 1) << 2 | own >> 2 & 1 if label.startswith(f"{PREFIX}b:") else own
+        for label, own in data.items()
+    }

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import vertex_array
 from trefftzframe.mesh.formats import node_orders as shapes
+from trefftzframe.mesh.formats import skfem
 from trefftzframe.mesh.formats.elements import Block
 from trefftzframe.mesh.formats.grids import Grid, tags_among
 from trefftzframe.mesh.formats.node_orders import block_of
@@ -106,6 +107,8 @@ def grids_of(pieces: Sequence[Piece]) -> list[Grid]:
             "for the whole mesh, write it from one process, or as XDMF"
         )
     tags = tags_among(data, starts[-1])
+    if all((piece.cells.types == TYPES[shapes.PRISM][0]).all() for piece in pieces):
+        tags = skfem.from_vtk_prisms(tags)
     return [
         Grid(piece.points, _connected(piece.points, list(_blocks(piece, start))), tags)
         for piece, start in zip(pieces, starts, strict=False)
