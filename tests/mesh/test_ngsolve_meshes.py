@@ -90,7 +90,11 @@ def hybrid(kind):
 
 @pytest.mark.parametrize(
     ("kind", "degree"),
-    [("quadrilateral", 3), ("quadrilateral", "second order"), ("prism", 1), ("prism", 2)],
+    [
+        ("quadrilateral", 3),
+        ("quadrilateral", "second order"),
+        *[pytest.param("prism", degree, marks=pytest.mark.slow) for degree in (1, 2)],
+    ],
 )
 def test_hybrid_meshes_keep_order_names_and_curvature(tmp_path, kind, degree):
     import ngsolve

@@ -12,6 +12,10 @@ from trefftzframe.mesh.arguments import MAX_DEGREE, freeze, real_array, vertex_a
 from trefftzframe.mesh.division import Division
 from trefftzframe.runtime.errors import InputError
 
+ONLY_SIMPLICES = (
+    "nodes curve simplices only, so read other curved cells from a file, or agglomerate simplices"
+)
+
 
 class Side(NamedTuple):
     """The key of one of the two groups that a period joins."""
@@ -70,6 +74,8 @@ class MeshDescription:
     def checked(self) -> "MeshDescription":
         """A copy with read-only arrays of the right types and shapes, and no z in a plane."""
         points = checked_points(self.points)
+        if self.nodes is not None and _is_ragged(self.cells):
+            raise InputError(f"the cells have several shapes, but {ONLY_SIMPLICES}")
         cells = vertex_array("cells", self.cells, len(points))
         nodes = None if self.nodes is None else real_array("nodes", self.nodes)
         if cells.shape[1:] == points.shape[1:] == (3,):
@@ -81,8 +87,7 @@ class MeshDescription:
             wanted = f"have the shape (cells, {d + 1})" if nodes is not None else "list vertices"
             raise InputError(
                 f"cells must {wanted} and have at least one row, not {cells.shape}"
-                + ": nodes curve simplices only, so read other curved cells from a file, or "
-                "agglomerate simplices" * (nodes is not None)
+                + f": {ONLY_SIMPLICES}" * (nodes is not None)
             )
         groups = {key: _facets(key, given, points) for key, given in self.groups.items()}
         regions = {key: members(key, given, len(cells)) for key, given in self.regions.items()}
@@ -145,6 +150,11 @@ def in_plane(points: Array) -> Array:
             "(in Gmsh, put it in a Physical Volume)"
         )
     return points[..., :2].copy()
+
+
+def _is_ragged(cells: Any) -> bool:
+    lists = cells if isinstance(cells, list | tuple) else ()
+    return len({len(cell) for cell in lists if hasattr(cell, "__len__")}) > 1
 
 
 def _facets(key: Key, given: Any, points: Array) -> Array:

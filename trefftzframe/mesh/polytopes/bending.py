@@ -151,7 +151,7 @@ class Bending:
         gaps = images - self._linear(points) @ nodes[:, : len(self.shape.corners)]
         sizes = np.ptp(nodes[:, face], axis=1).max(axis=1)
         noise = MISFIT / 4 * sizes + 1e-13 * np.abs(self.nodes[:, face]).max(axis=(1, 2))
-        table = legendre.legvander2d(*square.T, (self.degree, self.degree))
+        table = legendre.legvander2d(square[:, 0], square[:, 1], (self.degree, self.degree))
         patches = (np.linalg.inv(table) @ images).reshape(len(nodes), len(line), len(line), 3)
         return patches, np.abs(gaps).max(axis=(1, 2)) > noise
 
