@@ -346,10 +346,23 @@ def embeddings(_):
     ]
 
 
+def penalties(_):
+    """Those of an equation that is no flow, whose cells see the data of other ranks."""
+    own = SimpleNamespace(**runpy.run_path(Path(__file__).parents[1] / "solving/penalised.py"))
+    method, found = own.Harmonic(2, trefftz=False), {}
+    for mesh in (tf.box_mesh((1, 1)), tf.box_mesh((3, 3)), polytopes.voronoi(3)):
+        problem = own.problem(mesh, method, lambda x, y: np.exp(x - y))
+        mapping = discretise(problem, method, "dolfinx")
+        values = mapping.equation.coefficients["penalty"].values
+        found[repr(mesh)] = mapping.partition.gather(values)
+    return found
+
+
 CHECKS = {
     **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
     **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
     **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
+    "penalties": penalties,
     "default backend": lambda _: tf.load_backend().name,
     "bad data": lambda _: solve(PROBLEMS["bad data"]()),
     "rank loss": lambda _: solve(closed(box(3, 3)), LosesRank(3)),
@@ -377,7 +390,7 @@ PAIR_ONLY |= {
 PAIR_ONLY |= {"multigrid", "multigrid, polygons", *POLYTOPES}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
-    1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend"],
+    1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend", "penalties"],
     2: [name for name in CHECKS if name != "teams"],
     3: [name for name in CHECKS if name not in PAIR_ONLY],
 }

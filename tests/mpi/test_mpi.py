@@ -79,7 +79,7 @@ def assert_agree(found, expected):
     ("check", "ranks"),
     [
         (check, ranks)
-        for check in [*SOLVES, "unconverged", "interrupt", "after the errors"]
+        for check in [*SOLVES, "unconverged", "interrupt", "after the errors", "penalties"]
         for ranks in (2, 3)
         if check in PLANS[ranks]
     ],

@@ -361,6 +361,7 @@ def plate(self, c, u, v):
         ({"weight": lambda *_: -1}, r"a penalty term that .* not negative, but near \("),
         ({"stress": lambda _, c, u: c.dot([[1, 0], [0, -1]], c.grad(u))}, "a diffusion that"),
         ({"weight": lambda _, c, f: 1 / (c.coefficient("nu") - 1)}, "is finite"),
+        ({"stress": lambda _, c, u: (c.coefficient("nu") - 1) * c.grad(u)}, "is not zero"),
     ],
 )
 def test_forms_without_a_computable_penalty_are_refused(changes, words):

@@ -9,7 +9,6 @@ import numpy as np
 from attrs import evolve
 from scipy.sparse import csr_array
 
-from trefftzframe.backends.polytopes import shape_coefficients
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.equation import Equation
 from trefftzframe.forms.coefficients import Averaged, Coefficients
@@ -68,10 +67,9 @@ def _penalty(mesh: Mesh, mapping: EmbeddedMap) -> Coefficients:
     known, forms = _at_rest(mapping)
     if mesh._polytopes:
         forms = [for_simplices(form, mesh.dimension, known) for form in forms]
-        known |= shape_coefficients(mesh._polytopes, np.arange(0))
     terms = PenaltyTerms.of(forms, space, known)
     integrands = [terms.energy, *(part for own in terms.facets.values() for part in own)]
-    samples = CellSamples(mesh, partition, space, _at_rest(mapping)[0], integrands)
+    samples = CellSamples(mesh, partition, space, known, integrands)
     local, moving = mapping._discretisation.local_forms, [PENALTY, *mapping.dg_form.lagged]
     # A bound on the ambient space holds on every Trefftz space, but it misses a pressure.
     ambient = local.operator_reads(moving) and not terms.pressures
@@ -90,13 +88,19 @@ def _penalty(mesh: Mesh, mapping: EmbeddedMap) -> Coefficients:
         width = space.size if trefftz is None else trefftz.shape[2]
         simplices = len(mesh._simplices.cells) // len(mesh.cells) + 1
         in_batches(work, len(found), simplices * mesh.dimension * space.size * width)
-    return {PENALTY: Averaged.constant(found / (1 - COERCIVITY) / (1 - SPARE), mesh.dimension)}
+    if not partition.sum(np.isfinite(found).sum()):
+        raise Indefinite(
+            'penalty="auto" needs a diffusion that is not zero where the lagged fields are zero: '
+            "add a small constant to it, or give a number"
+        )
+    factors = np.nan_to_num(found) / (1 - COERCIVITY) / (1 - SPARE)
+    return {PENALTY: Averaged.constant(factors, mesh.dimension)}
 
 
-def _at_rest(mapping: EmbeddedMap) -> tuple[dict[str, Any], list[Form]]:
+def _at_rest(mapping: EmbeddedMap) -> tuple[Coefficients, list[Form]]:
     """The coefficients at w = 0, and the bilinear forms."""
     forms = [form for form, _ in mapping.dg_form.active if form.trial]
-    return dict(mapping.stokes.coefficients), forms
+    return mapping.stokes.coefficients, forms
 
 
 def _largest_ratios(
@@ -107,7 +111,10 @@ def _largest_ratios(
     cells: Array,
     basis: Array,
 ) -> Array:
-    """(cells,) the least λ with ∫ t·σ₁⁺t ≤ λ E, away from the functions without energy."""
+    """(cells,) the least λ with ∫ t·σ₁⁺t ≤ λ E, away from the functions without energy.
+
+    It is NaN if none of these cells has any diffusion.
+    """
 
     def root(own: "Samples", power: float, what: str) -> Array:
         result, negative = _root(own, space, power)
@@ -120,7 +127,7 @@ def _largest_ratios(
         return result
 
     if (inside := samples.at(CELLS, [terms.energy], cells, basis)) is None:
-        return np.zeros(len(cells))
+        return np.full(len(cells), np.nan)
     tested = inside.values[:, :, : len(inside.tests)]
     energy = root(inside, 1 / 2, "a diffusion") @ tested
     least = NO_ENERGY_BESIDE_PRESSURES if terms.pressures else NO_ENERGY
