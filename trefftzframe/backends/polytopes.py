@@ -14,7 +14,7 @@ from trefftzframe.embeddings.fieldwise import FieldwiseEmbedding, Projected
 from trefftzframe.embeddings.grouping import SharedGrouping
 from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.checked_form import CheckedForm
-from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients, SimplexCoefficient
 from trefftzframe.forms.form import Form, checked_form
 from trefftzframe.forms.on_polytopes import LABEL, WIDTHS, for_simplices
 from trefftzframe.forms.polynomials import lattice, tabulate
@@ -151,6 +151,8 @@ class PolytopeAssembler(MeshAssembler):
     def _restricted(self, given: Any) -> Any:
         if not isinstance(given, Coefficient) or given.on_boundary:
             return given
+        if isinstance(given, SimplexCoefficient):
+            return Coefficient(given.on_simplices[self.simplices.partition.owned], given.degree)
         space = self._space(Field("", given.degree, given.vector))
         values = self._embedding.times(space, given.values.reshape(-1, space.size).astype(float))
         return evolve(given, values=values.reshape(-1, *given.values.shape[1:]))

@@ -11,6 +11,7 @@ from trefftzframe.embeddings.solver import SolverChoice
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.data import checked_data
+from trefftzframe.forms.lowering import Lowering, plain_space
 from trefftzframe.forms.mass import Mass
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
@@ -22,6 +23,7 @@ class Discretisation:
     """New data or new constraints make a new object.
 
     Attributes:
+        lowering: States complex and tensor functions by their parts, which the forms below have.
         dg_form: w ↦ A_w and b.
         local_forms: w ↦ K_w and f.
         scales: (owned, n) factors that give the ambient functions an energy of about one.
@@ -30,6 +32,7 @@ class Discretisation:
     """
 
     equation: Equation
+    lowering: Lowering
     dg_form: WeakForm
     local_forms: WeakForm
     scales: Array
@@ -48,9 +51,11 @@ class Discretisation:
                     f"{name!r} lags {field}, which is not one of the fields {space.fields}"
                 )
         coefficients = checked_data(equation.coefficients, space, assembler)
-        data = (space, assembler, coefficients, equation.lagged)
-        dg_form = WeakForm(equation.forms, space, *data)
-        local_forms = WeakForm(equation.local_forms, equation.local_space, *data)
+        plain = Lowering.of(space.dimension, coefficients, equation.lagged)
+        trials, tests = plain_space(space), plain_space(equation.local_space)
+        data = (trials, assembler, plain.coefficients(coefficients), plain.fields(equation.lagged))
+        dg_form = WeakForm(plain.forms(equation.forms), trials, *data)
+        local_forms = WeakForm(plain.forms(equation.local_forms), tests, *data)
         _ = dg_form.active  # so that a wrong form is refused before any assembly
         local_forms.require_local()
         scales, mass = np.ones((cells, space.size)), Mass(space, assembler)
@@ -58,6 +63,7 @@ class Discretisation:
             scales[:, space.span(field)] = factors[:, None]
         return cls(
             evolve(equation, coefficients=coefficients),
+            plain,
             dg_form,
             local_forms,
             scales,
@@ -69,10 +75,11 @@ class Discretisation:
 
     def with_data(self, coefficients: Coefficients) -> "Discretisation":
         """The same with some other coefficients."""
-        dg_form, local_forms = (
-            own.changed(coefficients) for own in (self.dg_form, self.local_forms)
+        parts = self.lowering.coefficients(coefficients)
+        dg_form, local_forms = (own.changed(parts) for own in (self.dg_form, self.local_forms))
+        equation = evolve(
+            self.equation, coefficients={**self.equation.coefficients, **coefficients}
         )
-        equation = evolve(self.equation, coefficients=dg_form.coefficients)
         return evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
 
     @property

@@ -105,7 +105,12 @@ class EmbeddedMap(ReducedOseenMap):
         image = self._step(point, x, x, EXACT)
         solution, multipliers = np.hsplit(image, [size])
         ambient, local = defect_jacobians(
-            shared.dg_form, shared.local_forms, self.equation.lagged, point.w, solution, multipliers
+            shared.dg_form,
+            shared.local_forms,
+            shared.dg_form.lagged,
+            point.w,
+            solution,
+            multipliers,
         )
         return image, lambda change: point.solve(
             ambient @ change[:, :size], local @ change[:, :size]
@@ -279,7 +284,8 @@ class EmbeddedMap(ReducedOseenMap):
             new = checked_data(read(coefficients), self.space, self.assembler)
         require_replaceable(old.equation.coefficients, new, self._computed)
         self._discretisation = old.with_data(new)
-        if old.dg_form.operator_reads(new) or old.local_forms.operator_reads(new):
+        parts = old.lowering.coefficients(new)
+        if old.dg_form.operator_reads(parts) or old.local_forms.operator_reads(parts):
             self._stokes_matrices = None
             try:
                 self._tune()

@@ -9,6 +9,7 @@ from attrs import define, field
 
 from trefftzframe.embeddings.embedding import Embedding
 from trefftzframe.embeddings.gauge import ZeroMean
+from trefftzframe.forms.kinds import SCALAR
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.arrays import Array, rounding_errors
 from trefftzframe.linalg.operators import Operator
@@ -188,7 +189,7 @@ class EmbeddedSolver:
         weights = self.operator.partition.sum(np.square(null_vector / self.scales).sum(axis=0))
         field = max(space.fields, key=lambda own: weights[space.span(own)].sum())
         own, degrees = weights[space.span(field)], space.degrees[space.span(field)]
-        if not field.vector and own[degrees > 0].sum() < 1e-4 * own.sum():
+        if field._kind == SCALAR and own[degrees > 0].sum() < 1e-4 * own.sum():
             return (
                 f"{field.name!r} is determined only up to a constant. Give it a value on some "
                 "boundary, or name it as floating in the method's Equation"

@@ -87,13 +87,40 @@ class Calculus(Protocol):
         """The d × d unit matrix."""
         return NotImplemented
 
+    @property
+    def position(self) -> Expression:
+        """The point x, as a vector."""
+        return NotImplemented
+
     def boundary(self, marker: str | None = None) -> Facets:
         """The boundary, or a marked part of it, as a domain of integration.
 
         Args:
             marker: The name of a boundary coefficient that is 1 on the wanted facets and 0 on the
-                others. By default, all exterior facets are taken.
+                others; or else a boundary of the mesh, or a tuple of them. By default, all
+                exterior facets are taken.
         """
+
+    def region(self, name: Any) -> Cells:
+        """The cells of a region of the mesh, as a domain of integration.
+
+        Args:
+            name: Its name, its number in the mesh file, or a tuple of these for their union.
+        """
+        return NotImplemented
+
+    def interface(self, name: Any, side: Any = None) -> Facets:
+        """Some interior facets, seen from one side, as a domain of integration.
+
+        Functions and the height are those of that side, the normal points out of it, and a jump is
+        its value minus the other side's.
+
+        Args:
+            name: A group of interior facets; or a region, for its border with the region ``side``.
+            side: A region; or a direction, along which the normal then points. A nearly flat group
+                needs none: its normal then points along the axis that is nearest to it.
+        """
+        return NotImplemented
 
     def coefficient(self, name: str) -> Expression:
         """A known number or function of the equation, as an expression.
@@ -134,6 +161,8 @@ class Calculus(Protocol):
     def inner(self, left: Expression, right: Expression) -> Expression:
         """The inner product, which sums the products of corresponding entries.
 
+        It conjugates ``right``. No other product conjugates anything.
+
         Args:
             left: A scalar, vector or matrix.
             right: One of the same shape.
@@ -169,6 +198,30 @@ class Calculus(Protocol):
 
         Args:
             matrix: The d × d matrix A.
+        """
+        return NotImplemented
+
+    def conj(self, value: Expression) -> Expression:
+        """The complex conjugate.
+
+        Args:
+            value: A scalar, vector or matrix.
+        """
+        return NotImplemented
+
+    def real(self, value: Expression) -> Expression:
+        """The real part.
+
+        Args:
+            value: A scalar, vector or matrix.
+        """
+        return NotImplemented
+
+    def imag(self, value: Expression) -> Expression:
+        """The imaginary part.
+
+        Args:
+            value: A scalar, vector or matrix.
         """
         return NotImplemented
 

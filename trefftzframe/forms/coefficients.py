@@ -1,11 +1,11 @@
 """The known numbers and functions that forms read by name."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral, Real
+from numbers import Complex, Integral
 from typing import Any, TypeAlias
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from trefftzframe.forms.polynomials import basis_size, constant_value
 from trefftzframe.linalg.arrays import Array
@@ -17,8 +17,9 @@ class Coefficient:
     """A known piecewise polynomial, which a form reads with ``c.coefficient(name)``.
 
     Attributes:
-        values: Its coefficients in the orthonormal basis: (rows, n), or (rows, d, n) for a vector,
-            with a row for each cell that this process owns.
+        values: Its coefficients in the orthonormal basis: (rows, n), (rows, d, n) for a vector or
+            (rows, d, d, n) for a matrix, with a row for each cell that this process owns. They may
+            be complex.
         degree: The polynomial degree.
         on_boundary: If true, there is a row per exterior facet of the whole mesh instead: a
             polynomial on the facet's cell, of which only the trace on that facet counts.
@@ -43,6 +44,17 @@ class Coefficient:
     def vector(self) -> bool:
         """Whether it has d components."""
         return self.values.ndim == 3
+
+
+@frozen(eq=False)
+class SimplexCoefficient(Coefficient):
+    """One that differs between the simplices of a polytope. Its ``values`` there are a filler.
+
+    Attributes:
+        on_simplices: Its coefficients on all simplices of the mesh.
+    """
+
+    on_simplices: Array = field(kw_only=True)
 
 
 Coefficients: TypeAlias = Mapping[str, Coefficient | float]
@@ -77,8 +89,9 @@ def filler(known: Coefficient) -> Array:
 
 
 def is_data(value: Any) -> bool:
-    """Whether it is a function of the coordinates or a constant vector, and needs a mesh."""
-    return callable(value) or (isinstance(value, tuple | list | np.ndarray) and np.ndim(value) == 1)
+    """Whether it needs a mesh: a function, a constant with components, or values by region."""
+    listed = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return callable(value) or listed or isinstance(value, Mapping)
 
 
 def require_fitting(
@@ -91,15 +104,17 @@ def require_fitting(
     for name, known in coefficients.items():
         values = np.asarray(known.values if isinstance(known, Coefficient) else known)
         fault = None
-        if values.dtype.kind == "c":
-            fault = "is complex, but forms are real: make two coefficients of its two parts"
-        elif isinstance(known, Coefficient):
+        if isinstance(known, Coefficient):
             fault = _misfit(known, dimension, facets if known.on_boundary else cells)
-        elif not isinstance(values[()], Real | np.bool_):
+        elif not isinstance(values[()], Complex | np.bool_):
             fault = (
                 f"is {known!r:.60}: give a number, a function of the coordinates or a Coefficient"
             )
-        if not fault and finite and not np.isfinite(values.astype(float, copy=False)).all():
+        if (
+            not fault
+            and finite
+            and not np.isfinite(values.astype(complex) if values.dtype == object else values).all()
+        ):
             fault = "is not finite: check how it is computed"
         if fault:
             raise InputError(f"the coefficient {name!r} {fault}")
@@ -108,10 +123,10 @@ def require_fitting(
 def _misfit(known: Coefficient, dimension: int, rows: int) -> str | None:
     if not isinstance(known.degree, Integral) or known.degree < 0:
         return f"has the degree {known.degree!r}: give an integer from 0"
-    if not isinstance(known.values, np.ndarray) or known.values.dtype.kind not in "biuf":
+    if not isinstance(known.values, np.ndarray) or known.values.dtype.kind not in "biufc":
         return "has values that are no array of numbers: give a NumPy array"
     size = basis_size(dimension, known.degree)
-    if known.values.shape in ((rows, size), (rows, dimension, size)):
+    if known.values.shape in [(rows, *[dimension] * rank, size) for rank in range(3)]:
         return None
     return (
         f"has values of the shape {known.values.shape}, but its degree {known.degree} needs "

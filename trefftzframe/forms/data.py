@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from trefftzframe.forms.assembler import Assembler, class_of
-from trefftzframe.forms.coefficients import Coefficient, Coefficients, require_fitting
+from trefftzframe.forms.coefficients import Coefficients, require_fitting
+from trefftzframe.forms.lowering import kind_of
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.runtime.errors import InputError
 
@@ -26,8 +27,6 @@ def require_replaceable(old: Coefficients, new: Coefficients, computed: Collecti
             raise InputError(f"there is no coefficient {name!r} to update; there are {known}")
         if name in computed:
             raise InputError(f"the method computes {name!r} itself, so an update has no effect")
-        was, now = (isinstance(own, Coefficient) and own.vector for own in (old[name], value))
-        if was != now:
-            raise InputError(
-                f"the coefficient {name!r} must stay a {'vector' if was else 'scalar'}"
-            )
+        if not (kind := kind_of(old[name])).holds(kind_of(value)):
+            real = "real " * (kind.rank == kind_of(value).rank)
+            raise InputError(f"the coefficient {name!r} must stay a {real}{kind}")

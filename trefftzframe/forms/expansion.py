@@ -1,29 +1,35 @@
 """Expands a form's tree into scalar integrands, and checks shapes, domains and linearity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trefftzframe.forms import derivatives, tensors
 from trefftzframe.forms.coefficients import Averaged, Coefficient, Coefficients
+from trefftzframe.forms.complex_numbers import UNIT, parts
 from trefftzframe.forms.scalars import (
+    HALF,
     INCOMPLETE,
     LAPLACIAN,
+    ONE,
     ZERO,
     Atom,
     Scalar,
+    apply,
     leaf,
     number,
     ordered,
     replaced,
 )
 from trefftzframe.forms.spaces import Field
-from trefftzframe.forms.tensors import as_tensor, described
+from trefftzframe.forms.tensors import as_tensor, described, each
 from trefftzframe.forms.tree import (
     BOUNDARY,
     CELL_BOUNDARIES,
     CELLS,
+    INTERFACE,
     INTERIOR,
     Integrals,
     Node,
@@ -66,7 +72,10 @@ _PLACES = {
         Place(CELL_BOUNDARIES, INTERIOR, 1, 1),
         Place(CELL_BOUNDARIES, BOUNDARY),
     ],
+    INTERFACE: [Place(INTERFACE, INTERIOR, 0, 0), Place(INTERFACE, INTERIOR, 1, 1)],
 }
+#: A barycentric coordinate is below this on its own facet, and at no quadrature point of another.
+ON_FACET = 1e-9
 
 
 class Expansion:
@@ -91,9 +100,15 @@ class Expansion:
         """The nonzero integrands, summed by domain: cells, interior facets and boundary."""
         sums: dict[str, Scalar] = {}
         for named, node in integrals.terms:
-            self.basic &= named != CELL_BOUNDARIES
+            self.basic &= named not in (CELL_BOUNDARIES, INTERFACE)
             for place in _PLACES[named]:
-                integrand = self._entries(node, place).item()
+                integrand, imaginary = parts(self._entries(node, place).item())
+                if imaginary is not ZERO:
+                    refuse(
+                        "an integrand is complex, but the test field is real: give the fields "
+                        "complex=True, or take c.real of that term",
+                        node.line,
+                    )
                 if integrand is not ZERO:
                     if integrand.arguments != 2 ** len(self._fields) - 1:
                         refuse(INCOMPLETE, node.line)
@@ -119,7 +134,15 @@ class Expansion:
         return self._known[key]
 
     def _number(self, node: Node, _: Place) -> Scalar:
-        return number(node.data)
+        self.basic &= not node.data.imag
+        return number(node.data.real) + number(node.data.imag) * UNIT
+
+    def _vanishes(self, _: Node, __: Place, *values: Array) -> Scalar:
+        """1 where the least entry of the values is zero, and 0 where it is positive."""
+        negated = [-entry for value in values for entry in value.flat]
+        return HALF * (
+            ONE + apply("sign", number(ON_FACET) + reduce(partial(apply, "max"), negated))
+        )
 
     def _identity(self, *_: Any) -> Any:
         return [[*map(number, row)] for row in np.eye(self.dimension)]
@@ -190,7 +213,7 @@ class Expansion:
 
     def _laplace(self, node: Node, _: Place, value: Array) -> Array:
         self._note_derivative(node)
-        return _each(lambda x: derivatives.laplacian(x, self.dimension, self._traces), value)
+        return each(lambda x: derivatives.laplacian(x, self.dimension, self._traces), value)
 
     def _note_derivative(self, node: Node) -> None:
         """Clear ``basic`` if the node differentiates a compound expression."""
@@ -202,7 +225,7 @@ class Expansion:
     def _variation(self, node: Node, _: Place, value: Array) -> Array:
         name, argument = node.data
         degree = self._fields[argument].degree
-        return _each(lambda x: derivatives.variation(x, name, argument, degree), value)
+        return each(lambda x: derivatives.variation(x, name, argument, degree), value)
 
     def _placeholder(self, node: Node, place: Place) -> Any:
         return self._function(node.data[0], 2, node.data[1], place)
@@ -228,7 +251,7 @@ class Expansion:
                 return value.item()
             return np.trace(value) if atom.axes == LAPLACIAN else value[atom.axes]
 
-        return _each(lambda x: replaced(x, replacement), body)
+        return each(lambda x: replaced(x, replacement), body)
 
     def _or_else(self, _: Node, __: Place, value: Array, fallback: Array) -> Array:
         return fallback if value.item() is ZERO else value
@@ -241,13 +264,9 @@ class Expansion:
             for x in ordered(value.flat)
             if not (x.operands or (x.kind == "function" and x.data.source in averaged))
         }
-        if value.shape or not leaves <= {"number", "constant"}:
+        if value.shape or not leaves <= {"number", "constant", "i"}:
             raise InputError("only a number can multiply an integral: move the factor inside")
         return value
-
-
-def _each(change: Callable[[Scalar], Scalar], value: Array) -> Array:
-    return as_tensor([*map(change, value.flat)]).reshape(value.shape)
 
 
 def _side(place: Place, what: str) -> int:

@@ -5,11 +5,13 @@ from contextlib import contextmanager
 from functools import cached_property
 from inspect import signature
 
+import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.checked_form import CheckedForm
 from trefftzframe.forms.coefficients import Coefficients, kind
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import Tree
 from trefftzframe.runtime.errors import InputError, require_instance, require_integer, warn
@@ -32,7 +34,8 @@ class Form:
         componentwise: The form is stated for scalars, and acts alike on each component of its
             vector fields. It is assembled and stored once.
         symmetric: An older name of ``add_transpose``.
-        add_transpose: The transposed form, with test and trial exchanged, is added too.
+        add_transpose: The transposed form, with test and trial exchanged, is added too. A complex
+            form adds its conjugate transpose.
 
     Example:
         >>> from trefftzframe.core import Field, Form
@@ -134,6 +137,7 @@ class Form:
         if (key := (dimension, *map(kind, used.values()))) not in self._statements:
             with self._named():
                 self._require_options()
+                self._require_plain(used)
                 stated = CheckedForm.of(self.name, tree, self.arguments, used, dimension)
             quadrature = self._quadrature(stated)
             ready = stated.basic and quadrature == self.quadrature
@@ -200,6 +204,15 @@ class Form:
             require_integer("quadrature", self.quadrature, -100)
         if self.add_transpose and self.trial is None:
             raise InputError("a linear form has no transpose: leave out add_transpose")
+
+    def _require_plain(self, used: Coefficients) -> None:
+        values = [np.asarray(getattr(own, "values", own)) for own in used.values()]
+        fields = [own for own in (self.test, self.trial) if own is not None]
+        if not all(own._kind.plain for own in fields) or not all(Kind.of(v).plain for v in values):
+            raise InputError(
+                "it has complex or tensor functions, which a backend gets only as their real "
+                "parts: let a Method or an Equation state it"
+            )
 
     @contextmanager
     def _named(self) -> Iterator[None]:

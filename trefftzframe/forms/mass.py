@@ -29,7 +29,7 @@ class Mass:
     def times(self, member: Array, field: Field) -> Array:
         """Its product with one field of a member, as (owned, the field's functions)."""
         values, span = self.space.part(member, field), self.space.span(field)
-        values = values if field.vector else values[:, None]
+        values = values if values.ndim == 3 else values[:, None]
         size, result = values.shape[2], values * self._volumes
         result[self._curved] = values[self._curved] @ self._blocks[:, :size, :size]
         return result.reshape(len(member), span.stop - span.start)

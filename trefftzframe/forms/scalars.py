@@ -57,13 +57,16 @@ class Scalar:
     """An operation of ``NUMPY`` on its operands, or a leaf with its ``data``.
 
     The leaves are a ``"number"``, a ``"constant"`` by name, a ``"function"`` with its
-    :class:`Atom`, a component of the first side's ``"normal"``, and a side's ``"height"``.
+    :class:`Atom`, a component of the first side's ``"normal"``, and a side's ``"height"``. The
+    imaginary unit ``"i"`` is one too, but no checked integrand has it.
 
     Attributes:
         arguments: A bit mask of what it depends on: 1 for the test and 2 for the trial function.
+        imaginary: Whether it depends on the imaginary unit.
     """
 
-    __slots__ = ("__weakref__", "arguments", "data", "kind", "operands")
+    __slots__ = ("__weakref__", "arguments", "data", "imaginary", "kind", "operands")
+    imaginary: bool
     kind: str
     operands: tuple["Scalar", ...]
     data: Any
@@ -106,6 +109,7 @@ def _unique(kind: str, operands: tuple[Scalar, ...], data: Any, arguments: int) 
     if (node := _existing.get(key)) is None:
         node = Scalar()
         node.kind, node.operands, node.data, node.arguments = kind, operands, data, arguments
+        node.imaginary = kind == "i" or any(operand.imaginary for operand in operands)
         _existing[key] = node
     return node
 
@@ -121,7 +125,7 @@ def number(value: float) -> Scalar:
     return leaf("number", float(value))
 
 
-ZERO, ONE = number(0), number(1)
+ZERO, HALF, ONE, TWO = map(number, (0, 0.5, 1, 2))
 
 
 def apply(kind: str, *operands: Scalar) -> Scalar:
@@ -136,7 +140,13 @@ def apply(kind: str, *operands: Scalar) -> Scalar:
         return operands[0] if operands[1] is ONE else ONE
     if any(operand.arguments for operand in operands):
         raise InputError(_NOT_LINEAR)
+    if kind == "power" and operands[1] is TWO and _is_root(operands[0]):
+        return operands[0].operands[0]  # so abs(z) ** 2 is a polynomial, and smooth at zero
     return _operation(kind, operands, 0)
+
+
+def _is_root(value: Scalar) -> bool:
+    return value.kind == "power" and value.operands[1] is HALF
 
 
 def _operation(kind: str, operands: tuple[Scalar, ...], arguments: int) -> Scalar:

@@ -3,14 +3,16 @@
 from functools import cached_property
 
 import numpy as np
+from attrs import field as attribute
 from attrs import frozen
 
+from trefftzframe.forms.kinds import Kind, units
 from trefftzframe.forms.polynomials import basis_size, multi_indices
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
 
 
-@frozen
+@frozen(repr=False)
 class Field:
     """A named discontinuous polynomial space, for an unknown or for a test function.
 
@@ -18,22 +20,47 @@ class Field:
         name: Its name. A solution lists an unknown under it.
         degree: The total polynomial degree on each cell. A negative degree gives the space {0}.
         vector: Whether it is [P^degree]^d, with d components, and not P^degree.
+        complex: Whether its values are complex.
+        tensor: Whether its values are d × d matrices: ``True`` for all, or ``"symmetric"``.
+
+    Raises:
+        InputError: ``tensor`` is none of these, or is given for a vector.
     """
 
     name: str
     degree: int
     vector: bool = False
+    complex: bool = attribute(default=False, kw_only=True)
+    tensor: bool | str = attribute(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.tensor not in (False, True, "symmetric"):
+            raise InputError(f'tensor must be True or "symmetric", not {self.tensor!r}')
+        if self.tensor and self.vector:
+            raise InputError(f"the field {self.name!r} cannot be both a vector and a tensor")
+
+    def __repr__(self) -> str:
+        more = {"complex": self.complex, "tensor": self.tensor}
+        given = "".join(f", {name}={value!r}" for name, value in more.items() if value)
+        return f"Field(name={self.name!r}, degree={self.degree!r}, vector={self.vector!r}{given})"
 
     def shape(self, dimension: int) -> tuple[int, ...]:
-        """The shape of one cell's coefficients: (n,), or (d, n) for a vector.
+        """The shape of one cell's coefficients: (n,), or (real components, n) if it has several.
 
-        Here n is the dimension of P^degree.
+        Here n is the dimension of P^degree. Real parts come before imaginary ones. A matrix runs
+        row after row; a symmetric one has its upper triangle, times √2 off the diagonal.
 
         Args:
             dimension: The space dimension d.
         """
-        size = basis_size(dimension, self.degree)
-        return (dimension, size) if self.vector else (size,)
+        size, count = basis_size(dimension, self.degree), len(units(self._kind, dimension))
+        return (count, size) if count > 1 else (size,)
+
+    @property
+    def _kind(self) -> Kind:
+        return Kind(
+            2 if self.tensor else int(self.vector), self.complex, self.tensor == "symmetric"
+        )
 
 
 @frozen(slots=False)
@@ -101,7 +128,7 @@ class ProductSpace:
             field: One of the space's fields.
 
         Returns:
-            A view (cells, n), or (cells, d, n) for a vector field.
+            A view (cells, n), or (cells, d, n) for a vector field; see :meth:`Field.shape`.
 
         Raises:
             InputError: The space has no such field.

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from trefftzframe.forms.scalars import ZERO, Scalar, apply, number, total
+from trefftzframe.forms.complex_numbers import applied, conjugate, parts
+from trefftzframe.forms.scalars import ZERO, Scalar, number, total
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
 
@@ -13,6 +14,11 @@ from trefftzframe.runtime.errors import InputError
 def as_tensor(value: Any) -> Array:
     """A scalar, or nested lists of them, as an array."""
     return np.asarray(value, dtype=object)
+
+
+def each(change: Callable[[Scalar], Scalar], value: Array) -> Array:
+    """The value with each entry changed."""
+    return as_tensor([*map(change, value.flat)]).reshape(value.shape)
 
 
 def described(value: Array) -> str:
@@ -62,7 +68,8 @@ def _dot(left: Array, right: Array) -> Any:
 def _inner(left: Array, right: Array) -> Scalar:
     if left.shape != right.shape:
         raise _misfit("c.inner gets", left, right, "give it two values of one shape, or use c.dot")
-    return total(left.ravel() * right.ravel())
+    product = total(left.ravel() * each(conjugate, right).ravel())
+    return parts(product)[0] if left is right else product
 
 
 def _stack(*parts: Array) -> Array:
@@ -87,7 +94,7 @@ def _scalar(what: str, value: Array) -> Scalar:
 
 
 def _function(kind: str, what: str) -> Callable[..., Scalar]:
-    return lambda *values: apply(kind, *(_scalar(what, value) for value in values))
+    return lambda *values: applied(kind, *(_scalar(what, value) for value in values))
 
 
 _max, _power = _function("max", "a value in c.min or c.max"), _function("power", "a base or power")
@@ -109,6 +116,9 @@ WORDS: dict[str, Callable[..., Any]] = {
     "abs": _function("abs", "the value in abs"),
     "exp": _function("exp", "the value in c.exp"),
     "log": _function("log", "the value in c.log"),
+    "conj": lambda value: each(conjugate, value),
+    "real": lambda value: each(lambda entry: parts(entry)[0], value),
+    "imag": lambda value: each(lambda entry: parts(entry)[1], value),
     "max": _max,
     "min": lambda left, right: -_max(as_tensor(-left), as_tensor(-right)),
     "integrand": lambda value: _scalar("an integrand", value),

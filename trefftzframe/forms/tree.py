@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from numbers import Real
+from numbers import Complex, Real
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,6 +12,7 @@ from attrs import field, frozen
 from trefftzframe.runtime.errors import InputError
 
 CELLS, INTERIOR, BOUNDARY, CELL_BOUNDARIES = "cells", "interior", "boundary", "cell_boundaries"
+INTERFACE = "interface"
 #: The numbers of a form's arguments.
 TEST, TRIAL = 0, 1
 
@@ -97,7 +98,7 @@ class Node:
 
 
 def as_node(value: Any) -> Node:
-    """Convert an expression, a real number, or a sequence of them (a vector) to a node."""
+    """Convert an expression, a number, or a sequence of them (a vector) to a node."""
     if isinstance(value, Node):
         return value
     if isinstance(value, np.ndarray | np.generic):
@@ -106,12 +107,12 @@ def as_node(value: Any) -> Node:
         return Node("stack", *value)
     if isinstance(value, Real) and np.isfinite(float(value)):
         return Node("number", data=float(value))
+    if isinstance(value, Complex) and np.isfinite(complex(value)):
+        return Node("number", data=complex(value))
     if isinstance(value, Integrals):
         refuse("an integral stands inside an expression: add integrals to integrals only")
     if value is None:
         refuse("None stands where a value should: give the function that made it a return")
-    if isinstance(value, complex):
-        refuse(f"{value} is complex, but forms are real: make two fields of the two parts")
     refuse(
         f"{value!r:.60} is neither an expression nor a finite number: give data a name in "
         "coefficients, and read it with c.coefficient(name)"
@@ -154,13 +155,40 @@ class Integrals:
         """The sum with each integrand changed."""
         return Integrals(tuple((domain, change(integrand)) for domain, integrand in self.terms))
 
+    def part(self, word: str) -> "Integrals":
+        """Its ``"real"`` or ``"imag"`` part. Errors go on citing the lines of the terms."""
 
-@frozen
+        def of(integrand: Node) -> Node:
+            (node := Node(word, integrand)).line = integrand.line
+            return node
+
+        return self.mapped(of)
+
+
+class FromMesh(str):
+    """The name of a coefficient that the mesh gives, such as the marker of a region.
+
+    Attributes:
+        request: What it is, and then the keys that the form has named.
+    """
+
+    request: tuple[Any, ...]
+
+    def __new__(cls, *request: Any) -> "FromMesh":
+        name = super().__new__(cls, f"{request[0]}({', '.join(map(repr, request[1:]))})")
+        name.request = request
+        return name
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.request
+
+
+@frozen(eq=False)
 class Domain:
-    """The cells or a set of facets. The coefficient ``marker`` multiplies each integrand."""
+    """The cells or a set of facets. The ``marker`` multiplies each integrand."""
 
     name: str
-    marker: str | None = None
+    marker: Node | None = None
 
     @property
     def normal(self) -> Node:
@@ -178,8 +206,9 @@ class Domain:
 
     def integral(self, integrand: Any) -> Integrals:
         node = Node("integrand", integrand)
-        marked = node if self.marker is None else Node("coefficient", data=self.marker) * node
-        return Integrals(((self.name, marked),))
+        if self.marker is not None:
+            node = self.marker * node
+        return Integrals(((self.name, node),))
 
 
 def _word(name: str, count: int) -> Any:
@@ -214,10 +243,23 @@ class Tracer:
     def identity(self) -> Node:
         return Node("identity")
 
-    def boundary(self, marker: str | None = None) -> Domain:
-        if marker is not None:
-            self.coefficient(marker)
-        return Domain(BOUNDARY, marker)
+    @property
+    def position(self) -> Node:
+        return self.coefficient(FromMesh("position"))
+
+    def boundary(self, marker: Any = None) -> Domain:
+        if marker is None:
+            return Domain(BOUNDARY)
+        named = marker if isinstance(marker, str) else FromMesh("boundary", marker)
+        return Domain(BOUNDARY, self.coefficient(named))
+
+    def region(self, name: Any) -> Domain:
+        return Domain(CELLS, self.coefficient(FromMesh("region", name)))
+
+    def interface(self, name: Any, side: Any = None) -> Domain:
+        side = tuple(np.asarray(side).tolist()) if isinstance(side, list | np.ndarray) else side
+        coordinates = (FromMesh("interface", name, side, first) for first in (True, False))
+        return Domain(INTERFACE, Node("vanishes", *map(self.coefficient, coordinates)))
 
     def coefficient(self, name: str) -> Node:
         self.names[name] = None
@@ -227,6 +269,7 @@ class Tracer:
     transpose, sym, trace = _word("transpose", 1), _word("sym", 1), _word("trace", 1)
     exp, log, sqrt = _word("exp", 1), _word("log", 1), _word("sqrt", 1)
     dot, inner, outer = _word("dot", 2), _word("inner", 2), _word("outer", 2)
+    conj, real, imag = _word("conj", 1), _word("real", 1), _word("imag", 1)
     min, max = _word("min", 2), _word("max", 2)
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -277,7 +320,7 @@ class Tree:
     @property
     def has_interior(self) -> bool:
         """Whether it integrates over interior facets."""
-        return any(domain in (INTERIOR, CELL_BOUNDARIES) for domain, _ in self.integrals.terms)
+        return any(domain not in (CELLS, BOUNDARY) for domain, _ in self.integrals.terms)
 
 
 def refuse(cause: str, line: tuple[str, int] | None = None) -> NoReturn:
