@@ -6,6 +6,7 @@ from trefftzframe.backends import load_backend
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Newton, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
+    FlowRate,
     NavierStokes,
     NoSlip,
     Oseen,
@@ -28,7 +29,7 @@ from trefftzframe.runtime.errors import (
     Interrupted,
     NotConverged,
 )
-from trefftzframe.solving import Method, OnBoundary, Problem
+from trefftzframe.solving import Constraint, Method, OnBoundary, Problem
 from trefftzframe.variants import AdaptiveTrefftz
 from trefftzframe.verification import compare
 
@@ -39,9 +40,11 @@ __all__ = [
     "Anderson",
     "Automatic",
     "BackendUnavailable",
+    "Constraint",
     "Continuation",
     "DampedPicard",
     "EmbeddedTrefftz",
+    "FlowRate",
     "InputError",
     "InputWarning",
     "Interrupted",

@@ -7,6 +7,7 @@ from typing import Any
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.flow import Flow, NavierStokes, StandardDG
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.sampling import varies
 from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.runtime.launch import rank_and_size
 from trefftzframe.solving.limits import memory_estimate
@@ -55,6 +56,8 @@ def _require_flow(problem: Flow, method: StandardDG) -> None:
             f"the theory has norms for a velocity and a pressure only, but {type(method).__name__} "
             f"also has the field {', '.join(others)}"
         )
+    if problem._constraints:
+        raise NotApplicable("the theory has no global constraints, such as a given flow rate")
     if not problem._on_parts(problem.dirichlet).all():
         raise NotApplicable(
             "the theory's 1,h norm needs a boundary with Velocity(...) or NoSlip() on each "
@@ -84,7 +87,7 @@ def departures(problem: Flow, method: StandardDG, mapping: EmbeddedMap) -> list[
         ),
         "The mesh is periodic.": len(problem.mesh._outline.exterior) > len(opened),
         "The viscosity varies. In the norms and constants, nu is the geometric mean of the "
-        "problem's viscosity.": callable(problem.viscosity) or method._full_stress,
+        "problem's viscosity.": varies(problem.viscosity) or method._full_stress,
         "There are curved cells, on which the functions are not polynomials.": (
             problem.mesh._simplices.geometry.curved.any()
         ),

@@ -21,6 +21,7 @@ from trefftzframe.backends import Backend
 from trefftzframe.core import EmbeddedMap, ProductSpace
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import Flow, NavierStokes, StandardDG, discretise
+from trefftzframe.forms.kinds import VECTOR
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.sampling import Data, project_on_cells
 from trefftzframe.runtime.errors import NotConverged
@@ -102,7 +103,7 @@ class Theory:
         """
         cells, degree = self.mapping.partition.owned, self.method.velocity.degree
         data = np.zeros(self.problem.mesh.dimension) if data is None else data
-        values = project_on_cells(self.problem.mesh, data, degree, cells, vector=True)
+        values = project_on_cells(self.problem.mesh, data, degree, cells, VECTOR)
         return values.reshape(len(cells), -1)
 
     def at(self, w: Array) -> OseenStep:

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.core.equation import Equation
+from trefftzframe.embeddings.constraints import GlobalConstraints
 from trefftzframe.embeddings.gauge import ZeroMean
 from trefftzframe.embeddings.solver import SolverChoice
 from trefftzframe.forms.assembler import Assembler
@@ -81,6 +82,24 @@ class Discretisation:
             self.equation, coefficients={**self.equation.coefficients, **coefficients}
         )
         return evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
+
+    @cached_property
+    def constraints(self) -> GlobalConstraints:
+        """The equations of the scalar unknowns. Most problems have none."""
+        own, forms = self.equation, (self.dg_form, self.local_forms)
+        given = own.global_constraints, own.space, own.coefficients
+        return GlobalConstraints.of(*given, self.lowering, forms)
+
+    def unknowns(self, iterate: Array) -> Array:
+        """The real unknowns of the global constraints, which end each row of an iterate."""
+        if not (count := len(self.constraints.rows)):
+            return np.zeros(0)
+        return np.concatenate(self.mass.partition.collect(iterate[:1, -count:]))[0]
+
+    def adjusted(self, iterate: Array) -> "Discretisation":
+        """The same with the data that those unknowns give."""
+        data = self.constraints.adjusted(self.unknowns(iterate))
+        return self.with_data(data) if data else self
 
     @property
     def without_wind(self) -> "Discretisation":

@@ -1,6 +1,7 @@
 """The map that a driver iterates: w ↦ the solution of the equation linearised at w."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -42,7 +43,8 @@ class EmbeddedMap(ReducedOseenMap):
     For a flow it solves the full Oseen problem, whose velocity is the paper's S_r(w).
 
     An iterate is an array (owned cells, n + m): a member of the ambient space, followed by the
-    multipliers of the local constraints. Where a method takes w, the first n columns suffice.
+    multipliers of the local constraints. The unknowns of global constraints, if any, end each row.
+    Where a method takes w, the first n columns suffice.
     :func:`~trefftzframe.solving.discretise` makes the map of a problem and a method.
 
     Args:
@@ -101,9 +103,10 @@ class EmbeddedMap(ReducedOseenMap):
         Args:
             x: An iterate.
         """
-        point, size, shared = self.linearise(x), self.space.size, self._discretisation
+        point, size = self.linearise(x), self.space.size
         image = self._step(point, x, x, EXACT)
-        solution, multipliers = np.hsplit(image, [size])
+        solution, multipliers, _ = np.hsplit(image, [size, size + self.imposed.shape[1]])
+        shared = self._discretisation.adjusted(image)
         ambient, local = defect_jacobians(
             shared.dg_form,
             shared.local_forms,
@@ -177,12 +180,15 @@ class EmbeddedMap(ReducedOseenMap):
     def reduced_system(self, w: Array | None = None) -> ReducedSystem:
         """Return the global system of one step, in SciPy's sparse arrays.
 
+        It has no rows or columns for global constraints.
+
         Args:
             w: The iterate from which the step starts; by default zero.
         """
         point = self.linearise(self.start() if w is None else w)
         particular = times(point._step_space.right_inverse, point.local.load)
-        return ReducedSystem._of(point._solver, point.ambient.load, particular)
+        solver = evolve(point._solver, operator=point.ambient.operator)
+        return ReducedSystem._of(solver, point.ambient.load, particular)
 
     @property
     def scales(self) -> Array:
@@ -223,7 +229,16 @@ class EmbeddedMap(ReducedOseenMap):
             member: (owned, n) its part in the ambient space; by default zero.
         """
         member = np.zeros_like(self.scales) if member is None else member
-        return np.hstack([member, np.zeros(self.imposed.shape)])
+        more = self.imposed.shape[1] + len(self._discretisation.constraints.rows)
+        return np.hstack([member, np.zeros((len(member), more))])
+
+    def scalars(self, x: Array) -> dict[str, Any]:
+        """Return the unknown of each global constraint, by name.
+
+        Args:
+            x: An iterate.
+        """
+        return self._discretisation.constraints.scalars(self._discretisation.unknowns(x))
 
     @property
     def constant(self) -> bool:

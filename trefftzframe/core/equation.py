@@ -5,6 +5,7 @@ from typing import Any
 
 from attrs import field, frozen
 
+from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.forms.coefficients import Coefficients
 from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field, ProductSpace
@@ -52,6 +53,8 @@ class Equation:
             about one. They keep the algebra well conditioned in any units. The default is 1.
         floating: A field that is determined only up to a constant on some parts of the mesh,
             with each cell's part (all cells,), counted from 0, or -1. It gets mean zero.
+        global_constraints: Scalar equations with their unknowns, by name. What they adjust is
+            given as coefficients. ``floating`` is the case whose unknown is known beforehand.
         constraints: Chooses the rows of K_w that each cell imposes, as a mask (owned, m) or
             (m,). By default all rows are imposed.
         rescaling: Computes more factors for ``scales`` from the :class:`EmbeddedMap`'s forms.
@@ -73,6 +76,7 @@ class Equation:
     at_rest: Coefficients = field(factory=dict)
     scales: Mapping[Field, Array] = field(factory=dict)
     floating: tuple[Field, Array] | None = None
+    global_constraints: Mapping[str, Constraint] = field(factory=dict)
     constraints: Callable[[LocalState], Array] | None = None
     rescaling: Callable[[Any], Mapping[Field, Array]] | None = None
     tuning: Callable[[Any], Coefficients] | None = None

@@ -14,12 +14,13 @@ from attrs import evolve, frozen
 from trefftzframe.core.discretisation import Discretisation
 from trefftzframe.core.protocols import LocalOperator, TrefftzProjection, TrefftzSpace
 from trefftzframe.core.splitting import Projection, Splitting, as_splitting
+from trefftzframe.embeddings.bordering import Border, Pinned
 from trefftzframe.embeddings.embedding import Embedding
 from trefftzframe.embeddings.solver import EXACT, Accuracy, EmbeddedSolver
 from trefftzframe.forms.coefficients import Coefficients
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import LinearSystem
-from trefftzframe.runtime.errors import NotConverged
+from trefftzframe.runtime.errors import NotConverged, Undetermined
 from trefftzframe.runtime.progress import report
 
 
@@ -91,7 +92,8 @@ class Linearisation:
             accuracy: The relative residuals at which the linear solver aims.
 
         Returns:
-            An array (owned, n + m) with x, and then λ.
+            An array (owned, n + m) with x, and then λ. Global constraints hold with the value
+            zero, and their unknowns follow.
 
         Raises:
             NotConverged: K_w has lost rank, or the global matrix is singular.
@@ -100,7 +102,9 @@ class Linearisation:
             LinearSystem(self.ambient.operator, load),
             LinearSystem(self.local.operator, local_load),
         )
-        return self._corrected(np.hstack([0 * load, 0 * local_load]), *given, accuracy)
+        zero = np.zeros(len(self._discretisation.constraints.rows))
+        start = np.pad(0 * load, [(0, 0), (0, local_load.shape[1] + len(zero))])
+        return self._constrained(start, *given, zero, accuracy)
 
     def correct(
         self, iterate: Array, equation: "Linearisation", accuracy: Accuracy = EXACT
@@ -110,7 +114,7 @@ class Linearisation:
         If the two are the same, the result solves the Oseen problem, from any iterate.
 
         Args:
-            iterate: (owned, n + m): x, and then λ.
+            iterate: (owned, n + m): x, and then λ. The unknowns of global constraints follow.
             equation: The linearisation whose residual is taken.
             accuracy: The relative residuals at which the linear solver aims.
 
@@ -120,11 +124,35 @@ class Linearisation:
         Raises:
             NotConverged: K_w has lost rank, the matrix is singular, or the residual is not finite.
         """
-        return self._corrected(iterate, equation.ambient, equation.local, accuracy)
+        ambient, local = equation.ambient, equation.local
+        if (shared := equation._discretisation).constraints.rows:
+            ambient, local = (
+                evolve(own, load=own.load + np.tensordot(shared.unknowns(iterate), columns, 1))
+                for own, columns in zip((ambient, local), equation._columns, strict=True)
+            )
+        return self._constrained(iterate, ambient, local, shared.constraints.values, accuracy)
+
+    def _constrained(
+        self,
+        iterate: Array,
+        ambient: LinearSystem,
+        local: LinearSystem,
+        values: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """A correction after which the global constraints have these values."""
+        if not len(values):
+            return self._corrected(iterate, ambient, local, accuracy)[0]
+        border, (old, unknowns) = self._border, np.hsplit(iterate, [-len(values)])
+        new, change = self._corrected(old, ambient, local, accuracy)
+        reached = np.tensordot(border.gradients, new[:, : self.w.shape[1]])
+        more, shifts = border.correction(change, values - local.operator.partition.sum(reached))
+        return np.hstack([new + more, unknowns + shifts])
 
     def _corrected(
         self, iterate: Array, ambient: LinearSystem, local: LinearSystem, accuracy: Accuracy
-    ) -> Array:
+    ) -> tuple[Array, Array]:
+        """The new x and λ, and the part of the change that the global solve has made."""
         space, solver, gauge = self._step_space, self._solver, self._discretisation.gauge
         vars(self).pop("local_matrices", None)  # they would take memory beside the factors
         x, multipliers = np.hsplit(iterate, [self.w.shape[1]])
@@ -139,7 +167,31 @@ class Linearisation:
         change, residual = solver.solve(defect, accuracy)
         x = x + change if gauge is None else gauge.centred(x + change)
         # 4. The residual now vanishes on 𝕋_w, so it is K_wᵀ times a change of the multipliers.
-        return np.hstack([x, multipliers + space.lift(residual, transpose=True)])
+        return np.hstack([x, multipliers + space.lift(residual, transpose=True)]), change
+
+    @cached_property
+    def _columns(self) -> list[Array]:
+        """What each unknown of the global constraints adds to b and to f."""
+        return self._discretisation.constraints.columns(self.w)
+
+    @cached_property
+    def _border(self) -> Border:
+        pinned, constraints = cast(Pinned, self._solver.operator), self._discretisation.constraints
+        zero, responses = np.zeros(self.imposed.shape), []
+        for load, local_load in [
+            *((pin, zero) for pin in pinned.pins),
+            *zip(*self._columns, strict=True),
+        ]:
+            given = LinearSystem(pinned, load), LinearSystem(self.local.operator, local_load)
+            responses.append(self._corrected(np.hstack([0 * load, zero]), *given, EXACT)[0])
+        try:
+            return Border.of(pinned, constraints.gradients, np.array(responses), self.scales)
+        except np.linalg.LinAlgError:
+            names = ", ".join(map(repr, dict.fromkeys(row.name for row in constraints.rows)))
+            raise Undetermined(
+                f"with the constraints {names} the system is singular: each must say something "
+                "that the forms and the others do not, and its unknown must change its integral"
+            ) from None
 
     @cached_property
     def _solver(self) -> EmbeddedSolver:
@@ -151,6 +203,8 @@ class Linearisation:
         basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
         coarse = (basis[:, low] / shared.scales[:, low, None]).mT
         embedding = Embedding(partition, basis, space.dimensions, coarse)
+        if shared.constraints.rows:
+            operator = Pinned.of(operator, shared.constraints.gradients, shared.scales)
         return EmbeddedSolver(
             operator, embedding, shared.equation.space, shared.scales, shared.gauge, shared.solver
         )

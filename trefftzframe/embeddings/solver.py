@@ -192,11 +192,11 @@ class EmbeddedSolver:
         if field._kind == SCALAR and own[degrees > 0].sum() < 1e-4 * own.sum():
             return (
                 f"{field.name!r} is determined only up to a constant. Give it a value on some "
-                "boundary, or name it as floating in the method's Equation"
+                "boundary, or fix its mean with a Constraint"
             )
         return (
             f"nothing resists some change of {field.name!r}, such as a rigid motion. Check that "
-            "the forms and the boundary conditions determine it"
+            "the forms and the boundary conditions determine it, or give a Constraint"
         )
 
     def _norm(self, vector: Array) -> float:

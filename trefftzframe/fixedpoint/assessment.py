@@ -147,7 +147,8 @@ class Assessment:
         return self._factorised.correct(iterate, self._point, ESTIMATE)
 
     def _round_off(self, iterate: Array) -> Array:
-        x, multipliers = np.hsplit(iterate, [self.space.size])
+        size = self.space.size
+        x, multipliers, _ = np.hsplit(iterate, [size, size + self._point.imposed.shape[1]])
         ambient, local = self._point.ambient.operator, self._point.local.operator
         load = rounding_errors(ambient.__matmul__, x)
         load += rounding_errors(local.transposed_times, multipliers)

@@ -2,6 +2,7 @@
 
 from trefftzframe.flow.conditions import (
     Condition,
+    FlowRate,
     NoSlip,
     Outflow,
     Pressure,
@@ -20,6 +21,7 @@ __all__ = [
     "Condition",
     "EmbeddedTrefftz",
     "Flow",
+    "FlowRate",
     "NavierStokes",
     "NoSlip",
     "Oseen",

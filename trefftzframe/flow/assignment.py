@@ -10,12 +10,13 @@ from attrs import fields, frozen
 from trefftzframe.flow.conditions import Boundary, Condition, NoSlip, Outflow, Slip, Velocity, Wall
 from trefftzframe.flow.facets import at_points, polygonal
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.forms.polynomials import quadrature
 from trefftzframe.forms.tree import Tree
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import is_vector, sample
+from trefftzframe.mesh.sampling import kind_of_data, sample
 from trefftzframe.runtime.errors import InputError, warn
 from trefftzframe.runtime.hooks import check_hooks
 
@@ -67,13 +68,14 @@ class Assigned:
         """The condition's data at some points of each facet, which checks them."""
         _, points, _ = at_points(mesh, self.facets, quadrature(mesh.dimension - 1, 4)[0])
         data, found = self.condition._data(), {}
+        cells = mesh._simplices.topology.exterior[self.facets, 0]
         for own in fields(type(self.condition)):
             if own.name in data or "vector" in own.metadata:
                 value = getattr(self.condition, own.name)
                 name = f"the {own.metadata.get('called', own.name)} on {self.label}"
                 vector = own.metadata.get("vector")
-                vector = is_vector(value, mesh, name) if vector is None else vector
-                found[own.name] = sample(value, points, vector, name)
+                rank = kind_of_data(value, mesh, name).rank if vector is None else int(vector)
+                found[own.name] = sample(value, mesh, cells, points, Kind(rank), name)
         return found
 
 

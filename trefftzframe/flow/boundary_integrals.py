@@ -28,7 +28,8 @@ def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) 
     """The arguments of :class:`Solution` that have a row for each exterior facet."""
     mesh, k = conditions.problem.mesh._simplices, conditions.velocity.degree
     d, cells = mesh.dimension, mesh.topology.exterior[:, 0]
-    known = {**mapping.dg_form.coefficients_at(x), **named(SOLUTION, mapping.space, x)}
+    solved = mapping._discretisation.adjusted(x).dg_form
+    known = {**solved.coefficients_at(x), **named(SOLUTION, solved.trial_space, x)}
     assembler, known = on_simplices(mapping.assembler, known)
     known["typical viscosity"] = typical = conditions.problem._typical_viscosity
     tests = Field("force", mesh.geometry.degree, vector=True), Field("flux", k - 1, vector=True)

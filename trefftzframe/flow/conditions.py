@@ -1,16 +1,21 @@
 """Boundary conditions."""
 
 from collections.abc import Mapping
+from math import isfinite
 from numbers import Real
 from typing import Any, ClassVar, TypeAlias
 
 from attrs import field, fields, frozen
 
-from trefftzframe.forms.calculus import Calculus, Expression
+from trefftzframe.embeddings.constraints import Constraint
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.coefficients import is_data
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.runtime.hooks import Extensible
+from trefftzframe.solving.boundary_data import boundary_coefficient
 
 
 @frozen
@@ -223,6 +228,51 @@ class Traction(Condition):
             wall: The facets of this condition, with their normal and its data.
         """
         return wall.data("value")
+
+
+@frozen(eq=False)
+class FlowRate(Condition):
+    """An open boundary at the uniform pressure that drives a given volume flux through it.
+
+    ``solution.scalars`` has that pressure, under the boundary's name. Some other boundary must be
+    open too.
+
+    Args:
+        inflow: The flux into the domain. It is negative at an outlet.
+
+    Example:
+        >>> import trefftzframe as tf
+        >>> sides = {"left": tf.FlowRate(1), "right": tf.Outflow(), ("bottom", "top"): tf.NoSlip()}
+        >>> solution = tf.solve(tf.Stokes(tf.box_mesh((2, 2)), 1, sides), tf.EmbeddedTrefftz(2))
+        >>> round(solution.scalars["left"], 6)
+        12.0
+    """
+
+    inflow: float
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.inflow, Real) or not isfinite(self.inflow):
+            raise InputError(f"FlowRate takes a finite number, not {self.inflow!r:.60}")
+
+    def traction(self, c: Calculus, wall: Wall) -> Expression:
+        """The stress −p n of the unknown pressure p.
+
+        Args:
+            c: The calculus in which the form is written.
+            wall: The facets of this condition, with their normal and its data.
+        """
+        return -wall.data("pressure") * wall.normal
+
+    def _data(self) -> dict[str, Any]:
+        return {**super()._data(), "pressure": 0.0}
+
+    def _constraint(self, marker: str, facets: Array, mesh: Mesh) -> Constraint:
+        def inflow(c: Calculus) -> Integral:
+            wall = c.boundary(marker)
+            return wall.integral(-c.dot(c.coefficient("velocity"), wall.normal))
+
+        unit = boundary_coefficient(mesh, [("the pressure", 1.0, facets)], 0)
+        return Constraint(inflow, self.inflow, adjusts={f"pressure {marker}": unit})
 
 
 Boundary: TypeAlias = Condition | Mapping[Any, Condition]

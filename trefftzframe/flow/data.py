@@ -4,11 +4,12 @@ import numpy as np
 
 from trefftzframe.flow.problem import Flow, NavierStokes, Oseen
 from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.kinds import SCALAR, VECTOR
 from trefftzframe.forms.polynomials import basis_size, lattice, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets
+from trefftzframe.mesh.sampling import Data, project_on_cells, project_on_facets, varies
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.runtime.partition import Partition
 
@@ -26,7 +27,7 @@ def flow_coefficients(
     def on_cells(data: Data | None, name: str) -> Coefficient:
         if data is None:
             return zero_vector(d, degree, len(cells))
-        values = project_on_cells(mesh, data, degree, cells, vector=True, name=name)
+        values = project_on_cells(mesh, data, degree, cells, VECTOR, name)
         return Coefficient(values, degree)
 
     with partition.together():
@@ -34,10 +35,10 @@ def flow_coefficients(
         viscosity = problem.viscosity
         velocity = np.zeros((len(problem.dirichlet), d, basis_size(d, 2 * degree)))
         for name, data, rows in problem.boundary_data:
-            velocity[rows] = project_on_facets(mesh, data, 2 * degree, rows, vector=True, name=name)
+            velocity[rows] = project_on_facets(mesh, data, 2 * degree, rows, VECTOR, name)
         coefficients: dict[str, Coefficient | float] = {
             "viscosity": viscosity_coefficient(mesh, viscosity, degree, cells)
-            if callable(viscosity)
+            if varies(viscosity)
             else float(viscosity),
             "force": on_cells(problem.force, "the force"),
             "boundary_velocity": Coefficient(velocity, 2 * degree, on_boundary=True),
@@ -52,7 +53,7 @@ def flow_coefficients(
 
 def viscosity_coefficient(mesh: Mesh, viscosity: Data, degree: int, cells: Array) -> Coefficient:
     """Its projection on some cells, or :class:`InputError` if that is not positive."""
-    values = project_on_cells(mesh, viscosity, degree, cells, vector=False, name="the viscosity")
+    values = project_on_cells(mesh, viscosity, degree, cells, SCALAR, "the viscosity")
     points, parts = lattice(mesh.dimension, 2 * degree), values
     if polytopes := mesh._polytopes:
         parts, cells = (

@@ -22,11 +22,13 @@ from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.calculus import Calculus, Expression
 from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.forms.form import Form
+from trefftzframe.forms.lowering import Lowering
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import Tracer, as_node
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.sampling import varies
 from trefftzframe.runtime.errors import InputError, NotConverged, require_instance
 from trefftzframe.runtime.partition import Partition
 from trefftzframe.solving.method import SMALL, Method
@@ -72,12 +74,13 @@ class FlowMethod(Method):
         Returns:
             The spaces, forms and coefficients on the owned cells.
         """
-        if callable(problem.viscosity) and self._chosen_stress is None:
+        if varies(problem.viscosity) and self._chosen_stress is None:
             # The hooks that list the forms do not see the problem.
             object.__setattr__(informed := copy(self), "full_stress", True)
             return FlowMethod.equation(informed, problem, partition)
         plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
-        forms, u = [*plain.forms], self.velocity
+        lowering = Lowering.of(d, plain.coefficients, plain.lagged)
+        forms, u = [*lowering.forms(plain.forms)], self.velocity
         conditions, nu = self._boundary_forms(problem, forms), plain.coefficients["viscosity"]
         means = nu.values[:, 0] * constant_value(d) if isinstance(nu, Coefficient) else nu
         root = np.sqrt(np.abs(means) + 1e-300)
@@ -133,7 +136,8 @@ class FlowMethod(Method):
         require_instance("problem", problem, Flow, "NavierStokes(mesh, viscosity, boundary)")
 
     def _require_well_posed(self, problem: Flow, mapping: EmbeddedMap) -> None:
-        well_posed.require_no_free_motion(problem, mapping, self.velocity)
+        if not mapping.equation.global_constraints:  # they may fix it, and the solver tells if not
+            well_posed.require_no_free_motion(problem, mapping, self.velocity)
         well_posed.require_true_gauge(problem, mapping, self.pressure)
 
     def _require_sound_forms(
@@ -160,7 +164,7 @@ class FlowMethod(Method):
         return Solution(
             velocity=known["fields"].pop(self.velocity.name),
             pressure=known["fields"].pop(self.pressure.name),
-            viscosity=MeshFunction.of(problem.mesh, nu, self.degree) if callable(nu) else float(nu),
+            viscosity=MeshFunction.of(problem.mesh, nu, self.degree) if varies(nu) else float(nu),
             closed=problem.closed,
             **known,
         )

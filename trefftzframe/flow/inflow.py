@@ -3,10 +3,11 @@
 import numpy as np
 
 from trefftzframe.flow.facets import CORNER, angles
+from trefftzframe.forms.kinds import VECTOR
 from trefftzframe.forms.polynomials import lattice, on_facet, quadrature, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, batches, sample
+from trefftzframe.mesh.sampling import Data, batches, sample_in_cells
 from trefftzframe.runtime.errors import InputError
 
 #: The degree of the rule, and that of the polynomials whose misfit bounds its error. For data
@@ -51,7 +52,7 @@ def _integrals(mesh: Mesh, data: list[tuple[str, Data, Array]]) -> Array:
             reference = on_facet(side, points)
             where = reference if geometry.degree > 1 else reference[:1]
             for rows in batches(facets[sides[facets] == side], len(points)):
-                g = sample(value, geometry.positions(reference, cells[rows]), True, name)
+                g = sample_in_cells(mesh, value, reference, cells[rows], VECTOR, name)
                 normals = geometry.area_normals(side, where, cells[rows])
                 flux = np.vecdot(np.moveaxis(g, 0, -1), normals)
                 speed = np.linalg.norm(g, axis=0) * np.linalg.norm(normals, axis=2)

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
+from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.flow.assignment import Assigned, assign_facets, require_sound
-from trefftzframe.flow.conditions import Boundary, Velocity
+from trefftzframe.flow.conditions import Boundary, FlowRate, Velocity
 from trefftzframe.flow.inflow import require_balance
+from trefftzframe.forms.kinds import SCALAR, VECTOR
 from trefftzframe.forms.polynomials import quadrature
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.arguments import show
-from trefftzframe.mesh.sampling import Data, sample
+from trefftzframe.mesh.sampling import Data, sample, varies
 from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.solving.problem import Problem, named_data
+
+
+def _has_rate(own: Assigned) -> bool:
+    return isinstance(own.condition, FlowRate)
 
 
 def _own_copy(boundary: Boundary) -> Boundary:
@@ -33,8 +39,8 @@ class Flow(Problem):
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
-            viscous term is −div ν (∇u + ∇uᵀ).
+        viscosity: ν: a positive number, a function of the coordinates, or a dictionary of these
+            by region. Unless it is a number, the viscous term is −div ν (∇u + ∇uᵀ).
         boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
             with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
             these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
@@ -42,7 +48,8 @@ class Flow(Problem):
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
         data: Further coefficients by name, which a variant's forms read with
             ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
-            :class:`MeshFunction` and :class:`OnBoundary` objects.
+            :class:`MeshFunction` and :class:`OnBoundary` objects, and dictionaries by region.
+        constraints: A :class:`Constraint` for each scalar unknown, by its name.
 
     Raises:
         InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
@@ -58,6 +65,8 @@ class Flow(Problem):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
+        given = self.viscosity, self.force, getattr(self, "wind", None)
+        super()._advise_on_regions(any(isinstance(own, Mapping) for own in given))
         require_positive("viscosity", self._typical_viscosity)
         if self.force is not None:
             self._try_in_cells(self.force, "the force")
@@ -100,6 +109,26 @@ class Flow(Problem):
             vars(self)["_assignment"] = given, assigned
         return assigned
 
+    @property
+    def _constraints(self) -> Mapping[str, Constraint]:
+        """The user's, and those of the conditions, under the names of their boundaries."""
+        found, rates = dict(super()._constraints), self._marks(_has_rate)
+        for own in filter(_has_rate, self._assigned):
+            name = own.label.strip("'")
+            if name in found:
+                raise InputError(f"FlowRate has the unknown {name!r}: rename that constraint")
+            found[name] = own.condition._constraint(own.marker, own.facets, self.mesh)  # type: ignore[attr-defined]
+        outlets = self._marks(lambda own: own.condition.fixes_pressure) & ~rates
+        if (self._on_parts(rates) & ~self._on_parts(outlets)).any():
+            raise InputError(
+                "FlowRate needs another open boundary, which takes the flow and fixes the "
+                "pressure: make one Outflow() or Pressure(...)"
+            )
+        return found
+
+    def _advise_on_regions(self, named_by_forms: bool) -> None:
+        """A flow has said so when it was made."""
+
     def _require_balance(self, data: list[tuple[str, Data, Array]] | None = None) -> None:
         """Check the boundary's velocities, or others. Each solve does so: a closure may change."""
         # The velocity of a user's own condition is known only inside the forms.
@@ -110,16 +139,18 @@ class Flow(Problem):
     @cached_property
     def _typical_viscosity(self) -> float:
         """The number, or a function's geometric mean."""
-        if not callable(self.viscosity):
+        if not varies(self.viscosity):
             try:
                 require_positive("viscosity", self.viscosity)
             except InputError as error:
                 raise InputError(
-                    f"{error}; one that varies is a function of the coordinates, or a MeshFunction"
+                    f"{error}; one that varies is a function of the coordinates, a MeshFunction, "
+                    "or a dictionary by region"
                 ) from None
             return float(self.viscosity)
         points = self.mesh._simplices.geometry.positions(quadrature(self.mesh.dimension, 3)[0])
-        values = sample(self.viscosity, points, False, "the viscosity")[0]
+        cells = np.arange(len(points))
+        values = sample(self.viscosity, self.mesh, cells, points, SCALAR, "the viscosity")[0]
         if values.min() <= 0:
             place = show(points[np.unravel_index(values.argmin(), values.shape)])
             raise InputError(f"viscosity must be positive, but is {values.min():.3g} at {place}")
@@ -142,7 +173,8 @@ class Flow(Problem):
 
     def _try_in_cells(self, data: Data, name: str) -> None:
         d, geometry = self.mesh.dimension, self.mesh._simplices.geometry
-        sample(data, geometry.positions(np.full((1, d), 1 / (d + 1))), True, name)
+        centres = geometry.positions(np.full((1, d), 1 / (d + 1)))
+        sample(data, self.mesh, np.arange(len(centres)), centres, VECTOR, name)
 
 
 @frozen(eq=False, slots=False)
@@ -153,8 +185,8 @@ class NavierStokes(Flow):
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
-            viscous term is −div ν (∇u + ∇uᵀ).
+        viscosity: ν: a positive number, a function of the coordinates, or a dictionary of these
+            by region. Unless it is a number, the viscous term is −div ν (∇u + ∇uᵀ).
         boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
             with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
             these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
@@ -162,7 +194,8 @@ class NavierStokes(Flow):
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
         data: Further coefficients by name, which a variant's forms read with
             ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
-            :class:`MeshFunction` and :class:`OnBoundary` objects.
+            :class:`MeshFunction` and :class:`OnBoundary` objects, and dictionaries by region.
+        constraints: A :class:`Constraint` for each scalar unknown, by its name.
 
     Raises:
         InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
@@ -188,8 +221,8 @@ class Stokes(Flow):
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
-            viscous term is −div ν (∇u + ∇uᵀ).
+        viscosity: ν: a positive number, a function of the coordinates, or a dictionary of these
+            by region. Unless it is a number, the viscous term is −div ν (∇u + ∇uᵀ).
         boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
             with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
             these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
@@ -197,7 +230,8 @@ class Stokes(Flow):
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
         data: Further coefficients by name, which a variant's forms read with
             ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
-            :class:`MeshFunction` and :class:`OnBoundary` objects.
+            :class:`MeshFunction` and :class:`OnBoundary` objects, and dictionaries by region.
+        constraints: A :class:`Constraint` for each scalar unknown, by its name.
 
     Raises:
         InputError: The viscosity is not positive; a boundary is unknown, or has no condition or
@@ -224,8 +258,8 @@ class Oseen(Flow):
 
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
-        viscosity: ν: a positive number, or a function of the coordinates. With a function, the
-            viscous term is −div ν (∇u + ∇uᵀ).
+        viscosity: ν: a positive number, a function of the coordinates, or a dictionary of these
+            by region. Unless it is a number, the viscous term is −div ν (∇u + ∇uᵀ).
         boundary: One condition for the whole boundary, such as :class:`NoSlip`, or a dictionary
             with one for each boundary. A key is a name, a number in the mesh file, or a tuple of
             these. The problem keeps a copy of the dictionary, and a change of ``problem.boundary``
@@ -233,7 +267,8 @@ class Oseen(Flow):
         force: f, as d numbers or a NumPy function of (x, y) or (x, y, z); zero by default.
         data: Further coefficients by name, which a variant's forms read with
             ``c.coefficient(name)``: numbers, tuples of d numbers, functions of the coordinates,
-            :class:`MeshFunction` and :class:`OnBoundary` objects.
+            :class:`MeshFunction` and :class:`OnBoundary` objects, and dictionaries by region.
+        constraints: A :class:`Constraint` for each scalar unknown, by its name.
         wind: w, as d numbers or a NumPy function of the coordinates. It should be divergence-free.
 
     Raises:

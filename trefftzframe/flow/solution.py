@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend
 from trefftzframe.flow import derived
+from trefftzframe.forms.calculus import Calculus, Integral
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
-from trefftzframe.mesh.boundaries import BoundaryKey
+from trefftzframe.mesh.boundaries import BoundaryKey, look_up, parts
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.sampling import Data
 from trefftzframe.output.archive import Archive, damaged, opened
@@ -45,6 +46,7 @@ class Solution(FieldSolution):
         cell_unknowns: (cells,) how many unknowns of the global system each cell has.
         method: The method's name and settings.
         backend: The backend's name.
+        scalars: The unknown of each of the problem's constraints, by name.
 
     Example:
         Poiseuille's flow:
@@ -149,18 +151,33 @@ class Solution(FieldSolution):
             return moment - np.cross(point, force)
         return float(moment - point[0] * force[1] + point[1] * force[0])
 
-    def flux(self, boundary: BoundaryKey) -> float:
-        """The volume flux out of the domain through a boundary.
+    def flux(self, boundary: BoundaryKey, side: Any = None) -> float:
+        """The volume flux out of the domain through a boundary, or across an interior section.
 
-        It is the flux that the method conserves: ∫ g·n where u = g is prescribed, else ∫ u·n.
+        It is the flux that the method conserves: ∫ g·n where u = g is prescribed, ∫ u·n on any
+        other boundary, and ∫ {{u}}·n inside.
 
         Args:
             boundary: Its name, its number in the mesh file, or a tuple of these for their union.
+                A section is a group of interior facets, a periodic side, or a region's border.
+            side: For a section, the region out of which the flux counts, or a direction along
+                which it does. By default it counts out of a region or a periodic side, and else
+                along the axis that is nearest to the normal.
 
         Raises:
-            InputError: The mesh has no such boundary.
+            InputError: The mesh has no such boundary or section, or its side is unclear.
         """
-        return float(self._facet_fluxes[self._facets(boundary)].sum())
+        groups, keys = self.mesh._groups, parts(boundary)
+        inside = [*groups.interior, *groups.periodic, *self.mesh.regions]
+        exterior = (look_up(key, inside) is None or look_up(key, groups.exterior) for key in keys)
+        if side is None and any(exterior):
+            return float(self._facet_fluxes[self.mesh.boundary_facets(boundary)].sum())
+
+        def crossing(c: Calculus) -> Integral:
+            f = c.interface(boundary, side)
+            return f.integral(c.dot(f.average(c.coefficient("velocity")), f.normal))
+
+        return self.integral(crossing)
 
     def wall_shear(self, boundary: BoundaryKey) -> tuple[Array, Array]:
         """The shear stress on a wall: the tangential part of −ν (∇u + ∇uᵀ) n.
@@ -280,10 +297,13 @@ class Solution(FieldSolution):
         for key in boundary if isinstance(boundary, tuple) else [boundary]:
             if isinstance(key, str | int) and key in groups.interior and key not in groups.exterior:
                 raise InputError(
-                    f"{key!r} is an interior section, and forces and fluxes are known only on the "
-                    "boundary: evaluate velocity(points) on the section, and integrate that"
+                    f"{key!r} is an interior section, and forces are known only on the boundary: "
+                    f"integrate the stress over c.interface({key!r}) with solution.integral"
                 )
         return self.mesh.boundary_facets(boundary)
+
+    def _readable(self, data: Mapping[str, Any] | None) -> dict[str, Any]:
+        return {"viscosity": self.viscosity, **super()._readable(data)}
 
     def _layers(self) -> dict[str, Layer]:
         layers = super()._layers()

@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 from trefftzframe.flow.data import viscosity_coefficient
 from trefftzframe.flow.problem import Flow
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.mesh.sampling import varies
 from trefftzframe.runtime.errors import InputError, require_positive, warn
 from trefftzframe.solving.boundary_data import OnBoundary
 from trefftzframe.solving.updates import DataReader
@@ -49,7 +50,7 @@ class FlowDataReader:
                         "Velocity(...) nor NoSlip(): state a new problem instead"
                     )
             self.problem._require_balance([(n, g, rows[dirichlet[rows]]) for n, g, rows in pieces])
-        if callable(viscosity := given.get("viscosity")):
+        if varies(viscosity := given.get("viscosity")):
             given["viscosity"] = viscosity_coefficient(
                 read.mesh, viscosity, read.degree, read.cells
             )

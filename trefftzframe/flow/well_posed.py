@@ -16,6 +16,7 @@ from trefftzframe.flow.problem import Flow
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.form import Form
+from trefftzframe.forms.lowering import Lowering, plain_space
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.forms.weak_form import WeakForm
@@ -56,7 +57,7 @@ def require_no_free_motion(problem: Flow, mapping: EmbeddedMap, velocity: Field)
                 "the boundary conditions leave the velocity undetermined, since nothing resists a "
                 f"{'rotation' if turns else f'uniform flow along {show(along)}'}"
                 f"{f' in part {part} of the mesh' * bool(mesh.topology.parts.any())}: give some "
-                "boundary Velocity(...) or NoSlip(), or add friction"
+                "boundary Velocity(...) or NoSlip(), add friction, or give a Constraint"
             )
 
 
@@ -107,7 +108,9 @@ def viscosity_fault(
 
     def means(power: int) -> Array:
         forms = (Form(partial(_tested, viscosity, power), constant),)
-        form = WeakForm(forms, tests, space, assembler, equation.coefficients, equation.lagged)
+        plain = Lowering.of(mesh.dimension, equation.coefficients, equation.lagged)
+        data = plain.coefficients(equation.coefficients), plain.fields(equation.lagged)
+        form = WeakForm(plain.forms(forms), tests, plain_space(space), assembler, *data)
         return partition.gather(form.at(member).load[:, 0])
 
     # A zero at one point shows only in the mean of the inverse.

@@ -1,6 +1,6 @@
 """The known numbers and functions that forms read by name."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Complex, Integral
 from typing import Any, TypeAlias
 
@@ -86,6 +86,24 @@ def filler(known: Coefficient) -> Array:
     row = np.zeros(known.values.shape[1:])
     row[..., 0] = 1
     return row
+
+
+def combined(terms: Sequence[tuple[Any, Any]], dimension: int) -> Any:
+    """The sum of factors times numbers or coefficients, in the highest of their degrees."""
+    functions = [own for _, own in terms if isinstance(own, Coefficient)]
+    if not functions:
+        return sum(factor * own for factor, own in terms)
+    highest, total = max(functions, key=lambda own: own.degree), np.zeros(())
+    if any(own.on_boundary != highest.on_boundary for own in functions):
+        raise InputError("data on the boundary and data on the cells cannot be added")
+    for factor, own in terms:
+        if not isinstance(own, Coefficient):
+            own = Coefficient.constant(np.full(len(highest.values), own), dimension)
+        missing = highest.values.shape[-1] - own.values.shape[-1]
+        total = total + factor * np.pad(
+            own.values, [*[(0, 0)] * (own.values.ndim - 1), (0, missing)]
+        )
+    return Coefficient(total, highest.degree, highest.on_boundary)
 
 
 def is_data(value: Any) -> bool:

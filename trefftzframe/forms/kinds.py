@@ -1,5 +1,6 @@
 """The kinds of values that a function may have, and their real components."""
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -35,6 +36,11 @@ class Kind(NamedTuple):
 
 
 SCALAR, VECTOR = Kind(0), Kind(1)
+
+
+def common(kinds: Sequence[Kind]) -> Kind:
+    """The kind of a function that is put together from pieces. Sampling refuses another rank."""
+    return Kind(max((own.rank for own in kinds), default=0), any(own.complex for own in kinds))
 
 
 @cache

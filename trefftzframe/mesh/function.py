@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.forms.polynomials import (
     basis_size,
     quadrature,
@@ -28,13 +29,14 @@ from trefftzframe.mesh.sharing import sharing_cells
 
 @frozen(eq=False)
 class MeshFunction:
-    """A discontinuous piecewise polynomial on a mesh, scalar or vector, such as a solution's field.
+    """A discontinuous piecewise polynomial on a mesh, such as a solution's field.
 
     On a curved simplex, it is a polynomial in the reference coordinates. It needs no backend.
 
     Attributes:
         mesh: The mesh.
-        values: Coefficients (cells, n), or (cells, d, n) for a vector, in the orthonormal basis.
+        values: Coefficients in the orthonormal basis: (cells, n), (cells, d, n) for a vector, or
+            (cells, d, d, n) for a tensor. They may be complex.
         degree: The polynomial degree.
 
     Example:
@@ -49,7 +51,16 @@ class MeshFunction:
     degree: int
 
     @classmethod
-    def of(cls, mesh: Mesh, data: Data, degree: int, *, vector: bool = False) -> "MeshFunction":
+    def of(
+        cls,
+        mesh: Mesh,
+        data: Data,
+        degree: int,
+        *,
+        vector: bool = False,
+        complex: bool = False,
+        tensor: bool = False,
+    ) -> "MeshFunction":
         """Make the L² projection of data on the piecewise polynomials of a mesh.
 
         Args:
@@ -57,12 +68,14 @@ class MeshFunction:
             data: A constant, a NumPy function of (x, y) or (x, y, z), or a :class:`MeshFunction`.
             degree: The polynomial degree of the result.
             vector: Whether the data have d components.
+            complex: Whether they are complex.
+            tensor: Whether they have d × d components.
 
         Raises:
             InputError: The values have the wrong shape or are not finite.
         """
-        cells = np.arange(len(mesh.cells))
-        return cls(mesh, project_on_cells(mesh, data, degree, cells, vector=vector), degree)
+        cells, kind = np.arange(len(mesh.cells)), Kind(2 if tensor else int(vector), complex)
+        return cls(mesh, project_on_cells(mesh, data, degree, cells, kind), degree)
 
     @property
     def _on_simplices(self) -> "MeshFunction":
@@ -138,7 +151,7 @@ class MeshFunction:
             once = np.unique(pairs, return_index=True)[1]
             numbers, cells, reference = numbers[once], cells[once], reference[once]
         values = self._in_simplices(evaluate, cells, reference)
-        sums = np.zeros((len(points), *values.shape[1:]))
+        sums = np.zeros((len(points), *values.shape[1:]), values.dtype)
         np.add.at(sums, numbers, values)
         return (sums.T / np.bincount(numbers, minlength=len(points))).T
 
@@ -153,7 +166,8 @@ class MeshFunction:
         own, groups = self, batches(np.arange(len(cells)), self.values.shape[-1])
         if polytopes := self.mesh._polytopes:  # a few points must not cost a pass over the mesh
             needed = np.unique(polytopes.division.owners[cells])
-            values = np.zeros((len(polytopes.division.owners), *self.values.shape[1:]))
+            shape = len(polytopes.division.owners), *self.values.shape[1:]
+            values = np.zeros(shape, np.result_type(self.values, float))
             rows = polytopes.division.simplices_of(needed)[0]
             values[rows] = polytopes.restricted(self.values[needed], self.degree, needed)
             own = MeshFunction(self.mesh._simplices, values, self.degree)
@@ -183,18 +197,18 @@ class MeshFunction:
             The coefficients (cells, n), or (cells, d, n) for a vector.
         """
 
-        own, vector = self._on_simplices, self.values.ndim == 3
+        own, kind = self._on_simplices, Kind.of(self.values)
 
         def values(*coordinates: Array) -> Array:
             points = np.column_stack(coordinates)
-            return own.at(*own.mesh.locate(points, strict=False, nearest=True)).T
+            return np.moveaxis(own.at(*own.mesh.locate(points, strict=False, nearest=True)), 0, -1)
 
         if mesh is not self.mesh:
-            return project_on_cells(mesh, values, degree, cells, vector=vector)
+            return project_on_cells(mesh, values, degree, cells, kind)
         if own is not self and degree != self.degree:  # curved polytopes have no nested bases
-            return project_on_cells(mesh, own, degree, cells, vector=vector)
+            return project_on_cells(mesh, own, degree, cells, kind)
         size = basis_size(mesh.dimension, degree)
-        result = np.zeros((len(cells), *self.values.shape[1:-1], size))
+        result = np.zeros((len(cells), *self.values.shape[1:-1], size), self.values.dtype)
         result[..., : self.values.shape[-1]] = self.values[cells, ..., :size]
         return result
 
@@ -209,7 +223,7 @@ class MeshFunction:
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
-        return float(np.sqrt(self.integrals(exact, np.square, rule).sum()))
+        return float(np.sqrt(self.integrals(exact, lambda z: (z * z.conj()).real, rule).sum()))
 
     def integrals(
         self,
@@ -233,14 +247,16 @@ class MeshFunction:
         """
         if polytopes := self.mesh._polytopes:
             parts = self._on_simplices.integrals(exact, integrand, rule)
-            return np.bincount(polytopes.division.owners, parts)
-        geometry, vector, exact = self.mesh.geometry, self.values.ndim == 3, on_simplices(exact)
+            return np.add.reduceat(parts, polytopes.division.starts[:-1])
+        geometry, kind, exact = self.mesh.geometry, Kind.of(self.values), on_simplices(exact)
         degree = max(self.degree, degree_of(exact))
         points, weights = rule or quadrature(self.mesh.dimension, 2 * degree + 8)
         table, results = tabulate(self.degree, points), []
         for batch in batches(np.arange(len(self.values)), len(points)):
-            samples = sample_in_cells(self.mesh, exact, points, batch, vector, "the exact solution")
-            difference = np.moveaxis(self.values[batch] @ table.T, 0, -2) - samples
+            samples = sample_in_cells(self.mesh, exact, points, batch, kind, "the exact solution")
+            difference = (
+                np.moveaxis(self.values[batch] @ table.T, 0, -2).reshape(samples.shape) - samples
+            )
             jacobians = geometry.jacobians(points if geometry.degree > 1 else points[:1], batch)
             results.append(
                 integrand(difference).sum(axis=0) * np.abs(np.linalg.det(jacobians)) @ weights

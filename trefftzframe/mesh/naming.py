@@ -7,6 +7,7 @@ import numpy as np
 from attrs import evolve
 from scipy.sparse import csr_array
 
+from trefftzframe.forms.kinds import SCALAR
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.description import MeshDescription
@@ -71,7 +72,9 @@ def _faces(plan: MeshDescription, topology: Topology, geometry: Geometry) -> tup
 
 
 def _holds(test: Callable[..., Any], points: Array, name: str) -> Array:
-    values = evaluate(test, points.T, 1, f"the test for {name!r}")[0] if callable(test) else None
+    values = (
+        evaluate(test, points.T, SCALAR, f"the test for {name!r}")[0] if callable(test) else None
+    )
     if values is None or not np.isin(values, (0, 1)).all():
         raise InputError(
             f"the test for {name!r} must be a function of the coordinates that gives true or "

@@ -1,21 +1,23 @@
 """Turns data, given as constants or functions, into piecewise polynomials."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from trefftzframe.forms.kinds import Kind, common
 from trefftzframe.forms.polynomials import basis_size, on_facet, quadrature, tabulate
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.user_functions import as_samples, call, evaluate
+from trefftzframe.mesh.selections import by_region
+from trefftzframe.mesh.user_functions import as_samples, call, evaluate, kind_of_values
 from trefftzframe.runtime.errors import InputError
 
 #: A number or a tuple of numbers; a function of (x, y) or (x, y, z) that returns one array or
-#: number, or a tuple of them; or a :class:`MeshFunction`.
-Data: TypeAlias = Callable[..., Any] | Sequence[float] | Array | float
+#: number, or a tuple of them; a :class:`MeshFunction`; or a dictionary of these by region.
+Data: TypeAlias = Callable[..., Any] | Sequence[Any] | Array | complex | Mapping[Any, Any]
 
 #: Data are integrated with so many degrees more than the projection itself needs.
 SPARE_ON_FACETS, SPARE_IN_CELLS = 16, 6
@@ -41,35 +43,57 @@ def on_simplices(data: Any) -> Any:
     return getattr(data, "_on_simplices", data)
 
 
-def is_vector(data: Data, mesh: Mesh, name: str = "the data") -> bool:
-    """Whether data have components. Sampling checks how many."""
+def varies(data: Any) -> bool:
+    """Whether data may differ from point to point."""
+    return callable(data) or isinstance(data, Mapping)
+
+
+def degree_needed(data: Data, degree: int) -> int:
+    """0 for constants, a MeshFunction's own degree, and this degree for any other function."""
+    if isinstance(data, Mapping):
+        return max((degree_needed(own, degree) for own in data.values()), default=0)
+    return data.degree if isinstance(data, Piecewise) else degree * callable(data)
+
+
+def kind_of_data(data: Data, mesh: Mesh, name: str = "the data") -> Kind:
+    """Whether data are scalars, vectors or matrices, and complex. Sampling checks their sizes."""
+    mesh = mesh._simplices
+    if isinstance(data, Mapping):
+        pieces = by_region(mesh, data, name)
+        return common([_probed(own, mesh, inside.argmax(), label) for label, own, inside in pieces])
+    return _probed(data, mesh, 0, name)
+
+
+def _probed(data: Data, mesh: Mesh, cell: Any, name: str) -> Kind:
     if isinstance(data, Piecewise):
-        return data.values.ndim == 3
+        return Kind.of(data.values)
     if not callable(data):
-        return isinstance(data, tuple | list) or np.ndim(data) > 0
+        return kind_of_values(data, None)
     # More points than a vector has components, so that the two cannot be confused.
-    points = mesh._simplices.geometry.positions(quadrature(mesh.dimension, 2)[0], slice(1))[0]
-    values, _ = call(data, points.T, name)
-    if isinstance(values, tuple | list):
-        return len(values) != len(points)
-    return np.shape(values) not in ((), (len(points),))
+    points = mesh.geometry.positions(quadrature(mesh.dimension, 2)[0], slice(cell, cell + 1))[0]
+    return kind_of_values(call(data, points.T, name)[0], len(points))
 
 
-def sample(data: Data, points: Array, vector: bool, name: str) -> Array:
-    """Data at points (..., d), as (d, ...) for a vector and (1, ...) for a scalar.
+def sample(data: Data, mesh: Mesh, cells: Array, points: Array, kind: Kind, name: str) -> Array:
+    """Data at points (cells, q, d) of some simplices, as (entries, cells, q).
 
     Raises:
-        InputError: The values have the wrong shape, or are not finite, real and pointwise.
+        InputError: The values are not of that kind, or are not finite and pointwise.
     """
-    dimension = points.shape[-1]
-    coordinates, count = points.reshape(-1, dimension).T, dimension if vector else 1
+    coordinates, count = points.reshape(-1, mesh.dimension).T, mesh.dimension**kind.rank
+    if isinstance(data, Mapping):
+        samples = np.zeros((count, *points.shape[:-1]), complex if kind.complex else float)
+        for label, own, inside in by_region(mesh._simplices, data, name):
+            if (rows := inside[cells]).any():
+                samples[:, rows] = sample(own, mesh, cells[rows], points[rows], kind, label)
+        return samples
     if isinstance(data, Piecewise):
-        _require_kind(data, dimension, vector, name)
+        _require_kind(data, mesh.dimension, kind, name)
         samples = _located(on_simplices(data), coordinates.T, name).reshape(-1, count).T
     elif callable(data):
-        samples = evaluate(data, coordinates, count, name)
+        samples = evaluate(data, coordinates, kind, name)
     else:
-        samples = as_samples(data, count, coordinates.shape[1], name)
+        samples = as_samples(data, kind, coordinates.shape, name)
     bad = ~np.isfinite(samples).all(axis=0)
     if bad.any():
         raise InputError(f"{name} is not finite at {coordinates[:, bad.argmax()].tolist()}")
@@ -77,20 +101,20 @@ def sample(data: Data, points: Array, vector: bool, name: str) -> Array:
 
 
 def sample_in_cells(
-    mesh: Mesh, data: Data, reference: Array, cells: Array, vector: bool, name: str
+    mesh: Mesh, data: Data, reference: Array, cells: Array, kind: Kind, name: str
 ) -> Array:
-    """As :func:`sample`, at the same reference points (q, d) of some simplices: (d or 1, cells, q).
+    """As :func:`sample`, at the same reference points (q, d) of each simplex.
 
     A :class:`MeshFunction` on these simplices gives each one's own values, also on its facets.
     """
     data = on_simplices(data)
     if not (isinstance(data, Piecewise) and _same_cells(data.mesh, mesh)):
-        return sample(data, mesh.geometry.positions(reference, cells), vector, name)
-    _require_kind(data, mesh.dimension, vector, name)
+        return sample(data, mesh, cells, mesh.geometry.positions(reference, cells), kind, name)
+    _require_kind(data, mesh.dimension, kind, name)
     values = data.values[cells] @ tabulate(data.degree, reference).T
     if not np.isfinite(values).all():
         raise InputError(f"{name} is a MeshFunction whose values are not finite")
-    return values.transpose(1, 0, 2) if vector else values[None]
+    return values.reshape(len(cells), mesh.dimension**kind.rank, len(reference)).swapaxes(0, 1)
 
 
 def _same_cells(first: Mesh, second: Mesh) -> bool:
@@ -100,12 +124,11 @@ def _same_cells(first: Mesh, second: Mesh) -> bool:
     )
 
 
-def _require_kind(data: Piecewise, dimension: int, vector: bool, name: str) -> None:
-    kinds, given = ("scalar", "vector"), data.values.ndim == 3
-    if (given, data.mesh.dimension) != (vector, dimension):
+def _require_kind(data: Piecewise, dimension: int, kind: Kind, name: str) -> None:
+    if not kind.holds(given := Kind.of(data.values)) or data.mesh.dimension != dimension:
         raise InputError(
-            f"{name} must be a {kinds[vector]} in {dimension}D, but it is a {kinds[given]} "
-            f"MeshFunction in {data.mesh.dimension}D"
+            f"{name} must be a {kind} in {dimension}D, but it is a {given} MeshFunction in "
+            f"{data.mesh.dimension}D"
         )
 
 
@@ -128,7 +151,7 @@ def _located(data: Piecewise, points: Array, name: str) -> Array:
 
 def degree_of(data: Data) -> int:
     """The degree that a rule must allow for, beyond its spare: a MeshFunction's, or 0."""
-    return data.degree if isinstance(data, Piecewise) else 0
+    return degree_needed(data, 0)
 
 
 def batches(cells: Array, points: int) -> list[Array]:
@@ -137,32 +160,32 @@ def batches(cells: Array, points: int) -> list[Array]:
 
 
 def project_on_cells(
-    mesh: Mesh, data: Data, degree: int, cells: Array, *, vector: bool, name: str = "the data"
+    mesh: Mesh, data: Data, degree: int, cells: Array, kind: Kind, name: str = "the data"
 ) -> Array:
-    """The L² projection onto P^degree of some cells: (cells, d, n), or (cells, n) for a scalar."""
+    """The L² projection onto P^degree of some cells: (cells, ..., n)."""
     if mesh._polytopes:
         simplices = mesh._polytopes.division.simplices_of(cells)[0]
-        parts = project_on_cells(mesh._simplices, data, degree, simplices, vector=vector, name=name)
+        parts = project_on_cells(mesh._simplices, data, degree, simplices, kind, name)
         return mesh._polytopes.projected(parts, degree, cells)
     geometry, dimension = mesh.geometry, mesh.dimension
     # Constants need no fine rule.
-    spare = SPARE_IN_CELLS + dimension * (geometry.degree - 1) if callable(data) else 0
+    spare = SPARE_IN_CELLS + dimension * (geometry.degree - 1) if varies(data) else 0
     points, weights = quadrature(dimension, degree + max(degree, degree_of(data)) + spare)
     table, results = tabulate(degree, points), []
     for batch in batches(cells, len(points)):
-        samples = sample_in_cells(mesh, data, points, batch, vector, name).transpose(1, 0, 2)
+        samples = sample_in_cells(mesh, data, points, batch, kind, name).transpose(1, 0, 2)
         result = samples @ (weights[:, None] * table)
         curved = geometry.curved[batch]
-        if curved.any() and callable(data):
+        if curved.any() and varies(data):
             measure = weights * np.abs(np.linalg.det(geometry.jacobians(points, batch[curved])))
             weighted = measure[..., None] * table
             result[curved] = np.linalg.solve(table.T @ weighted, (samples[curved] @ weighted).mT).mT
-        results.append(result if vector else result[:, 0])
-    return np.concatenate(results)
+        results.append(result)
+    return np.concatenate(results).reshape(len(cells), *[dimension] * kind.rank, table.shape[1])
 
 
 def project_on_facets(
-    mesh: Mesh, data: Data, degree: int, facets: Array, *, vector: bool, name: str = "the data"
+    mesh: Mesh, data: Data, degree: int, facets: Array, kind: Kind, name: str = "the data"
 ) -> Array:
     """For rows of ``topology.exterior``, cell polynomials whose trace is the data's projection.
 
@@ -170,17 +193,18 @@ def project_on_facets(
     it is one of the simplex at that facet.
 
     Returns:
-        (facets, d, n), or (facets, n) for a scalar.
+        (facets, ..., n).
     """
     mesh, dimension = mesh._simplices, mesh.dimension
     exactness = degree + max(degree, degree_of(data)) + SPARE_ON_FACETS
     cells, sides = mesh.topology.exterior[facets].T
-    result = np.zeros((len(facets), dimension if vector else 1, basis_size(dimension, degree)))
+    size = basis_size(dimension, degree)
+    result = np.zeros((len(facets), dimension**kind.rank, size), complex if kind.complex else float)
     for side in np.unique(sides):
         reference, extension = facet_extension(dimension, int(side), degree, exactness)
-        samples = sample_in_cells(mesh, data, reference, cells[sides == side], vector, name)
+        samples = sample_in_cells(mesh, data, reference, cells[sides == side], kind, name)
         result[sides == side] = samples.transpose(1, 0, 2) @ extension
-    return result if vector else result[:, 0]
+    return result.reshape(len(facets), *[dimension] * kind.rank, size)
 
 
 @lru_cache(maxsize=64)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
 from trefftzframe.runtime.errors import InputError
@@ -14,12 +15,12 @@ from trefftzframe.runtime.errors import InputError
 DISAGREEMENT = 1e-5
 
 
-def evaluate(function: Callable[..., Any], coordinates: Array, count: int, name: str) -> Array:
-    """The function at coordinates (d, n), as (count, n) floats. A scalar has the count 1."""
+def evaluate(function: Callable[..., Any], coordinates: Array, kind: Kind, name: str) -> Array:
+    """The function at coordinates (d, n), as (entries, n). A scalar has one entry."""
     values, on_arrays = call(function, coordinates, name)
-    samples = as_samples(values, count, coordinates.shape[1], name)
+    samples = as_samples(values, kind, coordinates.shape, name)
     if on_arrays and coordinates.shape[1] > 1 and np.isfinite(samples).all():
-        _require_pointwise(function, coordinates, samples, name)
+        _require_pointwise(function, coordinates, samples, kind, name)
     return samples
 
 
@@ -32,25 +33,41 @@ def call(function: Callable[..., Any], coordinates: Array, name: str) -> tuple[A
             _require_arguments(function, len(coordinates), name)
         values = [_at_point(function, point, name) for point in coordinates.T.tolist()]
     try:
-        return np.array(values).T, False
+        return np.moveaxis(np.array(values), 0, -1), False
     except ValueError:
         raise InputError(f"{name} must give as many numbers at each point as at another") from None
 
 
-def as_samples(values: Any, count: int, points: int, name: str) -> Array:
-    """Numbers or arrays, one for each of ``count`` components, as (count, points) floats."""
+def as_samples(values: Any, kind: Kind, shape: tuple[int, ...], name: str) -> Array:
+    """Nested numbers or arrays at coordinates of the shape (d, points), as (entries, points)."""
+    (d, points), entries = shape, [values]
     try:
-        components = [np.asarray(value) for value in (values if count > 1 else [values])]
+        for _ in range(kind.rank):
+            rows = [list(own) for own in entries]
+            entries = [entry for row in rows if len(row) == d for entry in row]
+        entries = [*map(np.asarray, entries)]
     except (TypeError, ValueError):
-        components = []
-    fitting = all(v.dtype.kind in "biuf" and v.shape in ((), (points,)) for v in components)
-    if not fitting or len(components) != count:
-        wanted = f"{count} components, each a real" if count > 1 else "a real"
+        entries = []
+    types = "biufc" if kind.complex else "biuf"
+    fitting = all(v.dtype.kind in types and v.shape in ((), (points,)) for v in entries)
+    if not fitting or len(entries) != d**kind.rank:
+        wanted = f"{' × '.join([str(d)] * kind.rank)} components, each " * bool(kind.rank)
         raise InputError(
-            f"{name} must give {wanted} number or an array shaped like x, but it gave "
-            + " ".join(repr(values).split())[:80]
+            f"{name} must give {wanted}a {'real ' * (not kind.complex)}number or an array shaped "
+            "like x, but it gave " + " ".join(repr(values).split())[:80]
         )
-    return np.array([np.broadcast_to(value, points) for value in components], dtype=float)
+    samples = [np.broadcast_to(entry, points) for entry in entries]
+    return np.array(samples, dtype=complex if kind.complex else float)
+
+
+def kind_of_values(values: Any, points: int | None) -> Kind:
+    """The kind of nested numbers, or of nested arrays with a value at each of so many points."""
+    listed = isinstance(values, tuple | list) or np.ndim(values) > 0
+    if not listed or not len(values):
+        return Kind(int(listed), np.iscomplexobj(values))
+    entries = [kind_of_values(entry, points) for entry in values]
+    rank = 0 if len(values) == points else min(1 + max(own.rank for own in entries), 2)
+    return Kind(rank, any(own.complex for own in entries))
 
 
 def _at_point(function: Callable[..., Any], point: list[float], name: str) -> Any:
@@ -82,15 +99,15 @@ def _require_arguments(function: Callable[..., Any], dimension: int, name: str) 
 
 
 def _require_pointwise(
-    function: Callable[..., Any], coordinates: Array, samples: Array, name: str
+    function: Callable[..., Any], coordinates: Array, samples: Array, kind: Kind, name: str
 ) -> None:
     """A few points must have the same values alone as among the others."""
-    (count, points), sizes = samples.shape, np.abs(samples).max(axis=0)
+    points, sizes = samples.shape[1], np.abs(samples).max(axis=0)
 
     def agrees(batch: Array, place: int, expected: Array) -> bool:
         try:
             with np.errstate(all="ignore"):
-                values = as_samples(function(*batch), count, batch.shape[1], name)
+                values = as_samples(function(*batch), kind, batch.shape, name)
         except (TypeError, ValueError, IndexError, ArithmeticError) as error:
             if isinstance(error, IndexError) and "axis 0 with size 1" in str(error):
                 raise _one_argument(name, len(batch), "it indexes a coordinate") from None

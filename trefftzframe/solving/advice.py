@@ -1,8 +1,11 @@
-"""What to try after a failed solve. It never names what the user has done already."""
+"""What to try after a failed or doubtful solve. It never names what the user has done already."""
+
+import numpy as np
 
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.solvers import choose_solver
 from trefftzframe.runtime.errors import (
     NotConverged,
@@ -10,9 +13,13 @@ from trefftzframe.runtime.errors import (
     SingularMatrix,
     Undetermined,
     Unsettled,
+    warn,
 )
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
+
+#: A multiplier that does this share of the work of the loads is more than an error of quadrature.
+WORKING = 1e-2
 
 
 def advised(
@@ -41,3 +48,20 @@ def advised(
     if not remedies:
         return str(error)
     return f"{error}. Try {', '.join(remedies[:-1])}{', or ' * (len(remedies) > 1)}{remedies[-1]}"
+
+
+def warn_of_multipliers(mapping: EmbeddedMap, x: Array) -> None:
+    """A Lagrange multiplier on the cells is a source that the local equations do not have."""
+    shared, member = mapping._discretisation, x[:, : mapping.space.size]
+    for row, unknown in zip(shared.constraints.rows, shared.unknowns(x), strict=True):
+        if row.inside and not row.adjusts and shared.equation.local_space.size:
+            own, loads = (
+                mapping.partition.sum(np.abs(np.vecdot(load, member)).sum())
+                for load in (unknown * row.gradient, mapping.linearise(x).ambient.load)
+            )
+            if own > WORKING * loads:
+                warn(
+                    f"the constraint {row.name!r} acts as a source of strength {-unknown:.3g}, "
+                    "which the local equations lack, so the solution is inaccurate: name that "
+                    "source in adjusts, or balance the data"
+                )

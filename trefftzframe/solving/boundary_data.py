@@ -6,12 +6,13 @@ import numpy as np
 from attrs import frozen
 
 from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.kinds import common
 from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.advice import warn_of_interior_facets
 from trefftzframe.mesh.boundaries import BoundaryKey
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.mesh.sampling import Data, is_vector, project_on_facets
+from trefftzframe.mesh.sampling import Data, kind_of_data, project_on_facets, varies
 from trefftzframe.runtime.errors import InputError
 
 #: Data, with their name for messages and their rows of ``topology.exterior``.
@@ -65,9 +66,10 @@ class OnBoundary:
 
 def boundary_coefficient(mesh: Mesh, pieces: Sequence[Piece], degree: int) -> Coefficient:
     """The pieces as one coefficient. It has this degree, unless all of them are constant."""
-    d, degree = mesh.dimension, degree * any(callable(data) for _, data, _ in pieces)
-    vector = any(is_vector(data, mesh, name) for name, data, _ in pieces)
-    values = np.zeros((len(mesh.topology.exterior), *[d] * vector, basis_size(d, degree)))
+    d, degree = mesh.dimension, degree * any(varies(data) for _, data, _ in pieces)
+    kind = common([kind_of_data(data, mesh, name) for name, data, _ in pieces])
+    shape = len(mesh.topology.exterior), *[d] * kind.rank, basis_size(d, degree)
+    values = np.zeros(shape, complex if kind.complex else float)
     for name, data, rows in pieces:
-        values[rows] = project_on_facets(mesh, data, degree, rows, vector=vector, name=name)
+        values[rows] = project_on_facets(mesh, data, degree, rows, kind, name)
     return Coefficient(values, degree, on_boundary=True)

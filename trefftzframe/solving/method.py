@@ -154,6 +154,11 @@ class Method(Extensible):
                 for name, value in given.items()
                 if (pieces := read.pieces(name, value)) is not None
             }
+            read = evolve(read, supports=supports)
+            scalars = {
+                name: evolve(own, adjusts=read(own.adjusts))
+                for name, own in problem._constraints.items()
+            }
         scale = np.abs(mesh.geometry.determinants[partition.owned]) ** (1 / mesh.dimension - 1 / 2)
         equation = Equation(
             space=space,
@@ -164,7 +169,8 @@ class Method(Extensible):
             lagged=self.lagged_fields(),
             scales=dict.fromkeys(space.fields, scale),
             constraints=self.constraints,
-            read_data=evolve(read, supports=supports),
+            global_constraints=scalars,
+            read_data=read,
         )
         return with_computed_penalty(equation, mesh) if computes_penalty else equation
 
@@ -202,9 +208,7 @@ class Method(Extensible):
     def _remedies(self, problem: Any, error: NotConverged) -> list[str]:
         """What may help after a failed solve, and is not in use already."""
         if isinstance(error, SingularMatrix):
-            return [
-                "boundary terms that fix the solution, or else a floating field in the Equation"
-            ]
+            return ["boundary terms that fix the solution, or else a Constraint"]
         return ["a finer mesh"]
 
     def _solution(self, problem: Any, mapping: EmbeddedMap, x: Array, **known: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from attrs import field, frozen
 
+from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.advice import warn_of_regions
 from trefftzframe.runtime.errors import InputError
@@ -18,6 +19,18 @@ def named_data(data: Mapping[str, Any]) -> dict[str, Any]:
     return dict(data)
 
 
+def named_constraints(given: Mapping[str, Constraint]) -> dict[str, Constraint]:
+    """Likewise."""
+    if not isinstance(given, Mapping) or not all(
+        isinstance(name, str) and isinstance(own, Constraint) for name, own in given.items()
+    ):
+        raise InputError(
+            f'constraints must be a dictionary such as {{"mean": Constraint(...)}}, '
+            f"not {given!r:.60}"
+        )
+    return dict(given)
+
+
 @frozen(eq=False, slots=False)
 class Problem:
     """The domain and the data of any equation. A :class:`Method` states the equation.
@@ -25,7 +38,9 @@ class Problem:
     Args:
         mesh: A :class:`Mesh`, the path of a mesh file, or a live NGSolve or DOLFINx mesh.
         data: What the forms read with ``c.coefficient(name)``: numbers, tuples of d numbers,
-            functions of the coordinates, :class:`MeshFunction` and :class:`OnBoundary` objects.
+            functions of the coordinates, :class:`MeshFunction` and :class:`OnBoundary` objects, and
+            dictionaries of these by region. Values may be complex, or d × d matrices.
+        constraints: A :class:`Constraint` for each scalar unknown, by its name.
 
     Raises:
         InputError: The mesh cannot be read, or lacks a boundary that the data name.
@@ -40,9 +55,21 @@ class Problem:
 
     mesh: Mesh = field(converter=as_mesh)
     data: Mapping[str, Any] = field(factory=dict, converter=named_data)
+    constraints: Mapping[str, Constraint] = field(
+        factory=dict, converter=named_constraints, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
-        warn_of_regions(self.mesh)
         for name, value in self.data.items():
             if isinstance(value, OnBoundary):
                 value._pieces(self.mesh, name)
+
+    @property
+    def _constraints(self) -> Mapping[str, Constraint]:
+        """All of them. A subclass with its own ``__init__`` may not have set the attribute."""
+        return getattr(self, "constraints", {})
+
+    def _advise_on_regions(self, named_by_forms: bool) -> None:
+        """Warn if the mesh has regions that neither the data nor the forms tell apart."""
+        if not named_by_forms and not any(isinstance(own, Mapping) for own in self.data.values()):
+            warn_of_regions(self.mesh)

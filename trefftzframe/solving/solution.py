@@ -1,15 +1,17 @@
 """The result of a solve: plain arrays on a mesh, which need no backend."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from attrs import field as attribute
 from attrs import frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.backends.polytopes import assembler_for
+from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
@@ -20,6 +22,8 @@ from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
 from trefftzframe.runtime.errors import InputError
+from trefftzframe.solving import expressions
+from trefftzframe.solving.problem import named_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +46,7 @@ class FieldSolution:
         cell_unknowns: (cells,) how many unknowns of the global system each cell has.
         method: The method's name and settings.
         backend: The backend's name.
+        scalars: The unknown of each of the problem's constraints, by name.
     """
 
     _fields: Mapping[str, MeshFunction]
@@ -50,6 +55,7 @@ class FieldSolution:
     cell_unknowns: Array
     method: str
     backend: str
+    scalars: Mapping[str, Any] = attribute(factory=dict)
 
     #: What a file calls this class.
     _kind: ClassVar[str] = "fields"
@@ -85,6 +91,54 @@ class FieldSolution:
             InputError: There is no such field, or the values of ``exact`` do not fit it.
         """
         return self._field(field).distance(exact)
+
+    def integral(
+        self, integral: Callable[[Calculus], Integral], data: Mapping[str, Any] | None = None
+    ) -> Any:
+        """Evaluate a sum of integrals, written in the :doc:`language of forms </forms>`.
+
+        Args:
+            integral: A function of the calculus ``c``. With ``c.coefficient(name)`` it reads the
+                fields, the ``scalars``, each cell's ``"diameter"`` and a flow's ``"viscosity"``.
+            data: Further coefficients by name, as a problem takes them.
+
+        Returns:
+            A number, which is complex if the integrands are.
+
+        Raises:
+            InputError: The integral is malformed, or reads something that is not there.
+
+        Example:
+            >>> import trefftzframe as tf
+            >>> flow = tf.Stokes(tf.box_mesh((2, 2)), 1, tf.Velocity(lambda x, y: (y, 0)))
+            >>> solution = tf.solve(flow, tf.EmbeddedTrefftz(degree=2))
+            >>> def dissipation(c):
+            ...     rate = c.sym(c.grad(c.coefficient("velocity")))
+            ...     return c.cells.integral(2 * c.coefficient("viscosity") * c.inner(rate, rate))
+            >>> round(solution.integral(dissipation), 6)
+            1.0
+        """
+        return expressions.integrate(integral, self.mesh, self._readable(data), self._degree)
+
+    def evaluate(
+        self, expression: Callable[[Calculus], Expression], data: Mapping[str, Any] | None = None
+    ) -> MeshFunction:
+        """Turn an expression of the :doc:`language of forms </forms>` into a function on the mesh.
+
+        It is the L² projection on each cell, and exact up to twice the solution's degree.
+
+        Args:
+            expression: A function of the calculus ``c`` that gives a scalar, a vector or a matrix.
+                It reads what :meth:`integral` can.
+            data: Further coefficients by name, as a problem takes them.
+
+        Returns:
+            The function. Call it with points for its values.
+
+        Raises:
+            InputError: The expression is malformed, or reads something that is not there.
+        """
+        return expressions.project(expression, self.mesh, self._readable(data), self._degree)
 
     def save(self, path: PathLike) -> None:
         """Write all of the solution, with its mesh, to one file for :func:`load_solution`.
@@ -193,6 +247,17 @@ class FieldSolution:
             known = ", ".join(map(repr, self.fields))
             raise InputError(f"the solution has no field {name!r}; it has {known}")
         return self.fields[name]
+
+    @property
+    def _degree(self) -> int:
+        return max(function.degree for function in self.fields.values())
+
+    def _readable(self, data: Mapping[str, Any] | None) -> dict[str, Any]:
+        """What an expression can read by name."""
+        own, data = {**self.scalars, **self.fields}, named_data({} if data is None else data)
+        for name in data.keys() & own.keys():
+            raise InputError(f"the solution itself has {name!r}: rename that entry of the data")
+        return own | data
 
     def _counts(self, section: Section) -> Array:
         return self.cell_unknowns[section.cells]

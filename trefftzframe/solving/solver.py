@@ -15,6 +15,7 @@ from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.kinds import Kind, components_of, from_components
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.runtime.errors import (
@@ -28,8 +29,9 @@ from trefftzframe.runtime.hooks import check_hooks
 from trefftzframe.runtime.progress import report
 from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
-from trefftzframe.solving.advice import advised
+from trefftzframe.solving.advice import advised, warn_of_multipliers
 from trefftzframe.solving.limits import require_memory
+from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
@@ -69,7 +71,9 @@ def discretise(
         require_pair(problem, method)
         require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
-        equation = method.equation(problem, assembler.partition)
+        equation = with_mesh_data(
+            method.equation(problem, assembler.partition), problem, assembler.partition
+        )
         with _blaming_forms(problem, method, equation, assembler):
             mapping = method.map_class(equation, assembler, method.construction)
             method._require_well_posed(problem, mapping)
@@ -163,7 +167,11 @@ def _solve(
             mapping,
             x,
             fields={
-                f.name: MeshFunction(problem.mesh, space.part(whole, f).copy(), f.degree)
+                f.name: MeshFunction(
+                    problem.mesh,
+                    from_components(space.part(whole, f), f._kind, space.dimension),
+                    f.degree,
+                )
                 for f in space.fields
                 if f.degree >= 0
             },
@@ -172,6 +180,7 @@ def _solve(
             cell_unknowns=mapping.partition.gather(mapping.dimensions),
             method=repr(method),
             backend=backend.name,
+            scalars=mapping.scalars(x),
         )
 
     start = _start(problem, mapping, initial)
@@ -179,6 +188,7 @@ def _solve(
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler, start):
             result = driver.solve(mapping, start)
         try:
+            warn_of_multipliers(mapping, result.value)
             return solution(result.value, result.history, converged=True)
         except KeyboardInterrupt:
             raise Interrupted(result.history, result.value) from None
@@ -200,14 +210,17 @@ def _start(problem: Problem, mapping: EmbeddedMap, initial: FieldSolution | None
         )
     space, known, member = mapping.space, initial.fields, np.zeros_like(mapping.scales)
     shared = [field for field in space.fields if field.name in known]
-    if not shared or any(f.vector != (known[f.name].values.ndim == 3) for f in shared):
+    if not shared or any(not f._kind.holds(Kind.of(known[f.name].values)) for f in shared):
         raise InputError(
             f"the initial solution has the fields {', '.join(map(repr, known))}, which do not fit "
             f"the method's {', '.join(map(str, space.fields))}: give one of the same equation"
         )
     for field in shared:
         values = known[field.name].projected(problem.mesh, field.degree, mapping.partition.owned)
-        space.part(member, field)[:] = values
+        components = components_of(values, field._kind, space.dimension)
+        space.part(member, field)[:] = components.reshape(
+            len(member), *field.shape(space.dimension)
+        )
     return mapping.start(member)
 
 
