@@ -97,7 +97,7 @@ SLIPS = {
     ),
     "no such word": (on_cells(lambda c, u, v: c.curl(u) * v[0]), EXTRA + "c.curl is no word.*grad"),
     "vectors": (on_cells(lambda c, u, v: u * v), EXTRA + "vector of 2: use c.dot"),
-    "complex": (on_cells(lambda c, u, v: 1j * c.dot(u, v)), EXTRA + "complex.*two fields"),
+    "complex": (on_cells(lambda c, u, v: 1j * c.dot(u, v)), EXTRA + "complex, but the test field is real"),
     "no return": (with_term(lambda c, u, v: None), EXTRA + "end it with return"),
     "no integral": (with_term(lambda c, u, v: c.dot(u, v)), EXTRA + "c.cells.integral"),
     "function times integral": (
@@ -117,10 +117,10 @@ SLIPS = {
         r"'a' has .*\(8, 3\).*degree 2",
     ),
     "rows": (with_term(mass, data=Coefficient(np.ones((7, 1)), 0)), "'a' has .*owned cells"),
-    "complex number": (with_term(mass, data=2j), "'a' is complex"),
+    "complex number": (with_term(mass, data=2j), "complex, but the test field is real"),
     "complex values": (
         with_term(mass, data=Coefficient(1j * np.ones((8, 1)), 0)),
-        "'a' is complex",
+        "complex, but the test field is real",
     ),
     "not finite": (with_term(mass, data=np.nan), "'a' is not finite"),
     "text": (with_term(mass, data="1"), "'a' is '1': give a number"),

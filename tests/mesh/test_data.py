@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import trefftzframe as tf
+from trefftzframe.forms.kinds import SCALAR, VECTOR, Kind
 from trefftzframe.forms.polynomials import on_facet, quadrature, tabulate
 from trefftzframe.mesh import Mesh, MeshFunction, box_mesh, cylinder_channel_mesh
-from trefftzframe.mesh.sampling import is_vector, project_on_facets, sample
+from trefftzframe.mesh.sampling import kind_of_data, project_on_facets, sample
 
 BOX = box_mesh((4, 2), upper=(2, 1))
 INLET = np.c_[np.zeros(11), np.linspace(0.03, 0.98, 11)]
@@ -25,11 +26,15 @@ def test_a_function_on_the_same_cells_is_taken_cell_by_cell(mesh, monkeypatch):
     np.testing.assert_allclose(same.values, values, atol=1e-12)
     assert MeshFunction.of(mesh, rough, 3, vector=True).distance(rough) < 1e-12
     rows = np.flatnonzero(mesh.topology.exterior[:, 1] == 0)
-    traces = project_on_facets(mesh, rough, 2, rows, vector=True)
+    traces = project_on_facets(mesh, rough, 2, rows, VECTOR)
     table = tabulate(2, on_facet(0, quadrature(d - 1, 4)[0])).T
     np.testing.assert_allclose(
         traces @ table, values[mesh.topology.exterior[rows, 0]] @ table, atol=1e-11
     )
+
+
+def on_inlet(data, kind):
+    return sample(data, box_mesh((1, 1)), None, INLET, kind, "g")
 
 
 def test_a_function_on_another_mesh_must_cover_this_one():
@@ -49,7 +54,7 @@ def test_one_point_gives_one_value():
 
 
 def test_math_and_if_are_evaluated_point_by_point():
-    values = sample(lambda x, y: (math.sin(y), 1 if y > 0.5 else 0), INLET, True, "g")
+    values = on_inlet(lambda x, y: (math.sin(y), 1 if y > 0.5 else 0), VECTOR)
     np.testing.assert_allclose(values, [np.sin(INLET[:, 1]), INLET[:, 1] > 0.5])
 
 
@@ -68,11 +73,11 @@ def test_math_and_if_are_evaluated_point_by_point():
 )
 def test_other_functions_are_refused_with_the_cure(cure, function):
     with pytest.raises(tf.InputError, match=cure):
-        sample(function, INLET, False, "g")
+        on_inlet(function, SCALAR)
 
 
 def test_round_off_that_depends_on_the_length_is_no_alarm():
-    assert sample(lambda x, y: x + 1e-16 * (len(x) > 4), INLET, False, "g").max() == 1e-16
+    assert on_inlet(lambda x, y: x + 1e-16 * (len(x) > 4), SCALAR).max() == 1e-16
 
 
 @pytest.mark.parametrize("mesh", [BOX, box_mesh((1, 1, 1))], ids=repr)
@@ -83,4 +88,4 @@ def test_vectors_are_told_from_scalars(mesh):
     vectors += [lambda *x: (x[0], *ones[1:]), lambda *x: [math.sin(c) for c in x]]
     for vector, group in enumerate([scalars, vectors]):
         for data in [*group, MeshFunction.of(mesh, group[-1], 1, vector=bool(vector))]:
-            assert is_vector(data, mesh) is bool(vector)
+            assert kind_of_data(data, mesh) == Kind(int(bool(vector)))

@@ -51,7 +51,7 @@ def test_a_pure_neumann_problem_is_named(backend, mesh, size):
 
 @pytest.mark.parametrize("solver", ["direct", "superlu", None])
 def test_without_balance_it_has_no_solution(solver):
-    with pytest.raises(tf.NotConverged, match=r"singular.*up to a constant.*floating") as caught:
+    with pytest.raises(tf.NotConverged, match=r"singular.*up to a constant.*Constraint") as caught:
         tf.solve(heated(0.01), Neumann(3), tf.load_backend("numpy", linear_solver=solver))
     assert "Try" not in str(caught.value)
 

@@ -46,7 +46,8 @@ class Pinned(Operator):
 
     def blocks(self) -> Sequence[Blocks]:
         own = np.einsum("pci,p,pcj->cij", self.pins, self.weights, self.pins)[:, None]
-        return [*self.operator.blocks(), Blocks(own, *[slice(0, self.shape[0])] * 2)]
+        whole = slice(0, self.shape[0])
+        return [*self.operator.blocks(), Blocks(own, whole, whole)]
 
     def apply(self, vector: Array, transpose: bool) -> Array:
         seen = self.weights * np.tensordot(self.pins, vector)

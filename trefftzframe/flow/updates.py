@@ -50,7 +50,7 @@ class FlowDataReader:
                         "Velocity(...) nor NoSlip(): state a new problem instead"
                     )
             self.problem._require_balance([(n, g, rows[dirichlet[rows]]) for n, g, rows in pieces])
-        if varies(viscosity := given.get("viscosity")):
+        if varies(viscosity := given.get("viscosity", 1)):
             given["viscosity"] = viscosity_coefficient(
                 read.mesh, viscosity, read.degree, read.cells
             )
