@@ -82,8 +82,8 @@ def _attempt(
         return first
     second = _bent(_flipped(plan, first.quality < GOOD), elements, degree, mapped_faces)
     better = (second.quality > first.quality) & (first.quality < GOOD)
-    old, new = np.array([first.plan.nodes, second.plan.nodes])
-    nodes = np.where(better[:, None, None], new, old)
+    old, new = np.asarray(first.plan.nodes), np.asarray(second.plan.nodes)
+    nodes: Array = np.where(better[:, None, None], new, old)
     quality = np.where(better, second.quality, first.quality)
     return _Attempt(evolve(_flipped(plan, better), nodes=nodes), quality)
 
