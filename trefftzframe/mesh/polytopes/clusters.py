@@ -13,6 +13,8 @@ from trefftzframe.mesh.topology import all_facets, label_rows
 
 #: A piece with less than this part of a group's fair share joins a neighbour.
 SMALL = 0.3
+#: A facet with less than this part of the largest one of its simplices holds no piece together.
+NARROW = 0.2
 #: The turns of the first guess, as rotation vectors, and the steps that improve each guess.
 TURNS = {
     2: [(0, 0, angle) for angle in np.arange(4) * np.pi / 8],
@@ -39,8 +41,7 @@ def clusters(points: Array, cells: Array, owners: Array) -> Array:
     units = np.where(STRETCHED * spreads < spreads[:, -1:], spreads, spreads[:, -1:])
     corners = corners @ (axes / units[:, None] @ axes.mT)[owners]
     shapes = axes * (spreads / units)[:, None] @ axes.mT
-    labels = components(cells, owners * 2**d + _by_means(corners, shares, owners, shapes))
-    return _without_crumbs(corners, cells, owners, labels, shares * 2**d)
+    return _sound(corners, cells, owners, _by_means(corners, shares, owners, shapes), shares * 2**d)
 
 
 def components(cells: Array, labels: Array) -> Array:
@@ -87,19 +88,20 @@ def _by_means(corners: Array, shares: Array, owners: Array, shapes: Array) -> Ar
     return best
 
 
-def _without_crumbs(
-    corners: Array, cells: Array, owners: Array, labels: Array, sizes: Array
-) -> Array:
-    """Let each small piece join the larger neighbour with which it shares most of its surface."""
+def _sound(corners: Array, cells: Array, owners: Array, groups: Array, sizes: Array) -> Array:
+    """Split groups into pieces, and join each small one to the neighbour that it touches most."""
     twins, width = _twins(cells, owners), cells.shape[1]
-    slots = all_facets(np.argsort(cells))[twins[0]]
-    edges = np.diff(corners[twins[0, :, None] // width, slots], axis=1)
-    areas = np.tile(np.sqrt(np.abs(np.linalg.det(edges @ edges.mT))), 2)
-    sides = np.hstack([twins, twins[::-1]]) // width
+    slots = all_facets(np.argsort(cells))
+    edges = np.diff(corners[np.arange(len(slots))[:, None] // width, slots], axis=1)
+    areas = np.sqrt(np.abs(np.linalg.det(edges @ edges.mT)))
+    pairs, largest = twins // width, areas.reshape(-1, width).max(axis=1)
+    # A sliver that hangs on by its narrow end would be a whisker, which needs a huge penalty.
+    firm = areas[twins[0]] > NARROW * largest[pairs].max(axis=0)
+    labels = _connected(pairs[:, firm & np.equal(*groups[pairs])], len(cells))
+    sides, areas = np.hstack([pairs, pairs[::-1]]), np.tile(areas[twins[0]], 2)
     while True:
         totals, (own, other) = np.bincount(labels, sizes), labels[sides]
-        ranks = np.argsort(np.argsort(totals.round(9), kind="stable"))
-        moves = (totals[own] < SMALL) & (ranks[own] < ranks[other])
+        moves = (totals[own] < SMALL) & (own != other)
         if not moves.any():
             return labels
         pairs, which = np.unique(own[moves] * len(totals) + other[moves], return_inverse=True)
