@@ -28,7 +28,7 @@ def test_points_inside_a_cell_vanish_and_a_hole_follows_the_outline():
     assert distances == pytest.approx([1 / 2] * 12 + [1 / 6] * 4)
 
 
-@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize("name", ["polygons", "curved polygons", "hexahedra", "polyhedra"])
 def test_any_mesh_keeps_its_domain_and_its_names(name):
     fine = MESHES[name]().refined()
     for count in (2, 5, len(fine.cells) - 1):

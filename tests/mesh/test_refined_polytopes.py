@@ -82,7 +82,7 @@ def test_each_cell_gives_about_two_to_the_d_that_fill_it(name):
     parents = coarse.locate(simplices)[0][mesh._plan.division.starts[:-1]]
     assert (np.diff(parents) >= 0).all()
     assert np.bincount(parents, mesh.geometry.volumes) == pytest.approx(coarse.geometry.volumes)
-    assert np.bincount(parents) == pytest.approx(2**d, rel=0.25)
+    assert set(np.bincount(parents)) <= set(range(2**d, 3 * 2**d // 2 + 1))
     ratios = mesh.geometry.diameters / coarse.geometry.diameters[parents]
     assert ratios.mean() < 0.6
 
@@ -90,9 +90,29 @@ def test_each_cell_gives_about_two_to_the_d_that_fill_it(name):
 def test_polygons_stay_compact():
     mesh = voronoi(2, 9)
     fine = mesh.refined().refined().refined()
-    assert len(fine.cells) == pytest.approx(9 * 64, rel=0.05)
-    assert fine.geometry.diameters.mean() < 1.1 * mesh.geometry.diameters.mean() / 8
+    assert 9 * 4**3 <= len(fine.cells) <= 9 * 4.4**3
+    assert fine.geometry.diameters.max() < 1.25 * mesh.geometry.diameters.max() / 8
     assert np.median(fine.geometry.diameters**2 / fine.geometry.volumes) < 3.5
+
+
+def test_a_tiny_edge_gives_no_thin_quadrilateral():
+    mesh = tf.Mesh([(0, 0), (1, 0), (0.5 + 1e-6, 1), (0.5, 1)], [range(4)]).refined()
+    assert mesh.geometry.volumes == pytest.approx(np.array([3, 3, 1, 1]) / 16, abs=1e-6)
+
+
+def test_a_flow_converges_on_refined_voronoi_cells():
+    """These have a tiny edge, whose slivers must stay with the triangles beside them."""
+
+    def exact(x, y):
+        return np.array([np.sin(2 * x) * np.cos(2 * y), -np.cos(2 * x) * np.sin(2 * y)])
+
+    def error(mesh):
+        walls = {tuple(mesh.boundaries): tf.Velocity(exact)}
+        problem = tf.Stokes(mesh, 1, walls, force=lambda x, y: 8 * exact(x, y))
+        return tf.solve(problem, tf.EmbeddedTrefftz(3, penalty="auto")).velocity_error(exact)
+
+    mesh = voronoi(2, 9).refined()
+    assert np.log2(error(mesh) / error(mesh.refined())) > 3.7
 
 
 def test_a_thin_polygon_is_halved_both_ways():

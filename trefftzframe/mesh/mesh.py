@@ -307,14 +307,15 @@ class Mesh:
 
         A triangle or a quadrilateral gives 4 of its kind, and a tetrahedron, a prism or a
         hexahedron 8. A pyramid gives 6 pyramids and 4 tetrahedra. Any other cell gives about 4 or 8
-        compact polygons or polyhedra. So does a badly twisted solid, and a cell with hanging nodes
-        that is curved or has a side with no new vertex in its middle. The new cells follow the
-        order of the old ones.
+        compact polygons or polyhedra, or more where one would be too long. So does a badly twisted
+        solid, and a cell with hanging nodes that is curved or gets no vertex in the middle of each
+        side. The new cells follow the order of the old ones.
 
         It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
         """
-        refine = refining.refined if self._polytopes else subdivision.refined
-        return Mesh._of(refine(self._plan))
+        if self._polytopes:
+            return Mesh._of(refining.refined(self._plan, self._simplices.geometry.curved))
+        return Mesh._of(subdivision.refined(self._plan))
 
     def agglomerated(self, labels: ArrayLike | int) -> "Mesh":
         """Return the mesh with its cells merged into larger polygons or polyhedra.

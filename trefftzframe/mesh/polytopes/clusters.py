@@ -15,6 +15,8 @@ from trefftzframe.mesh.topology import all_facets, label_rows
 SMALL = 0.3
 #: A facet with less than this part of the largest one of its simplices holds no piece together.
 NARROW = 0.2
+#: A group that is longer than this part of its cell is halved, at most so many times.
+LONG, ROUNDS = 0.6, 2
 #: The turns of the first guess, as rotation vectors, and the steps that improve each guess.
 TURNS = {
     2: [(0, 0, angle) for angle in np.arange(4) * np.pi / 8],
@@ -41,7 +43,33 @@ def clusters(points: Array, cells: Array, owners: Array) -> Array:
     units = np.where(STRETCHED * spreads < spreads[:, -1:], spreads, spreads[:, -1:])
     corners = corners @ (axes / units[:, None] @ axes.mT)[owners]
     shapes = axes * (spreads / units)[:, None] @ axes.mT
-    return _sound(corners, cells, owners, _by_means(corners, shares, owners, shapes), shares * 2**d)
+    sizes = shares * 2**d
+    labels = _sound(corners, cells, owners, _by_means(corners, shares, owners, shapes), sizes)
+    # Among few or long simplices, a group may be nearly as long as the cell. It is then halved.
+    directions = np.array([own for own in product((-1, 0, 1), repeat=d) if own > (0,) * d])
+    heights = corners @ (directions.T / np.linalg.norm(directions, axis=1))
+    lows, highs = heights.min(axis=1), heights.max(axis=1)
+    allowed = LONG * np.subtract(*_spans(highs, lows, owners)).max(axis=1)[owners]
+    for _ in range(ROUNDS):
+        tops, bottoms = _spans(highs, lows, labels)
+        longest = (tops - bottoms).round(9).argmax(axis=1)[labels]
+        top, bottom = tops[labels, longest], bottoms[labels, longest]
+        own = np.flatnonzero(top - bottom > allowed)
+        if not len(own):
+            break
+        upper = heights[own, :, longest[own]].mean(axis=1) > (top + bottom)[own] / 2 + 1e-9
+        fair = 2 * sizes[own] / np.bincount(labels, sizes)[labels[own]]
+        halves = _sound(corners[own], cells[own], labels[own], upper, fair)
+        labels[own] = labels.max() + 1 + halves
+        labels = np.unique(labels, return_inverse=True)[1]
+    return labels
+
+
+def _spans(highs: Array, lows: Array, labels: Array) -> tuple[Array, Array]:
+    """The greatest and the least of the rows with each label."""
+    order = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    return np.maximum.reduceat(highs[order], starts), np.minimum.reduceat(lows[order], starts)
 
 
 def components(cells: Array, labels: Array) -> Array:

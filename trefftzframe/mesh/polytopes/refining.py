@@ -8,9 +8,11 @@ from functools import cache
 import numpy as np
 from attrs import evolve
 
+from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.mesh.division import Division
+from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.polytopes.clusters import clusters, components
 from trefftzframe.mesh.polytopes.merging import on_surface, relisted
 from trefftzframe.mesh.polytopes.recutting import recut
@@ -30,13 +32,18 @@ PYRAMID = (
 )
 
 
-def refined(plan: MeshDescription) -> MeshDescription:
-    """See :meth:`Mesh.refined`."""
+def refined(plan: MeshDescription, curved: Array) -> MeshDescription:
+    """See :meth:`Mesh.refined`. ``curved`` tells for each simplex whether it is."""
     assert plan.division is not None
     d, old, patterns = plan.dimension, plan.division, WITH_CONE[plan.dimension]
     choice, children, places, faces = _standard_children(plan, old)
     fine, parents = halved(plan, patterns, choice), np.arange(len(choice)).repeat(2**d)
     other = children < 0
+    if d == 2:
+        straight = np.bincount(old.owners, curved) == 0
+        chosen = (straight & (np.diff(old.starts) == 2))[old.owners[parents]] & ~other
+        rows = np.flatnonzero(chosen).reshape(-1, 8)
+        fine = _centred(fine, rows, (places[rows] - children[rows, None]) % 4)
     if other.any():
         cells, owners = fine.cells[other], old.owners[parents[other]]
         pieces = clusters(fine.points, cells, owners)
@@ -54,6 +61,31 @@ def refined(plan: MeshDescription) -> MeshDescription:
     fine = relisted(evolve(fine.with_cells(order), division=division), other[order])
     fine = recut(plan, fine, old.owners[parents[order]])
     return fine.with_vertices(np.union1d(np.arange(len(plan.points)), fine.cells))
+
+
+def _centred(fine: MeshDescription, rows: Array, steps: Array) -> MeshDescription:
+    """Let the children of quadrilaterals meet at the mean of the corners, where that is inside.
+
+    At the middle of a diagonal, a tiny edge would give a child that is as thin.
+
+    Args:
+        fine: The halved triangles.
+        rows: (quadrilaterals, 8) those of each.
+        steps: (quadrilaterals, 8, 3) how far each vertex is around its child from the old corner.
+    """
+    cells, at_corner = fine.cells[rows], steps == 0
+    old = fine.points[cells]
+    # The diagonal's two corners are in two of the triangles, and the others in one.
+    counts = (cells[..., None] == cells.reshape(-1, 1, 1, 24)).sum(axis=3)
+    means = ((at_corner / counts)[..., None] * old).sum(axis=(1, 2)) / 4
+    new = np.where(steps[..., None] == 2, means[:, None, None], old)
+    before, after = np.linalg.det(np.diff([old, new], axis=3))
+    sound = (after / before > 0.1).all(axis=1)
+    points, nodes = fine.points.copy(), None if fine.nodes is None else fine.nodes.copy()
+    points[cells[sound]] = new[sound]
+    if nodes is not None:
+        nodes[rows[sound]] = barycentric(lattice(2, fine.degree)) @ new[sound]
+    return evolve(fine, points=points, nodes=nodes)
 
 
 def _standard_children(plan: MeshDescription, old: Division) -> tuple[Array, Array, Array, Array]:
