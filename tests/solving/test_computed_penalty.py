@@ -361,7 +361,6 @@ def plate(self, c, u, v):
         ({"weight": lambda *_: -1}, r"a penalty term that .* not negative, but near \("),
         ({"stress": lambda _, c, u: c.dot([[1, 0], [0, -1]], c.grad(u))}, "a diffusion that"),
         ({"weight": lambda _, c, f: 1 / (c.coefficient("nu") - 1)}, "is finite"),
-        ({"stress": lambda _, c, u: (c.coefficient("nu") - 1) * c.grad(u)}, "is not zero"),
     ],
 )
 def test_forms_without_a_computable_penalty_are_refused(changes, words):
@@ -375,3 +374,8 @@ def test_forms_without_a_computable_penalty_are_refused(changes, words):
 def test_a_wrong_value_is_refused(penalty, words):
     with pytest.raises(tf.InputError, match=words):
         discretise(problem(tf.box_mesh((1, 1)), Diffusion), Diffusion(2, penalty))
+
+
+def test_a_diffusion_that_vanishes_at_the_start_is_refused():
+    with pytest.raises(tf.InputError, match="is not zero"):
+        discretise(problem(tf.box_mesh((1, 1)), Diffusion, 0.0), Diffusion(2, trefftz=False))
