@@ -97,7 +97,10 @@ SLIPS = {
     ),
     "no such word": (on_cells(lambda c, u, v: c.curl(u) * v[0]), EXTRA + "c.curl is no word.*grad"),
     "vectors": (on_cells(lambda c, u, v: u * v), EXTRA + "vector of 2: use c.dot"),
-    "complex": (on_cells(lambda c, u, v: 1j * c.dot(u, v)), EXTRA + "complex, but the test field is real"),
+    "complex": (
+        on_cells(lambda c, u, v: 1j * c.dot(u, v)),
+        EXTRA + "complex, but the test field is real",
+    ),
     "no return": (with_term(lambda c, u, v: None), EXTRA + "end it with return"),
     "no integral": (with_term(lambda c, u, v: c.dot(u, v)), EXTRA + "c.cells.integral"),
     "function times integral": (

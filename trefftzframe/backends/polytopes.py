@@ -20,7 +20,7 @@ from trefftzframe.forms.on_polytopes import LABEL, WIDTHS, for_simplices
 from trefftzframe.forms.polynomials import lattice, tabulate
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import Operator
+from trefftzframe.linalg.operators import Assembled, Blocks, Operator, merged
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.ghosts import is_periodic, opened
 from trefftzframe.mesh.mesh import Mesh
@@ -113,16 +113,23 @@ class PolytopeAssembler(MeshAssembler):
         coefficients: Coefficients,
         reused: bool,
     ) -> Operator:
-        used = {k: v for form in forms for k, v in self.checked(form, coefficients)[2].items()}
-        d = self.mesh.dimension
-        high = [form for form in forms if self.needs_matrices(checked_form(form, d, used))]
-        low = [form for form in forms if form not in high]
-        fine = self.simplices.assemble_operator(low, spaces, self.restricted(used), reused)
-        found = Projected(fine.shape, self.partition, fine, self._embedding, spaces)
-        if not high:
-            return found
-        blocks = super().assemble_operator(high, spaces, used, reused)
-        return blocks + found if low else blocks
+        checked, (tests, trials) = [self.checked(form, coefficients) for form in forms], spaces
+        # Its other terms would spoil a fourth-order operator just as much.
+        if any(self.needs_matrices(stated) for _, stated, _ in checked):
+            blocks = (
+                Blocks(
+                    self._derivative_matrices.assemble(form, stated, known),
+                    tests.span(form.test),
+                    trials.span(form.trial),
+                    form.add_transpose,
+                )
+                for form, stated, known in checked
+                if form.trial
+            )
+            return Assembled((tests.size, trials.size), self.partition, merged(blocks))
+        used = {name: value for _, _, known in checked for name, value in known.items()}
+        fine = self.simplices.assemble_operator(forms, spaces, self.restricted(used), reused)
+        return Projected(fine.shape, self.partition, fine, self._embedding, spaces)
 
     def require_supported(self, form: Form, coefficients: Coefficients) -> None:
         if not self.needs_matrices(checked_form(form, self.mesh.dimension, coefficients)):

@@ -85,6 +85,7 @@ class Assembler(Protocol):
         Raises:
             BackendUnavailable: It cannot. By default, every form is accepted.
         """
+        return
 
     def projected(self, coefficients: Coefficients, degree: int) -> Coefficients:
         """Return the data with functions of the coordinates as polynomials, if the backend can.

@@ -50,8 +50,8 @@ class DerivativeMatrices:
         """As :meth:`Assembler.assemble`, for a checked form. The assembler gets only its parts."""
         parts, stencil = _split(stated, self._dimension), self._assembler.partition.stencil
         known = dict(coefficients)
-        for name, (source, axes) in parts.derived.items():
-            known[name] = self._derivative(coefficients[source], axes)
+        for name, (source, directions) in parts.derived.items():
+            known[name] = self._derivative(coefficients[source], directions)
         cells, slots = len(stencil), stencil.shape[1] if form.couples_cells else 1
         result = np.zeros((cells, slots, *self._shape(stated.fields)))
         for axes, own in parts.forms.items():
