@@ -40,6 +40,7 @@ def test_any_mesh_keeps_its_domain_and_its_names(name):
 
 
 @pytest.mark.parametrize(("counts", "count", "worst"), [((24, 24), 30, 4), ((6, 6, 6), 20, 20)])
+@pytest.mark.slow
 def test_cells_are_compact_and_alike_in_every_run(counts, count, worst):
     """Diameter^d over volume is 2 for a square, 5 for a cube, and 31 for its tetrahedra."""
     fine = tf.box_mesh(counts)
@@ -55,6 +56,7 @@ def test_a_graded_mesh_stays_graded():
     assert volumes.max() > 100 * volumes.min()
 
 
+@pytest.mark.slow
 def test_couettes_flow_converges_between_curved_walls():
     def exact(x, y):
         return np.array([-y, x]) * (4 / (x**2 + y**2) - 1) / 3

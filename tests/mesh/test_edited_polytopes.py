@@ -132,6 +132,7 @@ def test_a_periodic_channel_has_poiseuilles_flow(name):
     assert solution.force("top") == pytest.approx([1, *rest], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_its_own_neighbour_feels_the_period():
     """Without the terms across the period, the flow would be free to vary along x."""
     lid = tf.Velocity(lambda x, y: (np.sin(2 * np.pi * x), 0))
@@ -143,6 +144,7 @@ def test_a_cell_that_is_its_own_neighbour_feels_the_period():
     assert solved(boxes(1, 3), 9).distance(solved(boxes(4, 4), 7)) < 2e-3
 
 
+@pytest.mark.slow
 def test_agglomerates_keep_a_curved_period():
     wavy = bent(tf.box_mesh((4, 4)), lambda p: p + (0.1, 0) * np.sin(3 * p[..., ::-1]), 3)
     mesh = wavy.periodic("left", "right").agglomerated(4).refined()

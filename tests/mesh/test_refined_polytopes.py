@@ -87,6 +87,7 @@ def test_each_cell_gives_about_two_to_the_d_that_fill_it(name):
     assert ratios.mean() < 0.6
 
 
+@pytest.mark.slow
 def test_polygons_stay_compact():
     mesh = voronoi(2, 9)
     fine = mesh.refined().refined().refined()

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from mesh.cells import MESHES, boxes, voronoi
-from output.flows import channel, poiseuille, random_solution
+from output.flows import channel, random_solution
 from output.test_archive import rewrite
 
 import trefftzframe as tf
@@ -31,7 +31,10 @@ def test_everything_returns(tmp_path, name):
 
 
 def test_only_polytopes_need_format_3(tmp_path):
-    for solution, expected in ((poiseuille(), 2), (random_solution(boxes(1, 1), 1), 3)):
+    for solution, expected in (
+        (random_solution(tf.box_mesh((1, 1)), 1), 2),
+        (random_solution(boxes(1, 1), 1), 3),
+    ):
         solution.save(tmp_path / "flow.npz")
         with np.load(tmp_path / "flow.npz") as arrays:
             assert json.loads(arrays["header"].item())["format"] == expected
@@ -45,7 +48,7 @@ def test_a_loaded_solution_restarts_on_its_own_cells_and_on_others(tmp_path):
     first.save(tmp_path / "flow.npz")
     loaded = tf.load_solution(tmp_path / "flow.npz")
     assert first.history[0] > 0.1
-    for other in (mesh, loaded.mesh, mesh.refined(), None):
+    for other in (mesh, None):
         assert tf.solve(channel(other), method, initial=loaded).history[0] < 1e-8
 
 

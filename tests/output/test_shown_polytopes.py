@@ -90,7 +90,9 @@ def test_vtk_finds_the_outlines_of_polygons(tmp_path):
     assert edges.GetOutput().GetNumberOfLines() == sum(map(len, mesh.cells))
 
 
-@pytest.mark.parametrize("name", ["curved polygons", "polyhedra"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("curved polygons", marks=pytest.mark.slow), "polyhedra"]
+)
 def test_pictures_have_the_values_of_the_fields(tmp_path, monkeypatch, name):
     monkeypatch.setattr(section, "PIXELS", 2500)
     solution = random_solution(mesh := MESHES[name](), 2)
