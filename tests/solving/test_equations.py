@@ -72,19 +72,22 @@ def test_all_fields_are_saved_drawn_and_restarted(tmp_path, name, kind):
     assert type(loaded) is kind
     assert list(loaded.fields) == [field.name for field in method.ambient_fields()]
     loaded.write_vtu(tmp_path / "saved.vtu")
-    assert set(meshio.read(tmp_path / "saved.vtu").point_data) >= set(loaded.fields)
+    arrays = meshio.read(tmp_path / "saved.vtu").point_data
+    assert {name.removesuffix("_real") for name in arrays} >= set(loaded.fields)
     last = list(loaded.fields)[-1]
     assert loaded.error(last, solution.fields[last]) < 1e-13
     assert loaded.native(fields=[last])[0].values == pytest.approx(solution.fields[last].values)
-    assert loaded.plot(last, tmp_path / "saved.png").axes[0].child_axes[0].get_ylabel() == last
+    label = loaded.plot(last, tmp_path / "saved.png").axes[0].child_axes[0].get_ylabel()
+    assert label.removeprefix("real part of ") == last
     again = tf.solve(problem, evolve(method, degree=2), driver=tf.Picard(1e-7), initial=loaded)
     assert again.iterations == 1
 
 
 @pytest.mark.parametrize("name", ["points", "header", "file", "history", "field_1", "é/ü"])
 def test_a_field_may_have_any_name(tmp_path, name):
-    real, imaginary = solved("helmholtz").fields.values()
-    evolve(solved("helmholtz"), fields={name: real, "b 2": imaginary}).save(tmp_path / "saved")
+    wave = solved("helmholtz").fields["u"]
+    real = evolve(wave, values=wave.values.real)
+    evolve(solved("helmholtz"), fields={name: real, "b 2": wave}).save(tmp_path / "saved")
     np.testing.assert_equal(tf.load_solution(tmp_path / "saved").fields[name].values, real.values)
 
 
@@ -140,11 +143,11 @@ MISTAKES = {
     "data must be a dictionary": lambda: tf.Problem(BOX, 1.0),
     "no boundary 'inlet'": lambda: tf.Problem(BOX, {"g": tf.OnBoundary({"inlet": 1})}),
     "'g' has two values": lambda: tf.Problem(BOX, {"g": tf.OnBoundary({"top": 1, ("top",): 2})}),
-    "has the fields 'real', 'imaginary', which do not fit": lambda: tf.solve(
+    "has the fields 'u', which do not fit": lambda: tf.solve(
         tf.Problem(BOX), Pair(0), initial=solved("helmholtz")
     ),
-    "no field 'u'; it has 'real'": lambda: solved("helmholtz").error("u", 0),
-    "cannot plot 'speed': choose from 'real'": lambda: solved("helmholtz").plot("speed"),
+    "no field 'v'; it has 'u'": lambda: solved("helmholtz").error("v", 0),
+    "cannot plot 'speed': choose from 'u'": lambda: solved("helmholtz").plot("speed"),
 }
 
 

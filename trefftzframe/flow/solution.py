@@ -22,6 +22,7 @@ from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.vtu import NodalValues
 from trefftzframe.runtime.errors import InputError, require_positive
+from trefftzframe.solving.expressions import Formula
 from trefftzframe.solving.solution import FieldSolution
 
 if TYPE_CHECKING:
@@ -240,12 +241,13 @@ class Solution(FieldSolution):
 
     def plot(
         self,
-        quantity: str | None = "speed",
+        quantity: str | Formula | None = "speed",
         path: PathLike | None = None,
         *,
         plane: tuple[str, float] | None = None,
         window: ArrayLike | None = None,
         ax: "Axes | None" = None,
+        data: Mapping[str, Any] | None = None,
     ) -> "Figure":
         """Draw a quantity of the flow, or a slice of it in 3D. This needs no screen.
 
@@ -253,13 +255,15 @@ class Solution(FieldSolution):
 
         Args:
             quantity: ``"speed"``, which is drawn with streamlines; ``"vorticity"``; a field's name,
-                such as ``"pressure"``; ``"cell_unknowns"``; or ``"history"``.
+                such as ``"pressure"``; ``"cell_unknowns"``; ``"history"``; or an expression as
+                :meth:`evaluate` takes it, whose function's name is the label.
             path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
                 pyplot, and ``pyplot.show()`` shows it.
             plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle in
                 z.
             window: ``((left, right), (bottom, top))``, for a close-up.
             ax: Matplotlib axes to draw in; by default, those of a new figure.
+            data: Further coefficients that an expression reads, by name.
 
         Returns:
             The Matplotlib figure.
@@ -267,7 +271,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: An argument is not as above, or the file cannot be written.
         """
-        return super().plot(quantity, path, plane=plane, window=window, ax=ax)
+        return super().plot(quantity, path, plane=plane, window=window, ax=ax, data=data)
 
     def native(
         self,
@@ -283,7 +287,9 @@ class Solution(FieldSolution):
 
         Returns:
             A tuple with a function for each field. It is a ``GridFunction`` for NGSolve, a
-            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy.
+            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy. In the first two, a
+            complex field is the pair of its real and imaginary part, and a tensor the tuple of its
+            rows.
 
         Raises:
             InputError: A field or the backend is unknown.

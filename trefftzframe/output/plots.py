@@ -47,7 +47,7 @@ def plot_layer(
     """Values on a section, with the mesh's outline."""
     width = section.inches
     ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
-    _STYLES[layer.style](ax, section, layer.values(section), as_label(label))
+    _STYLES[layer.style](ax, section, layer.values(section), as_label(layer.label.format(label)))
     simplices, owners = mesh._simplices, mesh._plan.owners
     if layer.style == "counts" and mesh.dimension == 2:
         neighbours = simplices.topology.neighbours
@@ -75,7 +75,7 @@ def _vectors(ax: Axes, section: Section, values: Array, label: str) -> None:
     low, high = lengths.min(), lengths.max() or 1
     norm = Normalize(low if 0.2 < low / high < 0.999 else 0, high)
     _paint(ax, section, lengths, label, "viridis", norm)
-    _streamlines(ax, section, values[:, section.axes], lengths.max())
+    _streamlines(ax, section, values.real[:, section.axes], lengths.max())
 
 
 def _levels(ax: Axes, section: Section, values: Array, label: str) -> None:

@@ -7,9 +7,11 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.forms.polynomials import lattice
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
+from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.errors import InputError
 
@@ -91,10 +93,26 @@ class Layer:
     Attributes:
         style: ``"vectors"``, ``"levels"``, ``"signs"`` or ``"counts"``.
         values: Gives (n,), or (n, d) for vectors, at the pixels of a section.
+        label: Makes that of the colour bar from the quantity's name.
     """
 
     style: str
     values: Callable[[Section], Array]
+    label: str = "{}"
+
+    @classmethod
+    def of(cls, function: MeshFunction) -> "Layer":
+        """A scalar's real part, a vector with its length, or a matrix's Frobenius norm."""
+        kind = Kind.of(function.values)
+
+        def values(section: Section) -> Array:
+            found = function._on_simplices.at(section.simplices, section.reference)
+            if kind.rank == 2:
+                return np.linalg.matrix_norm(found)
+            return found if kind.rank else found.real
+
+        label = "{}" if kind.plain else "norm of {}" if kind.rank else "real part of {}"
+        return cls("vectors" if kind.rank == 1 else "levels", values, label)
 
 
 def _plane(plane: tuple[str, float] | None, bounds: Array) -> tuple[int, float]:

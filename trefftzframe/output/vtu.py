@@ -14,11 +14,13 @@ from trefftzframe.mesh.inverse import pull_back
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
 from trefftzframe.output.files import PathLike, write_atomically
+from trefftzframe.output.real_parts import real_parts
 from trefftzframe.output.whole_cells import whole_cells
 from trefftzframe.runtime.errors import InputError
 
 CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
-#: Reference points (q, d) -> the values there on each simplex: (simplices * q,) or (..., 3).
+#: Reference points (q, d) -> the values there on each simplex: (simplices * q,), or with a last
+#: axis of 3 for a vector and of 9 for a matrix.
 NodalValues: TypeAlias = Callable[[Array], Array]
 #: VTK's name of a type, the nodes (n, nodes) of its cells, and the user's cell (n,) of each.
 Block: TypeAlias = tuple[str, Array, Array]
@@ -27,7 +29,7 @@ Block: TypeAlias = tuple[str, Array, Array]
 def nodal_values(function: MeshFunction, reference: Array) -> Array:
     """With its first argument fixed, this is a :data:`NodalValues`."""
     values = function._on_simplices.values @ tabulate(function.degree, reference).T
-    return _in_space(values.mT) if values.ndim == 3 else values.ravel()
+    return _in_space(np.moveaxis(values, -1, 1)) if values.ndim > 2 else values.ravel()
 
 
 def write_vtu(
@@ -49,7 +51,8 @@ def write_vtu(
     nodes = np.arange(len(geometry.corners) * len(weights)).reshape(-1, len(weights))
     nodes = np.where(geometry.determinants[:, None] > 0, nodes, nodes[:, mirrored])
     points = _in_space(geometry.positions(reference))
-    fields = {_as_xml(name): values(reference) for name, values in on_nodes.items()}
+    fields = real_parts({name: values(reference) for name, values in on_nodes.items()})
+    fields = {_as_xml(name): values for name, values in fields.items()}
     blocks: list[Block] = [(CELL_TYPES[d], nodes, np.arange(len(nodes)))]
     if mesh._polytopes:
         points, fields, blocks = _on_polytopes(mesh, weights, points, fields, nodes)
@@ -111,7 +114,7 @@ def _as_xml(name: str) -> str:
     return re.sub(r'[<>&"]|[^ -~]', lambda found: f"&#{ord(found[0])};", name)
 
 
-def _in_space(vectors: Array) -> Array:
-    """(cells, q, d) -> (cells * q, 3)."""
-    d = vectors.shape[2]
-    return np.pad(vectors.reshape(-1, d), ((0, 0), (0, 3 - d)))
+def _in_space(values: Array) -> Array:
+    """(cells, q, d) -> (cells * q, 3), and (cells, q, d, d) -> (cells * q, 9)."""
+    padding = [(0, 3 - d) for d in values.shape[2:]]
+    return np.pad(values, [(0, 0), (0, 0), *padding]).reshape(-1, 3 ** len(padding))

@@ -27,6 +27,8 @@ from trefftzframe.solving.updates import DataReader
 
 #: Data are projected on so many degrees more than the fields have, so that errors can be measured.
 SPARE = 4
+#: A function of the calculus alone, which returns a scalar, a vector or a matrix.
+Formula = Callable[[Calculus], Expression]
 
 
 def integrate(functional: Functional, mesh: Mesh, given: Mapping[str, Any], degree: int) -> Any:
@@ -36,9 +38,7 @@ def integrate(functional: Functional, mesh: Mesh, given: Mapping[str, Any], degr
     return by_cell(functional, known, assembler, mesh.dimension).sum().item()
 
 
-def project(
-    expression: Callable[[Calculus], Expression], mesh: Mesh, given: Mapping[str, Any], degree: int
-) -> MeshFunction:
+def project(expression: Formula, mesh: Mesh, given: Mapping[str, Any], degree: int) -> MeshFunction:
     """The L² projection of an expression on its own degree, or on twice the given one at most."""
     d, tracer = mesh.dimension, Tracer(mesh.dimension)
     if not callable(expression):

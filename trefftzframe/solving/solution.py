@@ -5,14 +5,16 @@ from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from attrs import evolve, frozen
 from attrs import field as attribute
-from attrs import frozen
 from numpy.typing import ArrayLike
 
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.backends.polytopes import assembler_for
-from trefftzframe.forms.calculus import Calculus, Expression, Integral
+from trefftzframe.forms.assembler import Assembler
+from trefftzframe.forms.calculus import Calculus, Integral
 from trefftzframe.forms.coefficients import Coefficient
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
@@ -22,7 +24,7 @@ from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
 from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
 from trefftzframe.runtime.errors import InputError
-from trefftzframe.solving import expressions
+from trefftzframe.solving.expressions import Formula, integrate, project
 from trefftzframe.solving.problem import named_data
 
 if TYPE_CHECKING:
@@ -118,11 +120,9 @@ class FieldSolution:
             >>> round(solution.integral(dissipation), 6)
             1.0
         """
-        return expressions.integrate(integral, self.mesh, self._readable(data), self._degree)
+        return integrate(integral, self.mesh, self._readable(data), self._degree)
 
-    def evaluate(
-        self, expression: Callable[[Calculus], Expression], data: Mapping[str, Any] | None = None
-    ) -> MeshFunction:
+    def evaluate(self, expression: Formula, data: Mapping[str, Any] | None = None) -> MeshFunction:
         """Turn an expression of the :doc:`language of forms </forms>` into a function on the mesh.
 
         It is the L² projection on each cell, and exact up to twice the solution's degree.
@@ -138,7 +138,7 @@ class FieldSolution:
         Raises:
             InputError: The expression is malformed, or reads something that is not there.
         """
-        return expressions.project(expression, self.mesh, self._readable(data), self._degree)
+        return project(expression, self.mesh, self._readable(data), self._degree)
 
     def save(self, path: PathLike) -> None:
         """Write all of the solution, with its mesh, to one file for :func:`load_solution`.
@@ -151,42 +151,61 @@ class FieldSolution:
         """
         write_archive(path, self.fields, *self._stored())
 
-    def write_vtu(self, path: PathLike) -> None:
+    def write_vtu(
+        self,
+        path: PathLike,
+        expressions: Mapping[str, Formula] | None = None,
+        data: Mapping[str, Any] | None = None,
+    ) -> None:
         """Write the fields and ``cell_unknowns`` for ParaView; for a flow, the vorticity too.
 
-        The cells are Lagrange cells of the solution's degree, or of the mesh's if that is higher.
+        A complex ``u`` becomes ``u_real`` and ``u_imag``, and a tensor has nine components.
+
+        The cells are Lagrange cells of the highest degree that is written, or of the mesh's.
         VTK has none for a general polygon or polyhedron, which is written in pieces. On any mesh
         but one of simplices, the array ``cell`` has each piece's cell number.
 
         Args:
             path: The file, such as ``"flow.vtu"``. No suffix is added.
+            expressions: Further arrays by name, each as :meth:`evaluate` takes it.
+            data: Further coefficients that those read, by name.
 
         Raises:
-            InputError: The file cannot be written.
+            InputError: An expression is malformed or its name taken, or the file cannot be written.
         """
-        degree = max(function.degree for function in self.fields.values())
-        write_vtu(path, self.mesh, degree, self._nodal(), {"cell_unknowns": self.cell_unknowns})
+        arrays, degree = self._nodal(), self._degree
+        for name, expression in _named_expressions(expressions).items():
+            if name in arrays:
+                raise InputError(f"the file has {name!r} already: rename that expression")
+            function = self.evaluate(expression, data)
+            arrays[name], degree = partial(nodal_values, function), max(degree, function.degree)
+        write_vtu(path, self.mesh, degree, arrays, {"cell_unknowns": self.cell_unknowns})
 
     def plot(
         self,
-        quantity: str | None = None,
+        quantity: str | Formula | None = None,
         path: PathLike | None = None,
         *,
         plane: tuple[str, float] | None = None,
         window: ArrayLike | None = None,
         ax: "Axes | None" = None,
+        data: Mapping[str, Any] | None = None,
     ) -> "Figure":
         """Draw a quantity, or a slice of it in 3D. This needs no screen.
 
+        A vector is drawn as its length, with the streamlines of its part in the plane. A complex
+        scalar is drawn as its real part, and a tensor as its Frobenius norm.
+
         Args:
-            quantity: A field's name, by default the first; ``"cell_unknowns"``; or ``"history"``.
-                A vector is drawn as its length, with the streamlines of its part in the plane.
+            quantity: A field's name, by default the first; ``"cell_unknowns"``; ``"history"``; or
+                an expression as :meth:`evaluate` takes it, whose function's name is the label.
             path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
                 pyplot, and ``pyplot.show()`` shows it.
             plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle
                 in z.
             window: ``((left, right), (bottom, top))``, for a close-up.
             ax: Matplotlib axes to draw in; by default, those of a new figure.
+            data: Further coefficients that an expression reads, by name.
 
         Returns:
             The Matplotlib figure.
@@ -198,14 +217,17 @@ class FieldSolution:
 
         layers = self._layers()
         layers.setdefault("cell_unknowns", Layer("counts", self._counts))
-        quantity, choices = (
-            next(iter(layers)) if quantity is None else quantity,
-            [*layers, "history"],
-        )
-        if quantity not in choices:
+        if callable(quantity):
+            layer, name = Layer.of(self.evaluate(quantity, data)), getattr(quantity, "__name__", "")
+            quantity = name.replace("_", " ") if name.isidentifier() else "the expression"
+            layers[quantity] = layer
+        elif quantity is None:
+            quantity = next(iter(layers))
+        choices = [*layers, "history"]
+        if not isinstance(quantity, str) or quantity not in choices:
             raise InputError(
-                f"cannot plot {quantity!r}: choose from {', '.join(map(repr, choices))}, "
-                "and name a file with path="
+                f"cannot plot {quantity!r:.60}: choose from {', '.join(map(repr, choices))}, "
+                "or give a function of c, and name a file with path="
             )
         flag = "" if self.converged else "not converged"
         if quantity not in layers:
@@ -224,7 +246,9 @@ class FieldSolution:
 
         Returns:
             A tuple with a function for each field. It is a ``GridFunction`` for NGSolve, a
-            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy.
+            ``fem.Function`` for DOLFINx, and a :class:`MeshFunction` for NumPy. In the first two, a
+            complex field is the pair of its real and imaginary part, and a tensor the tuple of its
+            rows.
 
         Raises:
             InputError: A field or the backend is unknown.
@@ -232,8 +256,7 @@ class FieldSolution:
         """
         functions = [*map(self._field, self.fields if fields is None else fields)]
         assembler = assembler_for(load_backend(backend or self.backend), self.mesh)
-        owned = assembler.partition.owned
-        return tuple(assembler.native(Coefficient(f.values[owned], f.degree)) for f in functions)
+        return tuple(_native(assembler, function.values, function.degree) for function in functions)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -263,10 +286,7 @@ class FieldSolution:
         return self.cell_unknowns[section.cells]
 
     def _layers(self) -> dict[str, Layer]:
-        return {
-            name: Layer("vectors" if f.values.ndim == 3 else "levels", partial(_on_pixels, f))
-            for name, f in self.fields.items()
-        }
+        return {name: Layer.of(function) for name, function in self.fields.items()}
 
     def _nodal(self) -> dict[str, NodalValues]:
         return {name: partial(nodal_values, f) for name, f in self.fields.items()}
@@ -296,5 +316,21 @@ class FieldSolution:
         }
 
 
-def _on_pixels(function: MeshFunction, section: Section) -> Array:
-    return function._on_simplices.at(section.simplices, section.reference)
+def _named_expressions(given: Mapping[str, Formula] | None) -> Mapping[str, Formula]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputError(
+            f'expressions must be a dictionary such as {{"x": lambda c: c.position[0]}}, '
+            f"not {given!r:.60}"
+        )
+    return given
+
+
+def _native(assembler: Assembler, values: Array, degree: int) -> Any:
+    """A backend knows only real scalars and vectors, so any other function goes in parts."""
+    if (kind := Kind.of(values)).plain:
+        return assembler.native(Coefficient(values[assembler.partition.owned], degree))
+    parts = (values.real, values.imag) if kind.complex else values.swapaxes(0, 1)
+    found = tuple(_native(assembler, part, degree) for part in parts)
+    return evolve(found[0], values=values.copy()) if isinstance(found[0], MeshFunction) else found
