@@ -66,3 +66,12 @@ def test_solids_of_format_3_open_with_the_values_that_were_saved():
     velocity = [0.56282940051, 0.126512901132, 0.780075987513]
     assert solution.velocity((1.3, 0.6, 0.5)) == pytest.approx(velocity, rel=1e-10)
     assert solution.pressure((0.3, 0.8, 0.1)) == pytest.approx(1.081149861924, rel=1e-10)
+
+
+def test_complex_tensors_and_scalars_of_format_3_open_with_the_values_that_were_saved():
+    solution, (x, y) = load_solution(DATA / "format-3-kinds.npz"), (0.3, 0.4)
+    assert solution.fields["wave"]((x, y)) == pytest.approx(x + 2j * y, rel=1e-12)
+    stress = [1, x, 3 * y, 4j + x]
+    assert solution.fields["stress"]((x, y)).ravel() == pytest.approx(stress, rel=1e-12)
+    assert solution.scalars == {"débit": 0.1, "mean": 1 / 3 - 2j}
+    assert [*map(type, solution.scalars.values())] == [float, complex]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from trefftzframe.backends import Backend
 from trefftzframe.flow import derived
 from trefftzframe.forms.calculus import Calculus, Integral
+from trefftzframe.forms.kinds import SCALAR, VECTOR
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import real_array
 from trefftzframe.mesh.boundaries import BoundaryKey, look_up, parts
@@ -349,11 +350,11 @@ class Solution(FieldSolution):
     def _arguments(cls, archive: Archive) -> dict[str, Any]:
         arguments, mesh = super()._arguments(archive), archive.mesh
         d, facets = mesh.dimension, len(mesh.topology.exterior)
-        for name, vector in (("velocity", True), ("pressure", False)):
-            arguments[name] = archive.function(name, vector)
+        for name, kind in (("velocity", VECTOR), ("pressure", SCALAR)):
+            arguments[name] = archive.function(name, kind)
             del arguments["fields"][name]
         if archive.header["viscosity"] is None:
-            arguments["viscosity"] = archive.function("viscosity", vector=False)
+            arguments["viscosity"] = archive.function("viscosity", SCALAR)
         else:
             arguments["viscosity"] = archive.entry("viscosity", float)
             require_positive("the viscosity", arguments["viscosity"])

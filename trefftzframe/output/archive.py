@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from trefftzframe.forms.kinds import Kind
 from trefftzframe.forms.polynomials import basis_size
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import as_path
@@ -23,8 +24,9 @@ from trefftzframe.output.files import PathLike, write_atomically
 from trefftzframe.runtime.errors import InputError, require_integer
 
 FORMAT = 3
+COMPLEX, TENSORS, SCALARS = "complex", "tensors", "scalars"
 #: What a file of that format may need its reader to know. A file that needs nothing has format 2.
-KNOWN = (POLYTOPES,)
+KNOWN = POLYTOPES, COMPLEX, TENSORS, SCALARS
 CONTENT = "trefftzframe solution"
 FOREIGN = "this is no solution file: give one that Solution.save wrote"
 #: The names that NumPy and this module keep for themselves.
@@ -34,11 +36,17 @@ _RESERVED = ("header", "file", "allow_pickle")
 def write_archive(
     path: PathLike,
     fields: Mapping[str, MeshFunction],
+    scalars: Mapping[str, complex],
     entries: Mapping[str, Any],
     more: Mapping[str, Any],
 ) -> None:
     """Write the oldest format that serves. ``more`` holds arrays, and functions besides fields."""
     header, arrays = packed(next(iter(fields.values())).mesh)
+    if scalars:
+        header["scalars"] = list(scalars)
+        arrays |= {f"scalar_{i}": np.array(1.0 * own) for i, own in enumerate(scalars.values())}
+    if needs := _needs(fields, scalars):
+        header["needs"] = [*header.get("needs", []), *needs]
     taken = {*_RESERVED, *arrays, *more}
     keys = {
         name: name if re.fullmatch("[a-z]+", name) and name not in taken else f"field_{number}"
@@ -56,6 +64,16 @@ def write_archive(
             np.savez(file, header=json.dumps(header).encode(), **stored)
 
     write_atomically(path, write)
+
+
+def _needs(fields: Mapping[str, MeshFunction], scalars: Mapping[str, complex]) -> list[str]:
+    values = [function.values for function in fields.values()]
+    used = {
+        COMPLEX: any(map(np.iscomplexobj, [*values, *scalars.values()])),
+        TENSORS: any(Kind.of(own).rank == 2 for own in values),
+        SCALARS: bool(scalars),
+    }
+    return [feature for feature, needed in used.items() if needed]
 
 
 @frozen(eq=False, slots=False)
@@ -82,17 +100,37 @@ class Archive:
             raise damaged(f"{name!r} is not finite")
         return found.astype(kind, copy=False)
 
-    def function(self, key: str, vector: bool) -> MeshFunction:
+    def function(self, key: str, kind: Kind) -> MeshFunction:
         require_integer(f"the degree of the {key}", degree := self.header[f"{key}_degree"], 0)
         cells, d = len(self.mesh.cells), self.mesh.dimension
-        values = self.array(key, float, cells, *[d] * vector, basis_size(d, degree))
-        return MeshFunction(self.mesh, values, degree)
+        shape = cells, *[d] * kind.rank, basis_size(d, degree)
+        return MeshFunction(
+            self.mesh, self.array(key, complex if kind.complex else float, *shape), degree
+        )
 
     def fields(self) -> dict[str, MeshFunction]:
         keys = {name: str(key) for name, key in self.entry("fields", dict).items()}
         if not keys:
             raise damaged("it has no fields")
-        return {name: self.function(key, self.arrays[key].ndim == 3) for name, key in keys.items()}
+        return {name: self.function(key, self._kind(key)) for name, key in keys.items()}
+
+    def scalars(self) -> dict[str, Any]:
+        names = self.entry("scalars", list) if self._needs(SCALARS) else []
+        if not all(isinstance(name, str) for name in names) or len({*names}) < len(names):
+            raise damaged("'scalars' is no list of different names")
+        keys = {name: f"scalar_{i}" for i, name in enumerate(names)}
+        return {
+            name: self.array(key, complex if self._kind(key).complex else float).item()
+            for name, key in keys.items()
+        }
+
+    def _needs(self, feature: str) -> bool:
+        return feature in self.header.get("needs", [])
+
+    def _kind(self, key: str) -> Kind:
+        """That of an array, as far as the header announces it. Any other then counts as damage."""
+        found, highest = Kind.of(self.arrays[key]), 1 + self._needs(TENSORS)
+        return Kind(min(max(found.rank, 0), highest), found.complex and self._needs(COMPLEX))
 
 
 @contextmanager

@@ -149,7 +149,7 @@ class FieldSolution:
         Raises:
             InputError: The file cannot be written.
         """
-        write_archive(path, self.fields, *self._stored())
+        write_archive(path, self.fields, self.scalars, *self._stored())
 
     def write_vtu(
         self,
@@ -308,6 +308,7 @@ class FieldSolution:
         history = archive.array("history", float, archive.arrays["history"].size)
         return {
             "fields": archive.fields(),
+            "scalars": archive.scalars(),
             "history": tuple(history.tolist()),
             "converged": archive.entry("converged", bool),
             "cell_unknowns": archive.array("cell_unknowns", int, len(archive.mesh.cells)),
