@@ -358,7 +358,42 @@ def penalties(_):
     return found
 
 
+def other_equation(name, _):
+    """On several polygons and on one, so that a rank has no cell. A second solve restarts."""
+    sys.path.insert(0, str(Path(__file__).parents[1]))  # for the imports of those tests
+    from solving import test_constraints as means
+    from solving import test_kinds_of_fields as kinds
+    from solving import test_regions as regions
+
+    meshes = polytopes.voronoi(3), tf.box_mesh((2, 2)).agglomerated(1)
+    if name == "a complex field":
+        method = kinds.helmholtz()["Helmholtz"](2)
+        problems = [kinds.plane_wave(mesh, 2 + 1j)[0] for mesh in meshes]
+    elif name == "a tensor field":
+        method, problems = kinds.MixedElasticity(2), [kinds.bulge(mesh)[0] for mesh in meshes]
+    elif name == "an interface":
+        method, data = regions.Contact(1), {"k": {"a": 2, "b": 0.1}}
+        problems = [tf.Problem(regions.halves(2, merged, merged), data) for merged in (False, True)]
+    else:
+        method, edge = means.Neumann(3), tf.Constraint(means.mean, 0.5, adjusts={"f": 1})
+        problems = [means.neumann(mesh, edge, offset=5) for mesh in meshes]
+    found = {}
+    for number, problem in enumerate(problems):
+        solution = solve(problem, method, initial=solve(problem, method))
+        found |= {(number, key): own.values for key, own in solution.fields.items()}
+        found |= {(number, key): own for key, own in solution.scalars.items()}
+        found[number, "integral"] = solution.integral(
+            lambda c: c.cells.integral(c.inner(*[c.coefficient("u")] * 2))
+        )
+        solution.native()
+        if last_rank():  # it must wait for no other
+            solution.evaluate(lambda c: c.position)
+    return found
+
+
+EQUATIONS = ["a complex field", "a tensor field", "an interface", "a constraint"]
 CHECKS = {
+    **{name: partial(other_equation, name) for name in EQUATIONS},
     **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
     **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
     **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
@@ -387,10 +422,19 @@ PAIR_ONLY |= {
     "all conditions",
     "a third field",
 }
-PAIR_ONLY |= {"multigrid", "multigrid, polygons", *POLYTOPES}
+PAIR_ONLY |= {"multigrid", "multigrid, polygons", *POLYTOPES, *EQUATIONS}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
-    1: [*SOLVES, "files", "native", "unconverged", "interrupt", "default backend", "penalties"],
+    1: [
+        *SOLVES,
+        *EQUATIONS,
+        "files",
+        "native",
+        "unconverged",
+        "interrupt",
+        "default backend",
+        "penalties",
+    ],
     2: [name for name in CHECKS if name != "teams"],
     3: [name for name in CHECKS if name not in PAIR_ONLY],
 }

@@ -12,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 from filelock import FileLock
-from mpi.rank_checks import METHOD, PLANS, PROBLEMS, SOLVES, figures
+from mpi.rank_checks import EQUATIONS, METHOD, PLANS, PROBLEMS, SOLVES, figures
 
 import trefftzframe as tf
 
@@ -79,7 +79,14 @@ def assert_agree(found, expected):
     ("check", "ranks"),
     [
         (check, ranks)
-        for check in [*SOLVES, "unconverged", "interrupt", "after the errors", "penalties"]
+        for check in [
+            *SOLVES,
+            *EQUATIONS,
+            "unconverged",
+            "interrupt",
+            "after the errors",
+            "penalties",
+        ]
         for ranks in (2, 3)
         if check in PLANS[ranks]
     ],

@@ -1,6 +1,7 @@
 """Integrals of known functions, which have no test function: their values and their gradients."""
 
 from collections.abc import Callable, Iterable
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,23 @@ class _Varied:
         return whole.mapped(lambda integrand: Node("variation", integrand, data=(self.name, TEST)))
 
 
+def require_function_of_calculus(what: str, given: Any, example: str) -> None:
+    """Raise :class:`InputError` for anything else, such as a function of the coordinates."""
+    try:
+        signature(given).bind(None)
+        fits = not hasattr(given, "values")  # a MeshFunction takes one argument too
+    except (TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise InputError(
+            f"{what} must be a function of the calculus alone, such as lambda c: {example}, not "
+            f"{given!r:.60}: give other functions in data, and read them with c.coefficient"
+        )
+
+
 def names_read(functional: Functional, dimension: int) -> tuple[str, ...]:
     """The coefficients that a functional asks for."""
-    if not callable(functional):
-        raise InputError(
-            f"an integral must be a function such as lambda c: c.cells.integral(1), "
-            f"not {functional!r:.60}"
-        )
+    require_function_of_calculus("an integral", functional, "c.cells.integral(1)")
     return Form(_Tested(functional), _CONSTANTS)._tree(dimension).names
 
 

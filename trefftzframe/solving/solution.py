@@ -136,7 +136,7 @@ class FieldSolution:
             The function. Call it with points for its values.
 
         Raises:
-            InputError: The expression is malformed, or reads something that is not there.
+            InputError: The expression is malformed or not finite, or reads an unknown name.
         """
         return project(expression, self.mesh, self._readable(data), self._degree)
 
