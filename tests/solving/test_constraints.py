@@ -1,6 +1,8 @@
 """Scalar unknowns with their equations."""
 
+import json
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from output.flows import annulus
 from polytopes import shaken, voronoi
 
 import trefftzframe as tf
+from trefftzframe.cli import main
 from trefftzframe.core import Field, Form
 
 
@@ -99,6 +102,39 @@ def test_an_unknown_source_enters_the_local_equations(backend, solver):
 def test_a_multiplier_that_acts_as_a_source_warns():
     with pytest.warns(tf.InputWarning, match="acts as a source of strength -5"):
         tf.solve(neumann(shaken(3), tf.Constraint(mean), offset=5), Neumann(3))
+
+
+def test_a_multiplier_of_round_off_neither_warns_nor_differs():
+    problem = tf.Problem(shaken(2), {"k": 1e7, "f": 0}, constraints={"m": tf.Constraint(mean, 1)})
+    other = tf.load_backend("numpy", linear_solver="superlu")
+    with warnings.catch_warnings(action="error"):
+        assert tf.compare(problem, Neumann(2), ["numpy", other])
+
+
+def test_compare_sees_a_scalar_that_differs():
+    class Drifting(Neumann):
+        def _solution(self, problem, mapping, x, scalars, **known):
+            scalars = {"mean": scalars["mean"] + next(drifts)}
+            return super()._solution(problem, mapping, x, scalars=scalars, **known)
+
+    drifts, other = iter([0, 1e-7]), tf.load_backend("numpy", linear_solver="superlu")
+    problem = neumann(shaken(2), tf.Constraint(mean, adjusts={"f": 1}), offset=5)
+    last = tf.compare(problem, Drifting(2), ["numpy", other]).differences[-1]
+    assert (last.where, last.value) == ("the scalar 'mean'", pytest.approx(2e-8, rel=1e-3))
+
+
+def test_a_flow_rate_is_reported_saved_and_restarted(tmp_path, capsys):
+    (tmp_path / "pipe.py").write_text(
+        "import trefftzframe as tf\n"
+        "sides = {'left': tf.FlowRate(1), 'right': tf.Outflow(), ('bottom', 'top'): tf.NoSlip()}\n"
+        "problem = tf.NavierStokes(tf.box_mesh((2, 2), simplices=False), 1, sides)"
+    )
+    run, saved = ["run", str(tmp_path / "pipe.py"), "--degree", "2"], str(tmp_path / "pipe.npz")
+    assert main([*run, "--save", saved]) == 0
+    assert ["left", "12"] in [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert main([*run, "--initial", saved, "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["iterations"], report["scalars"]) == (1, {"left": pytest.approx(12)})
 
 
 def test_a_complex_constraint_has_a_complex_unknown():

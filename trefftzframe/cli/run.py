@@ -10,6 +10,7 @@ from trefftzframe.cases import Case, Reference
 from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
 from trefftzframe.cli.paths import prepare
 from trefftzframe.flow import load_solution
+from trefftzframe.output.real_parts import real_parts
 from trefftzframe.runtime.errors import Interrupted, NotConverged
 from trefftzframe.solving import FieldSolution, solve
 from trefftzframe.studies import Table
@@ -52,6 +53,7 @@ class _Report:
             "seconds": self.seconds,
             "history": solution.history,
             **self.case.errors(solution),
+            "scalars": real_parts(solution.scalars),
             "figures": [_figure(reference, solution) for reference in self.case.references],
             "boundaries": solution._boundary_rows(),
             "files": self.files,
@@ -71,7 +73,9 @@ class _Report:
         errors = Table([{name: value for name, value in data.items() if name.endswith("_error")}])
         figures = Table(row | {"error": f"{row['error']:.1e}"} for row in data["figures"])
         files = "\n".join(f"wrote {name}" for name in self.files)
-        return "\n\n".join(filter(None, map(str, [head, figures, errors, boundaries, files])))
+        scalars = Table({"scalar": name, "value": own} for name, own in data["scalars"].items())
+        parts = head, figures, errors, scalars, boundaries, files
+        return "\n\n".join(filter(None, map(str, parts)))
 
 
 def _figure(reference: Reference, solution: FieldSolution) -> dict[str, Any]:

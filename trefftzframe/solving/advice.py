@@ -17,9 +17,12 @@ from trefftzframe.runtime.errors import (
 )
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
+from trefftzframe.solving.scalar_sizes import natural_sizes
 
 #: A multiplier that does this share of the work of the loads is more than an error of quadrature.
 WORKING = 1e-2
+#: Below this share of its natural size it is round-off, which matters where there are no loads.
+NOISE = 1e-12
 
 
 def advised(
@@ -59,7 +62,7 @@ def warn_of_multipliers(mapping: EmbeddedMap, x: Array) -> None:
                 mapping.partition.sum(np.abs(np.vecdot(load, member)).sum())
                 for load in (unknown * row.gradient, mapping.linearise(x).ambient.load)
             )
-            if own > WORKING * loads:
+            if own > WORKING * loads and abs(unknown) > NOISE * natural_sizes(mapping, x)[row.name]:
                 warn(
                     f"the constraint {row.name!r} acts as a source of strength {-unknown:.3g}, "
                     "which the local equations lack, so the solution is inaccurate: name that "

@@ -183,7 +183,7 @@ def _solve(
             scalars=mapping.scalars(x),
         )
 
-    start = _start(problem, mapping, initial)
+    start = starting_iterate(problem, mapping, initial)
     try:
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler, start):
             result = driver.solve(mapping, start)
@@ -200,7 +200,10 @@ def _solve(
         raise
 
 
-def _start(problem: Problem, mapping: EmbeddedMap, initial: FieldSolution | None) -> Array:
+def starting_iterate(
+    problem: Problem, mapping: EmbeddedMap, initial: FieldSolution | None
+) -> Array:
+    """The iterate that has the fields of a solution, or zero."""
     if initial is None:
         return mapping.start()
     if initial.mesh.dimension != problem.mesh.dimension:

@@ -11,11 +11,14 @@ from trefftzframe.backends import Backend
 from trefftzframe.core.embedded_map import EmbeddedMap
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.forms.form import Form
+from trefftzframe.forms.lowering import plain_space
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import NotConverged
 from trefftzframe.solving import FieldSolution, Method, Problem, discretise, solve
 from trefftzframe.solving.method import SMALL
+from trefftzframe.solving.scalar_sizes import natural_sizes
+from trefftzframe.solving.solver import starting_iterate
 from trefftzframe.verification.measures import Rows, Subspaces
 
 
@@ -58,7 +61,8 @@ class Run:
     def solution(self) -> dict[str, Rows]:
         solution = self._solved()
         fields = self._fields({name: f.values for name, f in solution.fields.items()})
-        return fields | {"the unknowns of some cell": Rows(solution.cell_unknowns)}
+        counts = {"the unknowns of some cell": Rows(solution.cell_unknowns)}
+        return fields | self._scalars(solution) | counts
 
     def forces(self) -> dict[str, Rows]:
         found = self.method._integrals(self.problem, self._solved())
@@ -101,15 +105,24 @@ class Run:
         floors = self.method._floors(self.problem, {k: Rows(v).size for k, v in values.items()})
         return {f"the {name}": Rows(own, floors[name]) for name, own in values.items()}
 
+    def _scalars(self, solution: FieldSolution) -> dict[str, Rows]:
+        if not solution.scalars:
+            return {}
+        x = starting_iterate(self.problem, self._mapping, solution)
+        return {
+            f"the scalar {name!r}": Rows(np.array([solution.scalars[name]]), SMALL * size)
+            for name, size in natural_sizes(self._mapping, x).items()
+        }
+
     def _forms(self, weak_form: WeakForm, kind: Callable[[Form], Any]) -> dict[str, Rows]:
         """Each form, on ambient functions of energy one. Forms of a kind share their floor."""
         mapping, coefficients = self._mapping, weak_form.coefficients_at(self._previous)
-        found, largest = {}, dict[Any, float]()
+        found, largest, space = {}, dict[Any, float](), plain_space(mapping.space)
         for number, (form, _) in enumerate(weak_form.active, start=1):
             values = mapping.assembler.assemble(form, coefficients).reshape(len(mapping.scales), -1)
             for field in (form.test, form.trial):
-                if field in mapping.space.fields:
-                    values *= mapping.scales[:, mapping.space.span(field).start, None]
+                if field in space.fields:
+                    values *= mapping.scales[:, space.span(field).start, None]
             rows = Rows(mapping.partition.gather(values))
             largest[kind(form)] = max(largest.get(kind(form), 0), rows.size)
             name = getattr(getattr(form.integral, "func", form.integral), "__name__", "unnamed")
