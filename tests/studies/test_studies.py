@@ -5,10 +5,15 @@ import numpy as np
 import pytest
 from attrs import evolve
 from flows import vortex
+from output.flows import annulus
+from polytopes import voronoi
+from solving.test_kinds_of_fields import projection
 
 import trefftzframe as tf
 from trefftzframe import cases
+from trefftzframe.core import Field
 from trefftzframe.studies import Table, convergence_in_h, convergence_in_k, sweep
+from trefftzframe.studies.gradient_error import gradient_error
 
 GRID = {"a": np.array([1, 2, 3]), "method": [tf.StandardDG(2), tf.EmbeddedTrefftz(3)]}
 
@@ -97,6 +102,7 @@ def test_convergence_in_k_is_exponential(tmp_path):
     first, _, last = study.table.column("velocity_error")
     assert study.velocity_order == pytest.approx(np.log(first / last) / 4)
     assert study.velocity_order > 1.5
+    assert np.mean(study.column("velocity_order")[1:]) == pytest.approx(study.velocity_order)
     legend = study.plot(tmp_path / "k.png").axes[0].get_legend()
     assert f"{study.velocity_order:.2f}" in legend.get_texts()[0].get_text()
 
@@ -125,3 +131,61 @@ def test_a_study_needs_two_sizes_and_an_exact_solution():
         convergence_in_h([cases.kovasznay(0)] * 2, tf.EmbeddedTrefftz(2))
     with pytest.raises(tf.InputError, match="exact"):
         convergence_in_h([cases.cavity(boxes=n) for n in (2, 3)], tf.EmbeddedTrefftz(2))
+
+
+def test_a_complex_figure_has_two_columns(tmp_path):
+    for run in (lambda a: {"z": np.complex128(a, 2)}, None):
+        (row,) = sweep(run, {"a": [1]}, tmp_path / "sweep.jsonl")
+        assert row == {"a": 1, "converged": True, "z_real": 1, "z_imag": 2}
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: annulus(24, 4), lambda: voronoi(3), lambda: tf.box_mesh((1, 1, 2))]
+)
+def test_the_gradients_error_is_that_from_the_exact_gradient(make):
+    def wave(x, y, *_):
+        return np.exp(1j * (x + 2 * y))
+
+    mesh = make()
+    direction = np.array([1j, 2j, 0][: mesh.dimension])
+    field = Field("u", 2, complex=True)
+    solution = tf.solve(tf.Problem(mesh, {"f": wave}), projection(field))
+
+    def square(c):
+        error = c.grad(c.coefficient("u")) - c.coefficient("wave") * direction
+        return c.cells.integral(c.real(c.inner(error, error)))
+
+    expected = solution.integral(square, {"wave": wave}) ** 0.5
+    assert gradient_error(solution.fields["u"], wave) == pytest.approx(expected, rel=1e-4)
+
+
+def test_each_row_has_both_errors_and_their_orders():
+    """The best constant on a box of width h misses x by h / √12, and its gradient by all."""
+    meshes = [tf.box_mesh((n, n), simplices=False) for n in (1, 2, 2, 6)]
+    method, exact = projection(Field("u_1", 0, tensor=True)), lambda x, y: ((0, x), (0, 0))
+    runs = [cases.Case(tf.Problem(m, {"f": exact}), method, exact={"u_1": exact}) for m in meshes]
+    study, one = convergence_in_h(runs, method), pytest.approx(1)
+    assert study.column("u_1_error_h1") == [one] * 4
+    assert study.column("u_1_order") == [None, one, None, one]
+    assert study.column("u_1_order_h1")[-1] == pytest.approx(0, abs=1e-9)
+    assert (study.orders, study.orders_h1) == ({"u_1": one}, {"u_1": pytest.approx(0, abs=1e-9)})
+    assert str(study).splitlines()[2].split() == ["0.5", "0", "16", "1", "0.1443376", "1"]
+    lines = study.latex().splitlines()
+    assert lines[2] == r" &  & \multicolumn{4}{c}{u\_1} \\"
+    assert lines[6].startswith(
+        r"$0.5$ & $16$ & $1.44 \cdot 10^{-1}$ & $1.00$ & $1.00 \cdot 10^{0}$"
+    )
+
+
+def test_a_table_is_valid_latex():
+    rows = [{"a_b": "[5%] x^2", "ok": False, "e": 1.23456e-7}, {"ok": True, "e": np.inf}]
+    assert Table(rows).latex(3).splitlines() == [
+        r"\begin{tabular}{lrr}",
+        r"\hline",
+        r"a b & ok & e \\",
+        r"\hline",
+        r"{}[5\%] x\textasciicircum{}2 & NO & $1.23 \cdot 10^{-7}$ \\",
+        r" & yes & $\infty$ \\",
+        r"\hline",
+        r"\end{tabular}",
+    ]

@@ -1,6 +1,8 @@
 """Errors against the mesh size and against the degree, with fitted orders."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,25 +11,33 @@ from attrs import frozen
 from trefftzframe.backends import Backend
 from trefftzframe.cases import Case
 from trefftzframe.core.protocols import FixedPointDriver
+from trefftzframe.linalg.arrays import Array
 from trefftzframe.output.files import PathLike
-from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.errors import InputError, require_integer
 from trefftzframe.solving import Method, solve
+from trefftzframe.studies.gradient_error import gradient_error
+from trefftzframe.studies.latex import as_formula, escaped, tabular
 from trefftzframe.studies.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: What the names of the columns of each norm end with, and the norm's symbol.
+NORMS = {"": "L^2", "_h1": "H^1"}
+
 
 @frozen
 class Convergence:
-    """The result of a convergence study: the L² errors of each run, and their fitted orders.
+    """The result of a convergence study: the errors of each run, and their orders.
 
     The orders are least-squares fits of e ≈ C h^order in the mesh size h, or of e ≈ C exp(−order ·
     k) in the degree k. Iterating gives a dictionary for each run, and ``str`` gives a table.
 
     Attributes:
-        table: ``h``, ``degree``, ``unknowns``, ``iterations`` and the errors of each run, as
-            ``velocity_error`` and so on. h is the d-th root of the mean cell volume.
+        table: ``h``, ``degree``, ``unknowns``, ``iterations`` and the errors of each run. h is the
+            d-th root of the mean cell volume. A field ``u`` has ``u_error`` in L², and
+            ``u_error_h1`` in the broken H¹ seminorm. ``u_order`` and ``u_order_h1`` are the orders
+            since the previous run, or ``None`` where there is none.
         variable: What varies: ``"h"`` or ``"degree"``.
         velocity_order: The fitted order of the velocity, or NaN if it has no exact values.
         pressure_order: The fitted order of the pressure, or NaN if it has no exact values.
@@ -68,8 +78,41 @@ class Convergence:
 
     @property
     def orders(self) -> dict[str, float]:
-        """The fitted order of each field, by the field's name."""
+        """The fitted order of each field in L², by the field's name."""
         return _orders(self.table, self.variable)
+
+    @property
+    def orders_h1(self) -> dict[str, float]:
+        """The fitted order of each field in the broken H¹ seminorm, by the field's name."""
+        return _orders(self.table, self.variable, "_h1")
+
+    def latex(self, digits: int = 3) -> str:
+        """Return the errors and each run's orders as a LaTeX ``tabular``, which needs no package.
+
+        Args:
+            digits: The significant digits of h and of the errors.
+
+        Raises:
+            InputError: ``digits`` is no positive integer.
+        """
+        require_integer("digits", digits, 1)
+        fields, head = ["", ""], ["$h$" if self.variable == "h" else "$k$", "unknowns"]
+        formats = {self.variable: f".{digits}g" if self.variable == "h" else "", "unknowns": ""}
+        for name in self.orders:
+            norms = [end for end in NORMS if f"{name}_error{end}" in self.table.columns]
+            label = name if re.fullmatch(r"\$[^$]+\$", name) else escaped(name)
+            fields.append(rf"\multicolumn{{{2 * len(norms)}}}{{c}}{{{label}}}")
+            for end in norms:
+                head += [f"${NORMS[end]}$ error", "order"]
+                formats |= {f"{name}_error{end}": f".{digits - 1}e", f"{name}_order{end}": ".2f"}
+        body = (
+            [
+                "" if row.get(k) is None else as_formula(format(row[k], f))
+                for k, f in formats.items()
+            ]
+            for row in self
+        )
+        return tabular("r" * len(head), [fields, head], body)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw each field's error against h or the degree, with its order in the legend.
@@ -99,8 +142,20 @@ class Convergence:
         return write_figure(figure, path)
 
     def __str__(self) -> str:
-        orders = ", ".join(f"{name} {order:.2f}" for name, order in self.orders.items())
-        return f"{self.table}\norders in {self.variable}: {orders}"
+        """A table for each norm, since one for both would be too wide."""
+        tables, shared = [], ("h", "degree", "unknowns", "iterations")
+        for end, norm in NORMS.items():
+            fitted, rows = _orders(self.table, self.variable, end), []
+            for row in self:
+                rows.append({name: row[name] for name in shared if name in row})
+                for name in fitted:
+                    order = row.get(f"{name}_order{end}")
+                    rows[-1][f"{name}_error{end}"] = row[f"{name}_error{end}"]
+                    rows[-1][f"{name}_order"] = None if order is None else round(order, 2)
+            orders = ", ".join(f"{name} {order:.2f}" for name, order in fitted.items())
+            title = f"{norm.replace('^', '')} orders" if end else "orders"
+            tables += [f"{Table(rows)}\n{title} in {self.variable}: {orders}"] * bool(fitted)
+        return "\n\n".join(tables)
 
 
 def convergence_in_h(
@@ -120,7 +175,7 @@ def convergence_in_h(
         driver: The nonlinear iteration; :class:`~trefftzframe.Automatic` by default.
 
     Returns:
-        The L² errors of each run, and the orders of e ≈ C h^order.
+        The L² and H¹ errors of each run, and the orders of e ≈ C h^order.
 
     Raises:
         InputError: A case has no exact solution, the cases know different fields, or there are
@@ -156,7 +211,7 @@ def convergence_in_k(
         driver: The nonlinear iteration; :class:`~trefftzframe.Automatic` by default.
 
     Returns:
-        The L² errors of each run, and the orders of e ≈ C exp(−order · k).
+        The L² and H¹ errors of each run, and the orders of e ≈ C exp(−order · k).
 
     Raises:
         InputError: The case has no exact solution, or there are not two degrees.
@@ -185,15 +240,35 @@ def _study(runs: list[tuple[Case, Method]], variable: str, *settings: Any) -> Co
         solution = solve(case.problem, method, *settings)
         row |= {"unknowns": solution.unknowns, "iterations": solution.iterations}
         row |= case.errors(solution)
+        for name, exact in case._known.items():
+            row[f"{name}_error_h1"] = gradient_error(solution.fields[name], exact)
+    for end, name in product(NORMS, runs[0][0]._known):
+        x, errors = _abscissas(Table(rows), variable), [row[f"{name}_error{end}"] for row in rows]
+        for row, order in zip(
+            rows, [None, *map(_order, pairwise(x), pairwise(errors))], strict=True
+        ):
+            row[f"{name}_order{end}"] = order
     orders = _orders(table := Table(rows), variable)
     return Convergence(table, variable, *(orders.get(k, np.nan) for k in ("velocity", "pressure")))
 
 
-def _orders(table: Table, variable: str) -> dict[str, float]:
-    x = np.log(table.column("h")) if variable == "h" else -np.array(table.column("degree"))
+def _abscissas(table: Table, variable: str) -> Array:
+    """What the logarithm of an error is linear in."""
+    return np.log(table.column("h")) if variable == "h" else -np.array(table.column("degree"))
+
+
+def _order(x: tuple[float, float], errors: tuple[float, float]) -> float | None:
+    """Between two runs. There is none if they are of one size, or if one is exact."""
+    if abs(x[1] - x[0]) < 1e-9 or not all(errors):
+        return None
+    return float(np.log(errors[1] / errors[0]) / (x[1] - x[0]))
+
+
+def _orders(table: Table, variable: str, end: str = "") -> dict[str, float]:
+    x, suffix = _abscissas(table, variable), f"_error{end}"
     logarithms = {
-        name.removesuffix("_error"): np.log(np.maximum(table.column(name), np.finfo(float).tiny))
+        name.removesuffix(suffix): np.log(np.maximum(table.column(name), np.finfo(float).tiny))
         for name in table.columns
-        if name.endswith("_error")
+        if name.endswith(suffix)
     }
     return {name: float(np.polyfit(x, y, 1)[0]) for name, y in logarithms.items()}

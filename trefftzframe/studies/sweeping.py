@@ -9,6 +9,7 @@ import numpy as np
 
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.output.files import PathLike
+from trefftzframe.output.real_parts import real_parts
 from trefftzframe.runtime.errors import InputError, NotConverged
 from trefftzframe.studies.checkpoint import Checkpoint
 from trefftzframe.studies.table import Table
@@ -24,7 +25,8 @@ def sweep(
 
     Args:
         run: Returns a dictionary of numbers, strings or lists. If it raises
-            :class:`~trefftzframe.NotConverged`, the row records that and the sweep goes on.
+            :class:`~trefftzframe.NotConverged`, the row records that and the sweep goes on. A
+            complex figure ``z`` becomes the columns ``z_real`` and ``z_imag``.
         parameters: The values of each parameter. Other values than numbers and strings, such as
             methods, stand in the table as their ``repr``.
         checkpoint: A file that gets each row as it is finished. A later sweep with the same
@@ -71,6 +73,7 @@ def _row(run: Callable[..., Mapping[str, Any]], point: dict[str, Any]) -> dict[s
         figures = run(**point)
     except NotConverged as error:
         return settings | {"converged": False, "error": str(error)}
+    figures = real_parts(figures) if isinstance(figures, Mapping) else figures
     if not isinstance(figures, Mapping) or any(name in {*point, "converged"} for name in figures):
         raise InputError(
             "run must return a dictionary whose keys are neither a parameter nor 'converged', "

@@ -1,12 +1,14 @@
 """Rows of figures that print, plot and turn into JSON."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
 from trefftzframe.output.files import PathLike
-from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.errors import InputError, require_integer
+from trefftzframe.studies.latex import as_formula, escaped, tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,6 +86,27 @@ class Table:
         lines = {k: (rows.column(x), [row.get(y) for row in rows]) for k, rows in groups.items()}
         return plot_lines(lines, (x, y), bool(by), path)
 
+    def latex(self, digits: int = 4) -> str:
+        """Return the table as a LaTeX ``tabular``, which needs no package.
+
+        Args:
+            digits: The significant digits of each number that is no integer.
+
+        Raises:
+            InputError: ``digits`` is no positive integer.
+        """
+        require_integer("digits", digits, 1)
+
+        def entry(value: Any) -> str:
+            text = _text(value, digits)
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            return as_formula(text) if number else escaped(text)
+
+        alignment = "".join("l" if self._is_text(name) else "r" for name in self.columns)
+        head = [escaped(name.replace("_", " ")) for name in self.columns]
+        body = ([entry(row.get(name)) for name in self.columns] for row in self)
+        return tabular(alignment or "l", [head], body)
+
     def __repr__(self) -> str:
         columns = [
             [name.replace("_", " "), *map(_text, self.column(name))] for name in self.columns
@@ -101,7 +124,9 @@ class Table:
         return any(isinstance(value, str) for value in self.column(name))
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, digits: int = 7) -> str:
     if isinstance(value, bool):
         return "yes" if value else "NO"
-    return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return "" if value is None else str(value)
