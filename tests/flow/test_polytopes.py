@@ -81,6 +81,11 @@ def test_a_polynomial_flow_is_exact_on_bent_cells_with_a_hanging_node(method):
     assert_exact(hooks(), method)
 
 
+def test_a_cell_may_enclose_others():
+    inner = np.isin(np.arange(16), [5, 6, 9, 10]) * np.arange(16)
+    assert_exact(tf.box_mesh((4, 4), simplices=False).agglomerated(inner))
+
+
 def test_a_polytope_has_the_unknowns_of_a_simplex():
     solution = tf.solve(FLOW.problem(voronoi(3)), AUTO)
     assert solution.cell_unknowns.tolist() == [14] * 9

@@ -139,6 +139,10 @@ class PolytopeAssembler(MeshAssembler):
         """On the thin simplex at a short edge, derivatives lose too many digits for such a form."""
         return stated.order > 2 and self._straight
 
+    def functionals(self, space: ProductSpace, values: Array) -> Array:
+        """Functionals (simplices, n, count) on each simplex, as those on its polytope's basis."""
+        return self._embedding.multiplied(space, values, transpose=True)
+
     def exterior_count(self) -> int:
         return len(self.mesh.topology.exterior)
 

@@ -49,7 +49,7 @@ from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import Blocks, LinearSystem, Operator
 from trefftzframe.linalg.sparse import CellMatrix, LinearSolver
-from trefftzframe.runtime.errors import SingularMatrix
+from trefftzframe.runtime.errors import SingularMatrix, warn
 from trefftzframe.runtime.partition import Partition
 from trefftzframe.runtime.processes import is_first_process
 
@@ -89,4 +89,5 @@ __all__ = [
     "TrefftzProjection",
     "TrefftzSpace",
     "is_first_process",
+    "warn",
 ]

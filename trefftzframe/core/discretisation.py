@@ -6,14 +6,18 @@ import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.core.equation import Equation
+from trefftzframe.embeddings.conforming import FacetMoments
 from trefftzframe.embeddings.constraints import GlobalConstraints
 from trefftzframe.embeddings.gauge import ZeroMean
 from trefftzframe.embeddings.solver import SolverChoice
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.data import checked_data
+from trefftzframe.forms.form import Form
 from trefftzframe.forms.lowering import Lowering, plain_space
 from trefftzframe.forms.mass import Mass
+from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.forms.subspaces import Subspace
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
@@ -30,6 +34,7 @@ class Discretisation:
         scales: (owned, n) factors that give the ambient functions an energy of about one.
         imposed: (owned, m) the rows of K_w that each cell imposes.
         gauge: The zero mean of a field that is determined only up to a constant.
+        moments: The conditions on the facets, if neighbours share any.
     """
 
     equation: Equation
@@ -41,6 +46,7 @@ class Discretisation:
     mass: Mass
     gauge: ZeroMean | None
     solver: SolverChoice
+    moments: FacetMoments | None
 
     @classmethod
     def of(cls, equation: Equation, assembler: Assembler) -> "Discretisation":
@@ -56,7 +62,8 @@ class Discretisation:
         trials, tests = plain_space(space), plain_space(equation.local_space)
         data = (trials, assembler, plain.coefficients(coefficients), plain.fields(equation.lagged))
         dg_form = WeakForm(plain.forms(equation.forms), trials, *data)
-        local_forms = WeakForm(plain.forms(equation.local_forms), tests, *data)
+        subspace = _subspace(plain.forms(equation.subspace_forms), tests, *data[1:3])
+        local_forms = WeakForm(plain.forms(equation.local_forms), tests, *data, subspace=subspace)
         _ = dg_form.active  # so that a wrong form is refused before any assembly
         local_forms.require_local()
         scales, mass = np.ones((cells, space.size)), Mass(space, assembler)
@@ -68,10 +75,11 @@ class Discretisation:
             dg_form,
             local_forms,
             scales,
-            np.ones((cells, equation.local_space.size), dtype=bool),
+            subspace.used if subspace else np.ones((cells, tests.size), dtype=bool),
             mass,
             ZeroMean.of(mass, *equation.floating) if equation.floating else None,
             SolverChoice(assembler.linear_solver),
+            _moments(equation, plain, dg_form),
         )
 
     def with_data(self, coefficients: Coefficients) -> "Discretisation":
@@ -81,12 +89,28 @@ class Discretisation:
         equation = evolve(
             self.equation, coefficients={**self.equation.coefficients, **coefficients}
         )
-        return evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
+        new = evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
+        if self.moments and not self.moments.reads[0].isdisjoint(parts):
+            return evolve(new, moments=_moments(equation, self.lowering, dg_form))
+        return new
+
+    @cached_property
+    def offsets(self) -> Array | float:
+        """The given values of the shared moments."""
+        return self.moments.offsets(self.dg_form.coefficients) if self.moments else 0
 
     @cached_property
     def constraints(self) -> GlobalConstraints:
         """The equations of the scalar unknowns. Most problems have none."""
         own, forms = self.equation, (self.dg_form, self.local_forms)
+        for name, constraint in own.global_constraints.items():
+            if (
+                self.moments
+                and self.moments.reads[1] & self.lowering.coefficients(constraint.adjusts).keys()
+            ):
+                raise InputError(
+                    f"the constraint {name!r} cannot adjust the values of shared moments"
+                )
         given = own.global_constraints, own.space, own.coefficients
         return GlobalConstraints.of(*given, self.lowering, forms)
 
@@ -116,3 +140,26 @@ class Discretisation:
             if self.dg_form.assembler.partition.sum(moving)
             else None
         )
+
+
+def _subspace(
+    forms: tuple[Form, ...], space: ProductSpace, assembler: Assembler, known: Coefficients
+) -> Subspace | None:
+    if not forms:
+        return None
+    conditions = WeakForm.with_own_tests(forms, space, assembler, known)
+    conditions.require_local()
+    matrices = conditions.at(
+        np.zeros((len(assembler.partition.owned), space.size))
+    ).operator.dense()
+    return Subspace.kernel(matrices[:, 0], conditions.test_space, space)
+
+
+def _moments(equation: Equation, lowering: Lowering, dg_form: WeakForm) -> FacetMoments | None:
+    if not equation.shared_forms:
+        return None
+    if equation.facet_moments is None:
+        raise InputError("shared forms need the mesh: let a Method state them")
+    given = dg_form.trial_space, dg_form.assembler, dg_form.coefficients
+    forms = WeakForm.with_own_tests(lowering.forms(equation.shared_forms), *given)
+    return equation.facet_moments(forms) if forms.active else None

@@ -187,6 +187,8 @@ class EmbeddedMap(ReducedOseenMap):
         """
         point = self.linearise(self.start() if w is None else w)
         particular = times(point._step_space.right_inverse, point.local.load)
+        if point._conforming:
+            particular += point._conforming.lift(particular, self._discretisation.offsets)
         solver = evolve(point._solver, operator=point.ambient.operator)
         return ReducedSystem._of(solver, point.ambient.load, particular)
 
@@ -208,7 +210,8 @@ class EmbeddedMap(ReducedOseenMap):
     @property
     def dimensions(self) -> Array:
         """(owned,) each cell's share of the global system."""
-        return self.space.size - self.imposed.sum(axis=1)
+        moments = self._discretisation.moments
+        return self.space.size - self.imposed.sum(axis=1) - (moments.saved if moments else 0)
 
     @property
     def gauge(self) -> ZeroMean | None:
@@ -271,6 +274,8 @@ class EmbeddedMap(ReducedOseenMap):
         state = LocalState(self.equation.local_space, operator, self._stokes_matrices, known)
         with self.partition.together():
             wanted = np.broadcast_to(self.equation.constraints(state), self.imposed.shape)
+        if subspace := self._discretisation.local_forms.subspace:
+            wanted = wanted & subspace.used
         allowed = (self._changes < FREE_CHANGES) | (wanted.sum(axis=1) < self.imposed.sum(axis=1))
         changed = allowed & (wanted != self.imposed).any(axis=1)
         self._changes += changed
@@ -300,13 +305,14 @@ class EmbeddedMap(ReducedOseenMap):
         require_replaceable(old.equation.coefficients, new, self._computed)
         self._discretisation = old.with_data(new)
         parts = old.lowering.coefficients(new)
-        if old.dg_form.operator_reads(parts) or old.local_forms.operator_reads(parts):
-            self._stokes_matrices = None
-            try:
+        try:
+            _ = self._discretisation.offsets  # so that wrong values are refused now
+            if old.dg_form.operator_reads(parts) or old.local_forms.operator_reads(parts):
+                self._stokes_matrices = None
                 self._tune()
-            except BaseException:
-                self._discretisation = old
-                raise
+        except BaseException:
+            self._discretisation = old
+            raise
 
     def _tune(self) -> None:
         """Compute the coefficients that follow from the operators, such as the penalty."""

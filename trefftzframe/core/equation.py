@@ -43,6 +43,11 @@ class Equation:
         forms: The forms of A_w and b.
         local_space: The local test space ℚ. Without fields, the method is standard DG.
         local_forms: The forms of K_w and f.
+        subspace_forms: Bilinear forms whose trial fields are those of ℚ. Only their kernel tests
+            the local equations.
+        shared_forms: Forms on facets. On each facet, the bilinear ones equal the linear ones.
+        facet_moments: Makes each facet's conditions from those. It needs the mesh, so a
+            :class:`~trefftzframe.Method` sets it.
         coefficients: The data, by name: numbers, :class:`Coefficient` objects, constant vectors
             and functions of the coordinates.
         lagged: The names under which the forms read fields of the previous iterate w. The
@@ -71,6 +76,9 @@ class Equation:
     forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
     local_space: ProductSpace
     local_forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
+    subspace_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
+    shared_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
+    facet_moments: Callable[[Any], Any] | None = None
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
     at_rest: Coefficients = field(factory=dict)

@@ -15,6 +15,7 @@ from trefftzframe.core.discretisation import Discretisation
 from trefftzframe.core.protocols import LocalOperator, TrefftzProjection, TrefftzSpace
 from trefftzframe.core.splitting import Projection, Splitting, as_splitting
 from trefftzframe.embeddings.bordering import Border, Pinned
+from trefftzframe.embeddings.conforming import ConformingSpace
 from trefftzframe.embeddings.embedding import Embedding
 from trefftzframe.embeddings.solver import EXACT, Accuracy, EmbeddedSolver
 from trefftzframe.forms.coefficients import Coefficients
@@ -92,8 +93,8 @@ class Linearisation:
             accuracy: The relative residuals at which the linear solver aims.
 
         Returns:
-            An array (owned, n + m) with x, and then λ. Global constraints hold with the value
-            zero, and their unknowns follow.
+            An array (owned, n + m) with x, and then λ. Shared moments and global constraints hold
+            with the value zero, and the unknowns of the latter follow.
 
         Raises:
             NotConverged: K_w has lost rank, or the global matrix is singular.
@@ -104,7 +105,7 @@ class Linearisation:
         )
         zero = np.zeros(len(self._discretisation.constraints.rows))
         start = np.pad(0 * load, [(0, 0), (0, local_load.shape[1] + len(zero))])
-        return self._constrained(start, *given, zero, accuracy)
+        return self._constrained(start, *given, 0, zero, accuracy)
 
     def correct(
         self, iterate: Array, equation: "Linearisation", accuracy: Accuracy = EXACT
@@ -130,27 +131,34 @@ class Linearisation:
                 evolve(own, load=own.load + np.tensordot(shared.unknowns(iterate), columns, 1))
                 for own, columns in zip((ambient, local), equation._columns, strict=True)
             )
-        return self._constrained(iterate, ambient, local, shared.constraints.values, accuracy)
+        values = shared.offsets, shared.constraints.values
+        return self._constrained(iterate, ambient, local, *values, accuracy)
 
     def _constrained(
         self,
         iterate: Array,
         ambient: LinearSystem,
         local: LinearSystem,
+        offsets: Array | float,
         values: Array,
         accuracy: Accuracy,
     ) -> Array:
         """A correction after which the global constraints have these values."""
         if not len(values):
-            return self._corrected(iterate, ambient, local, accuracy)[0]
+            return self._corrected(iterate, ambient, local, offsets, accuracy)[0]
         border, (old, unknowns) = self._border, np.hsplit(iterate, [-len(values)])
-        new, change = self._corrected(old, ambient, local, accuracy)
+        new, change = self._corrected(old, ambient, local, offsets, accuracy)
         reached = np.tensordot(border.gradients, new[:, : self.w.shape[1]])
         more, shifts = border.correction(change, values - local.operator.partition.sum(reached))
         return np.hstack([new + more, unknowns + shifts])
 
     def _corrected(
-        self, iterate: Array, ambient: LinearSystem, local: LinearSystem, accuracy: Accuracy
+        self,
+        iterate: Array,
+        ambient: LinearSystem,
+        local: LinearSystem,
+        offsets: Array | float,
+        accuracy: Accuracy,
     ) -> tuple[Array, Array]:
         """The new x and λ, and the part of the change that the global solve has made."""
         space, solver, gauge = self._step_space, self._solver, self._discretisation.gauge
@@ -158,6 +166,8 @@ class Linearisation:
         x, multipliers = np.hsplit(iterate, [self.w.shape[1]])
         # 1. Move along 𝕃 until the local equations hold. From zero, this gives x_f.
         x = x + space.lift(local.load - local.operator @ x)
+        if conforming := self._conforming:
+            x = x + conforming.lift(x, offsets)
         # 2. Take the defect of the DG equation.
         multipliers = multipliers * self.imposed
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
@@ -167,6 +177,8 @@ class Linearisation:
         change, residual = solver.solve(defect, accuracy)
         x = x + change if gauge is None else gauge.centred(x + change)
         # 4. The residual now vanishes on 𝕋_w, so it is K_wᵀ times a change of the multipliers.
+        if conforming:
+            residual = residual - conforming.reactions(residual).sum(axis=1)
         return np.hstack([x, multipliers + space.lift(residual, transpose=True)]), change
 
     @cached_property
@@ -183,7 +195,7 @@ class Linearisation:
             *zip(*self._columns, strict=True),
         ]:
             given = LinearSystem(pinned, load), LinearSystem(self.local.operator, local_load)
-            responses.append(self._corrected(np.hstack([0 * load, zero]), *given, EXACT)[0])
+            responses.append(self._corrected(np.hstack([0 * load, zero]), *given, 0, EXACT)[0])
         try:
             return Border.of(pinned, constraints.gradients, np.array(responses), self.scales)
         except np.linalg.LinAlgError:
@@ -194,15 +206,27 @@ class Linearisation:
             ) from None
 
     @cached_property
-    def _solver(self) -> EmbeddedSolver:
-        """Holds T_w, and the global matrix T_wᵀ A_w T_w or its factors."""
-        shared, operator, space = self._discretisation, self.ambient.operator, self._step_space
-        partition, low = operator.partition, shared.equation.space._lowest
+    def _trefftz_basis(self) -> Embedding:
+        """T_w."""
+        shared, space = self._discretisation, self._step_space
+        partition, low = shared.mass.partition, shared.equation.space._lowest
         # Neighbours on different processes need blocks of one size.
         missing = max(partition.collect(space.basis.shape[2])) - space.basis.shape[2]
         basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
         coarse = (basis[:, low] / shared.scales[:, low, None]).mT
-        embedding = Embedding(partition, basis, space.dimensions, coarse)
+        return Embedding(partition, basis, space.dimensions, coarse)
+
+    @cached_property
+    def _conforming(self) -> ConformingSpace | None:
+        """The Trefftz functions that share the method's moments with their neighbours, if any."""
+        moments = self._discretisation.moments
+        return moments.within(self._trefftz_basis, self.scales) if moments else None
+
+    @cached_property
+    def _solver(self) -> EmbeddedSolver:
+        """Holds the global matrix T_wᵀ A_w T_w, or its factors."""
+        shared, operator = self._discretisation, self.ambient.operator
+        embedding = self._conforming.embedding if self._conforming else self._trefftz_basis
         if shared.constraints.rows:
             operator = Pinned.of(operator, shared.constraints.gradients, shared.scales)
         return EmbeddedSolver(
@@ -228,7 +252,7 @@ class Linearisation:
         """The default Trefftz space. A backend may offer a basis of its own for it."""
         space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
         forms, equation = self._discretisation.local_forms, self._discretisation.equation
-        imposes_all_rows = equation.constraints is None and forms.test_space.size
+        imposes_all_rows = not (equation.constraints or forms.subspace) and forms.test_space.size
         if imposes_all_rows and self._construction.local_operator(forms) is forms:
             basis = forms.assembler.kernel(forms, self.coefficients)
             return space if basis is None else evolve(space, basis=basis)

@@ -2,8 +2,9 @@
 
 import numpy as np
 from attrs import Factory, field, frozen
+from scipy.sparse import csr_array
 
-from trefftzframe.embeddings.grouping import Grouping
+from trefftzframe.embeddings.grouping import Grouping, SharedGrouping
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import Operator, times
 from trefftzframe.linalg.sparse import CellMatrix
@@ -55,6 +56,16 @@ class Embedding:
         blocks = self.grouping.summed_blocks(operator.restricted(self.basis))
         groups = self.grouping.groups
         return CellMatrix(blocks, self.dimensions, groups, coarse=self.coarse, dimension=dimension)
+
+    def to_scipy(self) -> csr_array:
+        """The owned rows without padding. If no group is shared, it has the owned columns alone."""
+        used, groups, (cells, n, size) = self.used, self.grouping.groups, self.basis.shape
+        count, shared = int(used.sum()), isinstance(self.grouping, SharedGrouping)
+        numbers = np.cumsum(used).reshape(used.shape) + shared * groups.offset(count)
+        columns = self.grouping.spread(numbers * used - 1).reshape(cells, 1, size)
+        cell, row, place = np.nonzero(np.broadcast_to(columns >= 0, self.basis.shape))
+        entries = self.basis[cell, row, place], (cell * n + row, columns[cell, 0, place])
+        return csr_array(entries, (cells * n, groups.sum(count) if shared else count))
 
     def compose(self, inner: "Embedding") -> "Embedding":
         """y ↦ E (F y), for an embedding F whose cells are the groups of this one."""

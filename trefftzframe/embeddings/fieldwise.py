@@ -31,11 +31,11 @@ class FieldwiseEmbedding:
 
     def times(self, space: ProductSpace, y: Array) -> Array:
         """E y, for one member (groups, size) of a space, or for several (groups, size, t)."""
-        return self._multiplied(space, self.grouping.spread(y)[:, 0], transpose=False)
+        return self.multiplied(space, self.grouping.spread(y)[:, 0], transpose=False)
 
     def transposed_times(self, space: ProductSpace, x: Array) -> Array:
         """Eᵀ x."""
-        return self.grouping.summed(self._multiplied(space, x, transpose=True)[:, None])
+        return self.grouping.summed(self.multiplied(space, x, transpose=True)[:, None])
 
     def blocks(self, values: Array, test: Field, trial: Field) -> Array:
         """Eᵀ A E for the blocks (cells, slots, rows, columns) of a form between two fields."""
@@ -50,7 +50,8 @@ class FieldwiseEmbedding:
             return self.grouping.summed(result)[:, None]
         return self.grouping.summed_blocks(result)
 
-    def _multiplied(self, space: ProductSpace, values: Array, transpose: bool) -> Array:
+    def multiplied(self, space: ProductSpace, values: Array, transpose: bool) -> Array:
+        """Each cell's own matrix, or its transpose, times its values (cells, size, ...)."""
         cells, columns = len(values), np.atleast_3d(values)
         result = np.empty(columns.shape)
         for field in (own for own in space.fields if own.degree >= 0):

@@ -1,8 +1,7 @@
 """One step's global system, for work with SciPy."""
 
-import numpy as np
 from attrs import frozen
-from scipy.sparse import bsr_array, csr_array
+from scipy.sparse import csr_array
 
 from trefftzframe.embeddings.solver import EmbeddedSolver
 from trefftzframe.linalg.arrays import Array
@@ -18,7 +17,8 @@ class ReducedSystem:
     Attributes:
         matrix: Tᵀ A T.
         load: Tᵀ (b − A x_f).
-        embedding: T, which is block diagonal.
+        embedding: T. It is block diagonal, unless neighbours share moments: then it has the columns
+            of all ranks.
         particular: x_f, a solution of the local equations.
     """
 
@@ -29,12 +29,11 @@ class ReducedSystem:
 
     @classmethod
     def _of(cls, solver: EmbeddedSolver, load: Array, particular: Array) -> "ReducedSystem":
-        embedding, operator, cells = solver.embedding, solver.operator, np.arange(len(load) + 1)
+        embedding, operator = solver.embedding, solver.operator
         load = load if solver.gauge is None else solver.gauge.compatible(load)
-        shape, used = (particular.size, embedding.used.size), embedding.used
         return cls(
             embedding.project(operator, solver.space.dimension).to_scipy(),
-            embedding.transposed_times(load - operator @ particular)[used],
-            bsr_array((embedding.basis, cells[:-1], cells), shape).tocsr()[:, used.ravel()],
+            embedding.transposed_times(load - operator @ particular)[embedding.used],
+            embedding.to_scipy(),
             particular.ravel(),
         )

@@ -88,7 +88,7 @@ class BoundaryForms:
         u = self.velocity
         pairs = [pair for pair in field_pairs(self.forms) if u in pair]
         if not any(map(_holds, self._others)):
-            pairs = [(u, u)] if self._others else []
+            pairs = [(u, u)] if self._others and (u, u) in pairs else []
         operators = [Form(partial(self.boundary_conditions, *pair), *pair) for pair in pairs]
         tests = [test for test, trial in pairs if trial == u]
         return operators + [Form(partial(self.boundary_data, test), test) for test in tests]

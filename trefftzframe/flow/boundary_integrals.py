@@ -51,6 +51,8 @@ def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) 
             result[chosen] = rows[cells[chosen]].reshape(-1, *result.shape[1:])
     levers = forces @ coordinates(mesh, cells, mesh.geometry.degree).mT
     totals = forces[..., 0] / constant_value(d), curl(levers)  # x × f has the pattern of ∇ × f
+    for total, more in zip(totals, _reactions(conditions, mapping, x), strict=False):
+        total += more
     for means in missing:
         for total, more in zip(totals, ridge_forces(mesh, velocity, given), strict=True):
             total += (means[:, 0, 0] / means[:, 1, 0] * more.T).T
@@ -60,6 +62,23 @@ def boundary_results(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) 
         "facet_fluxes": others[:, 0, 0] / constant_value(d),
         "facet_viscosities": typical + _at_shear_points(mesh, others[:, 1], k),
     }
+
+
+def _reactions(conditions: BoundaryForms, mapping: EmbeddedMap, x: Array) -> tuple[Array, ...]:
+    """The forces and the torques that keep the moments at their values, if any are given."""
+    if mapping._discretisation.moments is None:
+        return ()
+    mesh, u, point = conditions.problem.mesh, conditions.velocity, mapping.linearise(x)
+    solved, (cells, slots) = mapping._discretisation.adjusted(x), mesh.topology.exterior.T
+    system, size = solved.dg_form.at(point.w), mapping.space.size
+    multipliers = x[:, size : size + mapping.imposed.shape[1]]
+    residual = system.load - system.operator @ x[:, :size]
+    residual -= point.local.operator.transposed_times(multipliers)
+    assert point._conforming
+    loads = mapping.partition.gather(point._conforming.reactions(residual))[cells, slots]
+    loads = mapping.space.part(loads, u)
+    levers = loads @ coordinates(mesh, cells, u.degree).mT
+    return loads[..., 0] / constant_value(mesh.dimension), curl(levers)
 
 
 def _force(conditions: BoundaryForms, c: Calculus, v: Expression) -> Integral:

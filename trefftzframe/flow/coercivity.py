@@ -17,7 +17,7 @@ def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -
     """
     space, own = mapping.space, mapping.space.span(pressure)
     seen = mapping.stokes.local_matrices[..., own] * mapping.imposed[..., None]
-    basis = mapping.stokes._solver.embedding.basis / mapping.scales[..., None]
+    basis = mapping.stokes._trefftz_basis.basis / mapping.scales[..., None]
     gram = seen.mT @ seen
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
     others = np.ones(space.size, dtype=bool)

@@ -1,6 +1,9 @@
 """The paper's method: standard DG on the kernel of the local Oseen operator."""
 
-from attrs import frozen
+from collections.abc import Sequence
+from functools import partial
+
+from attrs import evolve, frozen
 
 from trefftzframe.flow.standard_dg import StandardDG
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
@@ -115,6 +118,22 @@ class EmbeddedTrefftz(StandardDG):
         """
         return self.local_momentum(c, c.coefficient("force"), r)
 
+    def on_gradients(self, forms: Sequence[Form], potential: Field) -> list[Form]:
+        """Restate the local momentum equation for test functions that are gradients, h ∇q.
+
+        Args:
+            forms: Local forms. Those that test with :attr:`momentum_test` are taken.
+            potential: The scalar field of q, which must be one of the local fields.
+
+        Returns:
+            Those forms, with the test field ``potential``.
+        """
+        return [
+            evolve(f, integral=partial(_on_gradient, f), test=potential, componentwise=False)
+            for f in forms
+            if f.test == self.momentum_test
+        ]
+
     def local_fields(self) -> tuple[Field, ...]:
         return self.momentum_test, self.mass_test
 
@@ -139,3 +158,8 @@ class EmbeddedTrefftz(StandardDG):
         """h ν^(-1/2) (−div ν∇uᵀ, r), for div u = 0."""
         slope = c.grad(self.effective_viscosity(c))
         return self.local_momentum(c, -c.dot(slope, c.grad(u)), r)
+
+
+def _on_gradient(form: Form, c: Calculus, *functions: Expression) -> Integral:
+    *trial, test = functions
+    return form.integral(c, *trial, c.coefficient("diameter") * c.grad(test))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -39,6 +39,9 @@ class FlowMethod(Method):
     """A method with a velocity and a pressure."""
 
     full_stress: bool | None = field(default=None, kw_only=True, repr=False)
+
+    #: Whether the method claims that a gradient force leaves the velocity unchanged.
+    pressure_robust: ClassVar[bool] = False
 
     @property
     def velocity(self) -> Field:
@@ -81,6 +84,7 @@ class FlowMethod(Method):
         plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
         lowering = Lowering.of(d, plain.coefficients, plain.lagged)
         forms, u = [*lowering.forms(plain.forms)], self.velocity
+        shared = [*lowering.forms(plain.shared_forms)]
         conditions, nu = self._boundary_forms(problem, forms), plain.coefficients["viscosity"]
         means = nu.values[:, 0] * constant_value(d) if isinstance(nu, Coefficient) else nu
         root = np.sqrt(np.abs(means) + 1e-300)
@@ -90,6 +94,7 @@ class FlowMethod(Method):
         return evolve(
             plain,
             forms=forms + conditions.own_forms(),
+            shared_forms=shared + self._boundary_forms(problem, shared).own_forms(),
             coefficients={**plain.coefficients, **conditions.coefficients()},
             lagged={name: f for name, f in plain.lagged.items() if nonlinear or name != "wind"},
             at_rest={"wind": zero_vector(d, u.degree, len(h))},

@@ -50,7 +50,7 @@ def computed_penalty(
     d, owned, stokes = mesh.dimension, mapping.partition.owned, mapping.stokes
     known = {**stokes.coefficients, **placeholders(len(owned), d)}
     basis, excluded = (
-        stokes._solver.embedding.basis,
+        stokes._trefftz_basis.basis,
         excluded_functions(mapping, u, conditions.pressure),
     )
     basis = basis - (basis @ excluded.mT) @ excluded

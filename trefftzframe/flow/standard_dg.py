@@ -262,9 +262,8 @@ class StandardDG(FlowMethod):
         equation = super().equation(problem, partition)
         tuning = partial(self._computed_penalty, problem) if self._computes_penalty else None
         forms = [*equation.forms]
-        if not problem._on_parts(
-            problem._marks(lambda own: not own.condition.fixes_pressure)
-        ).all():
+        walled = problem._on_parts(problem._marks(lambda own: not own.condition.fixes_pressure))
+        if not walled.all() or (problem.mesh._polytopes and problem.mesh._polytopes.have_holes):
             forms.append(Form(self._pressure_jumps, self.pressure, self.pressure))
         return evolve(equation, forms=forms, tuning=tuning or equation.tuning)
 
@@ -278,7 +277,7 @@ class StandardDG(FlowMethod):
         )
 
     def _advise(self, problem: Flow, mapping: EmbeddedMap) -> None:
-        if self._computes_penalty:
+        if self._computes_penalty or mapping.equation.shared_forms:  # the test knows no sharing
             return
         mesh, given = problem.mesh, (mapping.equation, mapping.assembler, None)
         if lack := lack_of_coercivity(mesh, mapping, self.velocity, self.pressure, self.penalty):
@@ -307,7 +306,8 @@ class StandardDG(FlowMethod):
     def _pressure_jumps(self, c: Calculus, p: Expression, q: Expression) -> Integral:
         """On cells that can be coloured like a chessboard, only a wall sees the pressure ±1.
 
-        Where there is none, this slight term chooses the amplitude with the least jumps.
+        And nothing sees a constant pressure in the hole of a cell, since a divergence-free
+        polynomial has no flux into it. This slight term chooses the one with the least jumps.
         """
         (inner, sigma), *_ = self.penalised_facets(c)
         if self._computes_penalty:

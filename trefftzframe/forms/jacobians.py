@@ -35,7 +35,7 @@ def defect_jacobians(
         (form, ambient) for form, _ in ambient.active if form.trial or multipliers is not None
     ]
     if multipliers is not None:
-        known |= named(MULTIPLIER, local.test_space, multipliers)
+        known |= named(MULTIPLIER, local.test_space, local.test_function(multipliers))
         sources += [(form, local) for form, _ in local.active]
     forms: dict[WeakForm, list[Form]] = {ambient: [], local: []}
     for form, owner in sources:

@@ -10,8 +10,9 @@ from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.form import Form, checked_form, selected
 from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.forms.subspaces import Subspace, Tested
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import LinearSystem, Operator
+from trefftzframe.linalg.operators import LinearSystem, Operator, times
 from trefftzframe.runtime.errors import InputError, require_instance
 
 
@@ -26,6 +27,7 @@ class WeakForm:
         assembler: The backend.
         coefficients: The data.
         lagged: The names under which the forms read fields of w.
+        subspace: If given, the rows belong to its basis, and not to that of the test space.
     """
 
     forms: tuple[Form, ...]
@@ -34,6 +36,22 @@ class WeakForm:
     assembler: Assembler
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
+    subspace: Subspace | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def with_own_tests(
+        cls,
+        forms: tuple[Form, ...],
+        trials: ProductSpace,
+        assembler: Assembler,
+        known: Coefficients,
+    ) -> "WeakForm":
+        """For forms that read no lagged field. The test space has whatever fields they test."""
+        for form in forms:
+            require_instance("each form", form, Form, "Form(function, test_field, trial_field)")
+            form._tree(trials.dimension)  # it refuses a test field that is none
+        tests = ProductSpace(trials.dimension, tuple(dict.fromkeys(form.test for form in forms)))
+        return cls(forms, tests, trials, assembler, known)
 
     def at(self, w: Array) -> LinearSystem:
         """The operator and the load for a member w (owned, n) of the trial space."""
@@ -52,7 +70,10 @@ class WeakForm:
             class_of(self.assembler).assemble_operator,
             (self.test_space, self.trial_space),
         )
-        return assemble(self.assembler, bilinear, spaces, known, reused)
+        whole = assemble(self.assembler, bilinear, spaces, known, reused)
+        return (
+            Tested(whole.shape, whole.partition, whole, self.subspace) if self.subspace else whole
+        )
 
     def load(self, forms: Iterable[Form], known: Coefficients) -> Array:
         """The sum of the linear ones, as (owned, rows)."""
@@ -60,7 +81,11 @@ class WeakForm:
         for form in forms:
             if form.trial is None:
                 load[:, self.test_space.span(form.test)] += self.assembler.assemble(form, known)
-        return load
+        return times(self.subspace.basis.mT, load) if self.subspace else load
+
+    def test_function(self, rows: Array) -> Array:
+        """The member of the test space that has these coefficients (owned, rows)."""
+        return times(self.subspace.basis, rows) if self.subspace else rows
 
     def coefficients_at(self, w: Array) -> Coefficients:
         """The data together with the fields of w (owned, n)."""

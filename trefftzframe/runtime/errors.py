@@ -98,7 +98,11 @@ class Interrupted(KeyboardInterrupt):
 
 
 def warn(message: str) -> None:
-    """Give an :class:`InputWarning` at the line of the user's code that led here."""
+    """Give an :class:`InputWarning` at the line of the user's code that led here.
+
+    Args:
+        message: What is doubtful, and what to do about it.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_BETWEEN):
         frame, level = frame.f_back, level + 1

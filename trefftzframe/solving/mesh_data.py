@@ -14,6 +14,7 @@ from trefftzframe.solving.problem import Problem
 def with_mesh_data(equation: Equation, problem: Problem, partition: Partition) -> Equation:
     """The equation with those coefficients. It warns if nothing tells the regions apart."""
     d, forms = problem.mesh.dimension, (*equation.forms, *equation.local_forms)
+    forms += equation.subspace_forms + equation.shared_forms
     names = [name for form in forms if isinstance(form, Form) for name in form._tree(d).names]
     for constraint in equation.global_constraints.values():
         names += names_read(constraint.integral, d)

@@ -1,6 +1,7 @@
 """The base class of all methods: fields, forms and a local operator."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +26,7 @@ from trefftzframe.runtime.hooks import Extensible
 from trefftzframe.runtime.partition import Partition
 from trefftzframe.solving.penalty import settle_penalty, with_computed_penalty
 from trefftzframe.solving.problem import Problem
+from trefftzframe.solving.shared_forms import facet_moments
 from trefftzframe.solving.solution import FieldSolution
 from trefftzframe.solving.updates import DataReader
 
@@ -97,6 +99,25 @@ class Method(Extensible):
         """The forms of the local operator K_w and of its right-hand side. Standard DG has none."""
         return []
 
+    def local_subspaces(self) -> list[Form]:
+        """Bilinear forms that restrict the local test functions. By default there are none.
+
+        A form's trial field is one of :meth:`local_fields`, and only those of its functions are
+        kept for which the form vanishes, whatever its own test function is. It acts on each cell
+        by itself, with the data of the start. See :doc:`/conforming`.
+        """
+        return []
+
+    def shared_forms(self) -> list[Form]:
+        """Forms for the moments that neighbours share. By default there are none.
+
+        They are integrals over ``c.interior`` and ``c.boundary()``, and their test fields are
+        your own choice. On each single facet, the solution makes the bilinear forms equal to the
+        linear ones, and the test functions of the DG forms make them vanish. See
+        :doc:`/conforming`.
+        """
+        return []
+
     def lagged_fields(self) -> Mapping[str, Field]:
         """The fields that the forms read from the previous iterate, by coefficient name."""
         return {}
@@ -165,6 +186,9 @@ class Method(Extensible):
             forms=self.forms(),
             local_space=local_space,
             local_forms=self.local_forms(),
+            subspace_forms=self.local_subspaces(),
+            shared_forms=self.shared_forms(),
+            facet_moments=partial(facet_moments, mesh),
             coefficients=coefficients,
             lagged=self.lagged_fields(),
             scales=dict.fromkeys(space.fields, scale),

@@ -3,7 +3,15 @@
 from trefftzframe.variants.adaptive import AdaptiveTrefftz
 from trefftzframe.variants.brinkman import Brinkman
 from trefftzframe.variants.divergence_free import DivergenceFreeDG
+from trefftzframe.variants.pressure_robust import PressureRobustTrefftz
 from trefftzframe.variants.relaxed import RelaxedTrefftz
 from trefftzframe.variants.upwind import UpwindTrefftz
 
-__all__ = ["AdaptiveTrefftz", "Brinkman", "DivergenceFreeDG", "RelaxedTrefftz", "UpwindTrefftz"]
+__all__ = [
+    "AdaptiveTrefftz",
+    "Brinkman",
+    "DivergenceFreeDG",
+    "PressureRobustTrefftz",
+    "RelaxedTrefftz",
+    "UpwindTrefftz",
+]

@@ -1,10 +1,9 @@
 """Trefftz on the cells that resolve the flow, and fewer constraints on the others."""
 
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from trefftzframe.core import Array, Calculus, Expression, Field, Form, Integral, LocalState
 from trefftzframe.flow import EmbeddedTrefftz
@@ -76,13 +75,7 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
 
     def local_forms(self) -> list[Form]:
         forms = super().local_forms()
-        return forms + [
-            evolve(
-                f, integral=partial(_on_gradient, f), test=self.gradient_test, componentwise=False
-            )
-            for f in forms
-            if f.test == self.momentum_test
-        ]
+        return forms + self.on_gradients(forms, self.gradient_test)
 
     def indicator(self, state: LocalState) -> Array:
         """Measure how much the convection disturbs each cell's local Stokes operator.
@@ -119,9 +112,3 @@ class AdaptiveTrefftz(EmbeddedTrefftz):
         imposed[:, space.span(self.gradient_test)] = ~kept & ~released
         imposed[:, space.span(self.gradient_test).start] = False  # a constant has no gradient
         return imposed
-
-
-def _on_gradient(form: Form, c: Calculus, *functions: Expression) -> Integral:
-    """The form with its test function replaced by h times that function's gradient."""
-    *trial, test = functions
-    return form.integral(c, *trial, c.coefficient("diameter") * c.grad(test))

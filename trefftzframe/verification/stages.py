@@ -41,7 +41,7 @@ class Run:
         mapping = self._mapping
         mapping.adapt(self._previous)
         point = mapping.linearise(self._previous)
-        basis = mapping.partition.gather(point._solver.embedding.basis / mapping.scales[..., None])
+        basis = mapping.partition.gather(point._trefftz_basis.basis / mapping.scales[..., None])
         dimensions = mapping.partition.gather(mapping.dimensions)
         return {"the largest principal angle": Subspaces.spanned_by(basis, dimensions)}
 

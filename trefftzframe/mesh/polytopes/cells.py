@@ -1,6 +1,7 @@
 """The polytopes of a mesh as its user sees them, and the way from them to their simplices."""
 
 from functools import cached_property
+from itertools import combinations
 from math import prod
 from typing import Any
 
@@ -16,7 +17,7 @@ from trefftzframe.mesh.geometry import Geometry, barycentric
 from trefftzframe.mesh.inverse import batches, pull_back
 from trefftzframe.mesh.polytopes.basis import curved_rule, restrictions
 from trefftzframe.mesh.polytopes.frames import PolytopeGeometry
-from trefftzframe.mesh.topology import Topology, all_facets
+from trefftzframe.mesh.topology import Topology, all_facets, label_rows
 
 
 @frozen(eq=False, slots=False)
@@ -87,6 +88,18 @@ class Polytopes:
         """(simplices, d + 1) whether a facet of ``simplex_topology`` lies on a polytope's face."""
         order = np.argsort(self.plan.cells, axis=1)
         return np.take_along_axis(self.division.faces, order, axis=1) >= 0
+
+    @cached_property
+    def have_holes(self) -> bool:
+        """Whether some polytope is no disc or ball, as its Euler characteristic tells."""
+        corners, owners = self.simplex_topology.corners, self.division.owners
+        characteristics = np.zeros(self.division.count, dtype=int)
+        for size in range(1, corners.shape[1] + 1):
+            parts = corners[:, [*combinations(range(corners.shape[1]), size)]]
+            own = owners.repeat(parts.shape[1])
+            labels = label_rows(np.column_stack([own, parts.reshape(-1, size)]))
+            characteristics -= (-1) ** size * np.bincount(own[np.unique(labels, True)[1]])
+        return bool((characteristics != 1).any())
 
     @cached_property
     def geometry(self) -> PolytopeGeometry:
