@@ -6,6 +6,7 @@ boundary.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +20,8 @@ from trefftzframe.linalg.operators import times
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.runtime.partition import Partition
 
-#: Rows of length one count as dependent if their least singular value is below this.
-DEPENDENT = 1e-11
+#: Rows of length one count as dependent if their right inverse is larger than this.
+LARGEST_INVERSE = 1e11
 
 
 @frozen(eq=False, slots=False)
@@ -80,20 +81,15 @@ class FacetMoments:
         lengths = np.linalg.norm(rows * scales[:, None], axis=2) + ~used
         # The columns that only pad the outer basis are conditions too, so no unknown stays on them.
         matrices = np.hstack(
-            [rows @ outer.basis / lengths[..., None], np.eye(t) * ~outer.used[:, None]]
+            [rows @ outer.basis / lengths[..., None], np.tile(np.eye(t), (cells, 1, 1))]
         )
-        left, values, right = np.linalg.svd(matrices, full_matrices=False)
-        free = outer.dimensions - used.sum(axis=1)
-        bound = np.arange(t) < t - free[:, None]
+        imposed, free = np.hstack([used, ~outer.used]), outer.dimensions - used.sum(axis=1)
         with self.cells.together():
-            for cell in np.flatnonzero((free < 0) | (bound & (values < DEPENDENT)).any(axis=1))[:1]:
-                raise InputError(self._conflict(cell, outer.dimensions[cell]))
-        inverses = np.divide(1, values, out=np.zeros_like(values), where=bound)
-        inverse = right.mT @ (inverses[..., None] * left[:, : facets * r].mT) / lengths[:, None]
+            kernel, inverse = self._split(matrices, imposed, outer.dimensions)
+        inverse = inverse[..., : facets * r] / lengths[:, None]
         width = max(r, *self.cells.collect(free.max(initial=0)))
         basis = np.zeros((cells, t, facets + 1, width))
-        own = (right * ~bound[..., None])[:, ::-1].mT[..., :width]
-        basis[:, :, 0, : own.shape[2]] = own
+        basis[:, :, 0, : free.max(initial=0)] = kernel[..., : free.max(initial=0)]
         # The unknowns of a facet are scaled, so that their functions have an energy of about one.
         sizes = self.shared(lengths.reshape(cells, facets, r)) * self.used
         basis[:, :, 1:, :r] = inverse.reshape(cells, t, facets, r) * sizes[:, None]
@@ -102,6 +98,19 @@ class FacetMoments:
         basis = outer.basis @ basis.reshape(cells, t, (facets + 1) * width)
         embedding = Embedding(self.cells, basis, dimensions, None, self.grouping)
         return ConformingSpace(self, embedding, outer.basis @ inverse)
+
+    def _split(self, matrices: Array, imposed: Array, dimensions: Array) -> tuple[Array, Array]:
+        """The kernels and the least right inverses of the imposed rows."""
+        from trefftzframe.linalg.compiled.elimination import Elimination  # it loads Numba
+
+        with suppress(np.linalg.LinAlgError):
+            factors = Elimination.of(matrices, np.ones(matrices.shape[::2]), imposed)
+            if (np.abs(inverse := factors.least_inverse()) < LARGEST_INVERSE).all():
+                return factors.kernel, inverse
+        values = np.linalg.svd(matrices * imposed[..., None], compute_uv=False)
+        least = np.pad(values, [(0, 0), (1, matrices.shape[1])], constant_values=((0, 0), (1, 0)))
+        cell = int(least[np.arange(len(least)), imposed.sum(axis=1)].argmin())
+        raise InputError(self._conflict(cell, dimensions[cell]))
 
     def _conflict(self, cell: int, dimension: int) -> str:
         count, where = self.counts[cell].sum(), self.describe(self.cells.owned[cell])
