@@ -74,6 +74,12 @@ def test_a_mean_fixes_a_neumann_problem(make, k):
     assert abs(solution.scalars["mean"]) < 1e-9 * k
 
 
+def test_a_cell_without_neighbours_loses_no_digits():
+    constraint = tf.Constraint(mean, 0.5, adjusts={"f": 1})
+    problem = neumann(tf.box_mesh((1, 1, 1), simplices=False), constraint, offset=5)
+    assert tf.solve(problem, Neumann(3)).error("u", cubic) < 1e-13
+
+
 def test_floating_is_a_zero_mean():
     class Floating(Neumann):
         def equation(self, problem, partition):

@@ -15,6 +15,8 @@ from trefftzframe.runtime.partition import Partition
 
 #: The small system is singular if its condition number is larger.
 LARGEST_CONDITION = 1e12
+#: A pin's stiffness below this share of its cell's counts as none.
+ROUND_OFF = 1e-11
 
 
 @frozen(eq=False, slots=False)
@@ -38,7 +40,12 @@ class Pinned(Operator):
         weights = []
         for pin in pins:
             image = operator @ (pin * scales**2)
-            size = np.sqrt(partition.sum(np.square(image * scales).sum())) or 1
+            # On a cell without neighbours, A may be zero on the pin but for round-off.
+            whole = operator @ (pin.any(axis=1)[:, None] * scales)
+            own, cell = (
+                np.sqrt(partition.sum(np.square(a * scales).sum())) for a in (image, whole)
+            )
+            size = (own if own > ROUND_OFF * cell else cell) or 1
             # The sign is that of the diagonal, and negative for a pressure, whose diagonal is zero.
             positive = partition.sum((image * pin * scales**2).sum()) > 1e-8 * size
             weights.append(size if positive else -size)
