@@ -78,7 +78,7 @@ def test_each_argument_is_described(name):
 def test_examples_and_arguments_are_found():
     assert "trefftzframe.box_mesh" in EXAMPLES
     assert ARGUMENTS["trefftzframe.Picard"] == ["tolerance", "max_steps", "progress"]
-    assert ARGUMENTS["MeshFunction.of"] == ["mesh", "data", "degree", "vector"]
+    assert ARGUMENTS["MeshFunction.of"] == ["mesh", "data", "degree", "vector", "complex", "tensor"]
 
 
 def test_only_the_entries_of_args_and_attributes_count():

@@ -136,6 +136,21 @@ def test_complex_arithmetic(term, value):
         assert solution.fields["u"]((0.3, 0.1)) == pytest.approx(value)
 
 
+def test_the_added_transpose_is_conjugated():
+    u, w = (Field(name, 0, complex=True) for name in "uw")
+
+    class Coupled(tf.Method):
+        def ambient_fields(self):
+            return u, w
+
+        def forms(self):
+            coupling = Form(lambda c, w, v: c.cells.integral(1j * w * v), u, w, add_transpose=True)
+            return [coupling, *(Form(lambda c, v: c.cells.integral(v), own) for own in (u, w))]
+
+    solution = tf.solve(tf.Problem(tf.box_mesh((1, 1))), Coupled(0))
+    assert solution.error("u", 1j) + solution.error("w", -1j) < 1e-12
+
+
 def test_newton_differentiates_a_complex_nonlinearity():
     def kerr(c, u, v):
         return (1 + 1j * abs(c.coefficient("old")) ** 2) * u * v

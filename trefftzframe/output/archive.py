@@ -69,7 +69,7 @@ def write_archive(
 def _needs(fields: Mapping[str, MeshFunction], scalars: Mapping[str, complex]) -> list[str]:
     values = [function.values for function in fields.values()]
     used = {
-        COMPLEX: any(map(np.iscomplexobj, [*values, *scalars.values()])),
+        COMPLEX: any(map(np.iscomplexobj, values)) or np.iscomplexobj([*scalars.values()]),
         TENSORS: any(Kind.of(own).rank == 2 for own in values),
         SCALARS: bool(scalars),
     }

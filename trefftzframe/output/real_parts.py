@@ -10,7 +10,7 @@ from trefftzframe.runtime.errors import InputError
 
 def real_parts(named: Mapping[str, Any]) -> dict[str, Any]:
     """The same, with ``u_real`` and ``u_imag`` in place of a complex number or array ``u``."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in named.items():
         if isinstance(value, complex | np.generic | np.ndarray) and np.iscomplexobj(value):
             parts = {f"{name}_real": np.real(value), f"{name}_imag": np.imag(value)}
