@@ -39,7 +39,9 @@ def test_a_fluid_at_rest_stays_at_rest(make, degree):
     rest = [0] * problem.mesh.dimension
     solution = tf.solve(problem, PressureRobustTrefftz(degree))
     assert solution.velocity_error(rest) < 1e-8
-    assert solution.pressure_error(MeshFunction.of(problem.mesh, potential, degree - 1)) < 1e-8
+    # Each cell's pressure has the best gradient, which is a little off the best values.
+    best = MeshFunction.of(problem.mesh, potential, degree - 1).distance(potential)
+    assert solution.pressure_error(potential) < 3 * best
 
 
 def test_the_papers_method_does_not():
