@@ -26,12 +26,18 @@ class Division:
             or -1 if that facet lies inside. Only equality within a polytope counts.
         standard: (simplices,) whether that list alone describes the polytope: a polygon without
             holes, or a tetrahedron, pyramid, prism or hexahedron in VTK's order.
+        wholes: (simplices,) a label that the consecutive pieces of one simplex share, if that was
+            cut only to meet hanging nodes; or ``None`` if none was.
+        spans: (simplices, d + 1) with bit j set if a vertex is a mean in which vertex j of that
+            whole simplex takes part; or ``None`` likewise.
     """
 
     owners: Array
     places: Array
     faces: Array
     standard: Array
+    wholes: Array | None = None
+    spans: Array | None = None
 
     @classmethod
     def of_lone_simplices(cls, count: int, vertices: int) -> "Division":
@@ -52,7 +58,8 @@ class Division:
     def of_simplices(self, rows: Array) -> "Division":
         """That of some simplices, with the polytopes renumbered in their order."""
         owners = np.unique(self.owners[rows], return_inverse=True)[1]
-        return Division(owners, self.places[rows], self.faces[rows], self.standard[rows])
+        pieces = (None if own is None else own[rows] for own in (self.wholes, self.spans))
+        return Division(owners, self.places[rows], self.faces[rows], self.standard[rows], *pieces)
 
     def simplices_of(self, polytopes: Array) -> tuple[Array, Array]:
         """The simplices of some polytopes, and for each its polytope's position among those."""

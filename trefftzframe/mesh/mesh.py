@@ -17,7 +17,7 @@ from trefftzframe.mesh.formats.live_dolfinx import from_dolfinx
 from trefftzframe.mesh.formats.live_netgen import from_netgen
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.locate import Locator
-from trefftzframe.mesh.polytopes import refining
+from trefftzframe.mesh.polytopes import marking
 from trefftzframe.mesh.polytopes.cells import Polytopes
 from trefftzframe.mesh.polytopes.dividing import divided
 from trefftzframe.mesh.polytopes.shapes import counted
@@ -302,20 +302,42 @@ class Mesh:
             groups[Side(period, end, repr(key))] = topology.facet_vertices(facets)
         return Mesh._of(evolve(self._plan, groups=groups))
 
-    def refined(self) -> "Mesh":
-        """Return the uniform refinement, which halves the size of each cell.
+    def refined(self, marked: ArrayLike | None = None) -> "Mesh":
+        """Return the mesh with all cells, or the marked ones, split into cells of half the size.
 
         A triangle or a quadrilateral gives 4 of its kind, and a tetrahedron, a prism or a
         hexahedron 8. A pyramid gives 6 pyramids and 4 tetrahedra. Any other cell gives about 4 or 8
         compact polygons or polyhedra, or more where one would be too long. So does a badly twisted
-        solid, and a cell with hanging nodes that is curved or gets no vertex in the middle of each
-        side. The new cells follow the order of the old ones.
+        solid, and a cell that was given with hanging nodes, if it is curved or gets no vertex in
+        the middle of each side. The new cells follow the order of the old ones.
+
+        A cell beside a split one keeps its shape and gets hanging nodes. It is split too if one
+        of its edges would otherwise be halved twice.
 
         It fills the same domain, curved or not, and keeps all names, regions and periodic joins.
+
+        Args:
+            marked: A list of cell numbers, or a boolean for each cell. By default, all cells.
+
+        Raises:
+            InputError: The marks are not as above.
+
+        Example:
+            >>> import trefftzframe as tf
+            >>> tf.box_mesh((2, 1), simplices=False).refined([0])
+            <Mesh: 5 quadrilaterals; boundaries 'left', 'right', 'bottom', 'top'>
         """
-        if self._polytopes:
-            return Mesh._of(refining.refined(self._plan, self._simplices.geometry.curved))
-        return Mesh._of(subdivision.refined(self._plan))
+        if marked is None and not self._polytopes:
+            return Mesh._of(subdivision.refined(self._plan))
+        every = np.arange(len(self.cells))
+        return self._refined(every if marked is None else marked)[0]
+
+    def _refined(self, marked: ArrayLike) -> tuple["Mesh", Array]:
+        mask = marking.as_mask(marked, len(self.cells))
+        if not mask.any():
+            return self, np.arange(len(mask))
+        plan, parents = marking.refined(self._plan, self._simplices.geometry, mask)
+        return Mesh._of(plan), parents
 
     def agglomerated(self, labels: ArrayLike | int) -> "Mesh":
         """Return the mesh with its cells merged into larger polygons or polyhedra.

@@ -1,6 +1,7 @@
 """Splits cells into smaller ones that fill them exactly, also where they are curved."""
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -31,9 +32,36 @@ TURNS = np.array([(0, 1, 2, 3), (0, 1, 3, 2), (0, 2, 1, 3)])
 PATTERNS = {2: CHILDREN[2][None], 3: TURNS[:, CHILDREN[3]]}
 
 
+class Midpoints(NamedTuple):
+    """The vertices in the middle of some edges.
+
+    Attributes:
+        edges: (n, 2) the ends, ascending in each row.
+        vertices: (n,) the number of the vertex between them.
+    """
+
+    edges: Array
+    vertices: Array
+
+    def between(self, ends: Array) -> Array:
+        """The vertex between each pair (..., 2), or -1. Between a vertex and itself lies itself."""
+        pairs = np.sort(ends.reshape(-1, 2), axis=1)
+        found = np.append(self.vertices, -1)[find_rows(self.edges, pairs)]
+        return np.where(pairs[:, 0] == pairs[:, 1], pairs[:, 0], found).reshape(ends.shape[:-1])
+
+
+def all_edges(cells: Array) -> Array:
+    """(simplices, edges, 2) the entries at the ends of each edge, for one at each vertex."""
+    return cells[:, [*combinations(range(cells.shape[1]), 2)]]
+
+
 def refined(plan: MeshDescription) -> MeshDescription:
     """Each cell as 2^d, at the midpoints of its edges."""
-    return halved(plan, PATTERNS[plan.dimension], diagonals(plan).argmin(axis=1))
+    require_cell_count(len(plan.cells) * 2**plan.dimension)
+    edges = np.sort(all_edges(plan.cells), axis=2).reshape(-1, 2)
+    edges = edges[np.unique(label_rows(edges), return_index=True)[1]]
+    middles = Midpoints(edges, len(plan.points) + np.arange(len(edges)))
+    return halved(plan, PATTERNS[plan.dimension], diagonals(plan).argmin(axis=1), middles)
 
 
 def diagonals(plan: MeshDescription) -> Array:
@@ -44,16 +72,17 @@ def diagonals(plan: MeshDescription) -> Array:
     return np.linalg.norm(vectors, axis=2) * (1 + 1e-6 * np.arange(3))  # Bey's wins a tie
 
 
-def halved(plan: MeshDescription, patterns: Array, choice: Array) -> MeshDescription:
-    """Each simplex replaced by the children ``patterns[choice]``, in turn and with no division."""
-    d, count, vertices = plan.dimension, len(plan.cells), len(plan.points)
-    require_cell_count(count * 2**d)
-    edges = np.sort(plan.cells[:, [*combinations(range(d + 1), 2)]], axis=2).reshape(-1, 2)
-    edges = edges[np.unique(label_rows(edges), return_index=True)[1]]
+def halved(
+    plan: MeshDescription, patterns: Array, choice: Array, middles: Midpoints
+) -> MeshDescription:
+    """Each simplex replaced by the children ``patterns[choice]``, in turn and with no division.
+
+    ``middles`` has all edges. Those of its vertices that the mesh lacks are added.
+    """
+    d, count = plan.dimension, len(plan.cells)
     ends = [plan.cells[np.arange(count)[:, None, None, None], patterns[choice]]]
     ends += [facets[:, CHILDREN[d - 1]] for facets in plan.groups.values()]
-    pairs = np.sort(np.vstack([part.reshape(-1, 2) for part in ends]), axis=1)
-    numbers = np.where(pairs[:, 0] == pairs[:, 1], pairs[:, 0], vertices + find_rows(edges, pairs))
+    numbers = middles.between(np.vstack([part.reshape(-1, 2) for part in ends]))
     cells, *facets = np.split(numbers, np.cumsum([part.size // 2 for part in ends])[:-1])
     weights = np.eye(d + 1)[patterns].mean(axis=3)
     children = _children(plan, np.arange(count), weights, choice, cells.reshape(-1, d + 1))
@@ -95,6 +124,16 @@ def split_facet_pairs(plan: MeshDescription, cells: Array, tips: Array) -> MeshD
     return evolve(children, division=division).with_cells(np.argsort(rows, kind="stable"))
 
 
+def images(plan: MeshDescription, rows: Array, places: Array) -> Array:
+    """(rows, n, d) where some simplices have the points with the vertex weights (n, d + 1)."""
+    corners, degree = plan.points[plan.cells[rows]], plan.degree
+    if plan.nodes is None:
+        return places @ corners
+    grid = barycentric(lattice(plan.dimension, degree))
+    shapes = tabulate(degree, places[:, 1:]) @ np.linalg.inv(tabulate(degree, grid[:, 1:]))
+    return places @ corners + shapes @ (plan.nodes[rows] - grid @ corners)
+
+
 def _children(
     plan: MeshDescription, parents: Array, weights: Array, choice: Array, cells: Array
 ) -> MeshDescription:
@@ -107,13 +146,8 @@ def _children(
     grid = barycentric(lattice(d, degree))
     nodes: Array = np.zeros((len(parents), each, len(grid), d))
     for number, pattern in enumerate(weights):
-        rows, places = parents[choice == number], (grid @ pattern).reshape(-1, d + 1)
-        corners = plan.points[plan.cells[rows]]
-        images = places @ corners
-        if plan.nodes is not None:
-            shapes = tabulate(degree, places[:, 1:]) @ np.linalg.inv(tabulate(degree, grid[:, 1:]))
-            images += shapes @ (plan.nodes[rows] - grid @ corners)
-        nodes[choice == number] = images.reshape(-1, *nodes.shape[1:])
+        found = images(plan, parents[choice == number], (grid @ pattern).reshape(-1, d + 1))
+        nodes[choice == number] = found.reshape(-1, *nodes.shape[1:])
     nodes = nodes.reshape(-1, len(grid), d)
     points = np.zeros((max(cells.max() + 1, len(plan.points)), d))
     points[cells], points[: len(plan.points)] = nodes[:, grid.argmax(axis=0)], plan.points

@@ -14,21 +14,23 @@ from trefftzframe.mesh.polytopes.merging import on_surface, relisted
 from trefftzframe.mesh.topology import label_rows
 
 
-def recut(coarse: MeshDescription, fine: MeshDescription, parents: Array) -> MeshDescription:
-    """The refined mesh with those children. ``parents`` has the old cell of each new triangle."""
+def recut(
+    coarse: MeshDescription, fine: MeshDescription, parents: Array
+) -> tuple[MeshDescription, Array]:
+    """The refined mesh with those children, and its ``parents``: the old cell of each triangle."""
     old, new = coarse.division, fine.division
     assert old is not None
     assert new is not None
     chosen = np.unique(old.owners[old.standard & (old.places < 0).any(axis=1)])
     if coarse.dimension == 3 or coarse.nodes is not None or not len(chosen):
-        return fine
+        return fine, parents
     corners, centres, children = old.vertices(coarse.cells), list[Array](), []
     for cell, outline in zip(chosen, _outlines(fine, parents, chosen), strict=True):
         found = _children(fine.points, outline, corners[cell], len(fine.points) + len(centres))
         children += [(cell, *child) for child in found]
         centres.append(fine.points[corners[cell]].mean(axis=0))
     if not children:
-        return fine
+        return fine, parents
     cells, vertices, places = zip(*children, strict=True)
     numbers = np.arange(len(cells)).repeat([*map(len, vertices)])
     loops = Loops(numbers, np.concatenate(vertices), np.concatenate(places))
@@ -46,7 +48,8 @@ def recut(coarse: MeshDescription, fine: MeshDescription, parents: Array) -> Mes
     )
     simplices = np.vstack([fine.cells[kept], triangles])
     plan = evolve(fine.with_cells(rows), points=points, cells=simplices, division=division)
-    return plan.with_cells(np.argsort(division.owners, kind="stable"))
+    order = np.argsort(division.owners, kind="stable")
+    return plan.with_cells(order), parents[rows[order]]
 
 
 def _outlines(fine: MeshDescription, parents: Array, chosen: Array) -> list[Array]:

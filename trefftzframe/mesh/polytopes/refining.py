@@ -17,7 +17,7 @@ from trefftzframe.mesh.polytopes.clusters import clusters, components
 from trefftzframe.mesh.polytopes.merging import on_surface, relisted
 from trefftzframe.mesh.polytopes.recutting import recut
 from trefftzframe.mesh.polytopes.shapes import SHAPES, Shape
-from trefftzframe.mesh.subdivision import CHILDREN, PATTERNS, diagonals, halved
+from trefftzframe.mesh.subdivision import CHILDREN, PATTERNS, Midpoints, diagonals, halved
 from trefftzframe.mesh.topology import all_facets, label_rows
 
 # A hexahedron that is a cone from its centre keeps that as the tip. This pattern has only four
@@ -32,16 +32,26 @@ PYRAMID = (
 )
 
 
-def refined(plan: MeshDescription, curved: Array) -> MeshDescription:
-    """See :meth:`Mesh.refined`. ``curved`` tells for each simplex whether it is."""
+def refined(
+    plan: MeshDescription, curved: Array, middles: Midpoints
+) -> tuple[MeshDescription, Array]:
+    """Split all cells, as :meth:`Mesh.refined` describes. Some points may be left unused.
+
+    Args:
+        plan: The cells, whose simplices need not be conforming from one cell to the next.
+        curved: (cells,) whether each is.
+        middles: The vertices for all edges of the simplices.
+
+    Returns:
+        The new cells, and the old cell of each new simplex.
+    """
     assert plan.division is not None
     d, old, patterns = plan.dimension, plan.division, WITH_CONE[plan.dimension]
     choice, children, places, faces = _standard_children(plan, old)
-    fine, parents = halved(plan, patterns, choice), np.arange(len(choice)).repeat(2**d)
+    fine, parents = halved(plan, patterns, choice, middles), np.arange(len(choice)).repeat(2**d)
     other = children < 0
     if d == 2:
-        straight = np.bincount(old.owners, curved) == 0
-        chosen = (straight & (np.diff(old.starts) == 2))[old.owners[parents]] & ~other
+        chosen = (~curved & (np.diff(old.starts) == 2))[old.owners[parents]] & ~other
         rows = np.flatnonzero(chosen).reshape(-1, 8)
         fine = _centred(fine, rows, (places[rows] - children[rows, None]) % 4)
     if other.any():
@@ -59,8 +69,7 @@ def refined(plan: MeshDescription, curved: Array) -> MeshDescription:
     order = order[(choice[parents] < len(PATTERNS[d]))[order] | (order % 2**d < 4)]
     division = Division(labels[order], places[order], faces[order], ~other[order])
     fine = relisted(evolve(fine.with_cells(order), division=division), other[order])
-    fine = recut(plan, fine, old.owners[parents[order]])
-    return fine.with_vertices(np.union1d(np.arange(len(plan.points)), fine.cells))
+    return recut(plan, fine, old.owners[parents[order]])
 
 
 def _centred(fine: MeshDescription, rows: Array, steps: Array) -> MeshDescription:
