@@ -10,12 +10,14 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.description import Key, MeshDescription, Side
 from trefftzframe.mesh.division import Division
 from trefftzframe.mesh.mesh import Mesh
+from trefftzframe.mesh.polytopes.closure import are_pieces
 from trefftzframe.mesh.polytopes.merging import on_surface
 from trefftzframe.mesh.topology import find_rows
 from trefftzframe.runtime.errors import InputError
 
 POLYTOPES = "polytopes"
 _DIVISION = ("owners", "places", "faces", "standard")
+_PIECES = ("wholes", "spans")
 
 
 def packed(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -38,7 +40,8 @@ def packed(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays["nodes"] = plan.nodes
     if plan.division is not None:  # a later version might cut the same cells otherwise
         header["needs"] = [POLYTOPES]
-        arrays |= {f"simplex_{name}": getattr(plan.division, name) for name in _DIVISION}
+        names = _DIVISION if plan.division.wholes is None else _DIVISION + _PIECES
+        arrays |= {f"simplex_{name}": getattr(plan.division, name) for name in names}
     for stem, members in (("boundary", boundaries), ("group", groups), ("region", plan.regions)):
         arrays |= {f"{stem}_{i}": array for i, array in enumerate(members.values())}
     return header, arrays
@@ -87,7 +90,14 @@ def _with_division(plan: MeshDescription, arrays: Mapping[str, Array]) -> MeshDe
     listed = np.bincount(owners, (places >= 0).sum(axis=1))
     if listed.min() < table[1] or places.max() >= places.size:
         raise _damaged("a cell does not list its vertices")
-    return evolve(plan, division=Division(owners, places, faces, standard))
+    pieces = []
+    if any(f"simplex_{name}" in arrays for name in _PIECES):
+        wholes, spans = pieces = [arrays[f"simplex_{name}"] for name in _PIECES]
+        if [(own.shape, own.dtype.kind) for own in pieces] != [(rows, "i"), (table, "i")]:
+            raise _damaged("the arrays of the simplices have the wrong shapes or types")
+        if not are_pieces(plan.cells, owners, wholes, spans):
+            raise _damaged("the pieces at hanging nodes do not form whole simplices")
+    return evolve(plan, division=Division(owners, places, faces, standard, *pieces))
 
 
 def _key(stored: Any, stem: str) -> Key:

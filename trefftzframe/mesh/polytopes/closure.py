@@ -116,6 +116,23 @@ def opened(plan: MeshDescription) -> tuple[MeshDescription, Midpoints, Array]:
     return whole, hanging, all_edges(np.isin(spans, corners)).all(axis=2)
 
 
+def are_pieces(cells: Array, owners: Array, wholes: Array, spans: Array) -> bool:
+    """Whether arrays from a file can be those of a :class:`Division`."""
+    d, starts = cells.shape[1] - 1, np.diff(wholes, prepend=-1) != 0
+    if wholes.min() < 0 or spans.min() < 1 or spans.max() >= 2 ** (d + 1):
+        return False
+    numbers = np.cumsum(starts) - 1
+    vertices = np.full((starts.sum(), 2 ** (d + 1)), -1)
+    vertices[numbers[:, None], spans] = cells
+    shares = np.bincount(numbers, np.abs(np.linalg.det(weights(spans, d))))
+    return bool(
+        (owners == owners[starts][numbers]).all()
+        and (vertices[numbers[:, None], spans] == cells).all()
+        and (vertices[:, 1 << np.arange(d + 1)] >= 0).all()
+        and np.allclose(shares, 1)
+    )
+
+
 def memberships(plan: MeshDescription) -> dict[Any, Array]:
     """For each group, (simplices, d + 1) whether it has the facet opposite each vertex."""
     parts = [all_facets(plan.cells), *plan.groups.values()]
@@ -144,7 +161,7 @@ def _sides(spans: Array) -> Array:
 
 
 def _alike(spans: Array, chosen: Array) -> list[tuple[Array, Array]]:
-    """Those of the chosen pieces that lie alike in their simplices, with their vertices' weights."""
+    """The chosen pieces that lie alike in their simplices, with their vertices' weights."""
     rows = np.flatnonzero(chosen)
     labels = label_rows(spans[rows])
     groups = (rows[labels == label] for label in np.unique(labels))

@@ -78,7 +78,7 @@ def refined(
 
 
 def _edge_labels(plan: MeshDescription, edges: Array) -> tuple[Array, Array]:
-    """For edges (simplices, n, 2), a label, and one that an edge shares with its periodic images."""
+    """A label for each edge (simplices, n, 2), and one that its periodic images share."""
     sides = [
         np.stack([np.sort(all_edges(side), axis=2).reshape(-1, 2) for side in period], axis=1)
         for _, *period in periods.matched(plan)
