@@ -44,6 +44,48 @@ def test_a_fluid_at_rest_stays_at_rest(make, degree):
     assert solution.pressure_error(potential) < 3 * best
 
 
+@pytest.mark.filterwarnings("ignore:round-off leaves")
+def test_so_it_does_where_the_viscosity_varies():
+    problem = tf.Stokes(distorted(2, 2), lambda x, y: 1e-6 * np.exp(3 * x), tf.NoSlip(), gradient)
+    assert tf.solve(problem, PressureRobustTrefftz(4)).velocity_error((0, 0)) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:round-off leaves")
+def test_so_it_does_without_any_wall():
+    def force(x, y):
+        x, y = 2 * np.pi * x + 1, 2 * np.pi * y
+        return np.cos(x) * np.cos(y), -np.sin(x) * np.sin(y)
+
+    def no_drift(i):
+        mean = lambda c: c.cells.integral(c.coefficient("velocity")[i])  # noqa: E731
+        return tf.Constraint(mean, 0, adjusts={"force": (1 - i, i)})
+
+    mesh = tf.box_mesh((4, 4)).periodic("left", "right").periodic("bottom", "top")
+    problem = tf.Stokes(mesh, 1e-6, {}, force, constraints={"x": no_drift(0), "y": no_drift(1)})
+    assert tf.solve(problem, PressureRobustTrefftz(4)).velocity_error((0, 0)) < 1e-8
+
+
+def test_the_memory_is_that_of_factors_for_the_true_local_dimension(monkeypatch):
+    """This solve was measured to need 330 MB. The fields alone suggest 8 functions on a cell."""
+    monkeypatch.setattr("trefftzframe.solving.limits.memory_of", lambda _: 2.5e8)
+    problem = tf.Stokes(tf.box_mesh((32, 32)), 1, tf.NoSlip())
+    with pytest.raises(tf.InputError, match=r"needs about 0\.3\d* GB"):
+        tf.solve(problem, PressureRobustTrefftz(4, 50), "numpy")
+
+
+@pytest.mark.parametrize(("length", "viscosity", "aspect"), [(1e-6, 1e-6, 1), (1e6, 1e21, 1000)])
+def test_units_and_stretched_cells_do_no_harm(length, viscosity, aspect):
+    def flow(x, y):
+        return y / width * (1 - y / width), 0
+
+    width, mesh = length / aspect, distorted(2, 3)
+    mesh = tf.Mesh(mesh.points * [length, width], mesh.cells)
+    weight = lambda x, y: (0, viscosity / width**2 * np.exp(y / width))  # noqa: E731
+    problem = tf.Stokes(mesh, viscosity, tf.Velocity(flow), weight)
+    error = tf.solve(problem, PressureRobustTrefftz(4)).velocity_error(flow)
+    assert error < 1e-11 * (length * width) ** 0.5
+
+
 def test_the_papers_method_does_not():
     problem = tf.Stokes(distorted(2, 4), 1e-6, tf.NoSlip(), gradient)
     assert tf.solve(problem, tf.EmbeddedTrefftz(3, "auto")).velocity_error((0, 0)) > 1e-2

@@ -1,11 +1,13 @@
 """Trefftz with a continuous normal velocity, on which a gradient force has no effect."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from attrs import evolve, frozen
 
 from trefftzframe.core import (
     Calculus,
+    Coefficient,
     Equation,
     Expression,
     Field,
@@ -75,6 +77,31 @@ class PressureRobustTrefftz(EmbeddedTrefftz):
         facets = c.interior, c.boundary("dirichlet")
         return sum(f.integral(c.dot(f.jump(u), f.normal) * f.average(m)) for f in facets)
 
+    def local_momentum(self, c: Calculus, term: Expression, r: Expression) -> Integral:
+        """Test a term of the local momentum equation: h ν^(-1/2) (term, r), with the cell's mean ν.
+
+        A weight that varied within the cell would give r a divergence.
+
+        Args:
+            c: The calculus in which the form is written.
+            term: The term in strong form, of the same shape as ``r``.
+            r: The momentum equation's local test function, or one component of it.
+        """
+        weight = c.coefficient("diameter") / c.coefficient("mean_viscosity") ** 0.5
+        return c.cells.integral(weight * c.inner(term, r))
+
+    def coefficients(self, problem: Flow, partition: Partition) -> Mapping[str, Any]:
+        """The coefficients that the forms read: the flow's, and each cell's ``"mean_viscosity"``.
+
+        Args:
+            problem: The flow.
+            partition: Says which cells this process owns.
+        """
+        data = super().coefficients(problem, partition)
+        nu = data["viscosity"]
+        mean = Coefficient(nu.values[:, :1], 0) if isinstance(nu, Coefficient) else nu
+        return {**data, "mean_viscosity": mean}
+
     def shared_forms(self) -> list[Form]:
         moment = Field("normal", self.velocity.degree)
         return [Form(self.normal_jump, moment, self.velocity), Form(self.mass_load, moment)]
@@ -96,6 +123,13 @@ class PressureRobustTrefftz(EmbeddedTrefftz):
 
     def equation(self, problem: Flow, partition: Partition) -> Equation:
         equation, mesh = super().equation(problem, partition), problem.mesh
+        # The term that chooses among undetermined pressures would give the velocity a divergence.
+        # Here the mean divergence of each cell determines them.
+        own, p = self.forms(), self.pressure
+        forms = [
+            form for form in equation.forms if form in own or (form.test, form.trial) != (p, p)
+        ]
+        equation = evolve(equation, forms=forms)
         if mesh.topology.neighbours.shape[1] > mesh.dimension + 1:
             warn(
                 "a polytope has more normal moments than its polynomials can match, so none are "
