@@ -96,6 +96,14 @@ def test_shared_edge_means_agree_with_ngstrefftz():
     assert apart.fields["u"](points) != pytest.approx(values, abs=1e-7)
 
 
+@pytest.mark.ngsolve
+def test_they_are_shared_within_the_kernel_that_ngstrefftz_finds():
+    problem, backend = laplace(distorted(2, 2)), tf.load_backend("ngsolve", embedding="ngstrefftz")
+    ours, theirs = (tf.solve(problem, Harmonic(3), own) for own in ("numpy", backend))
+    assert theirs.unknowns == ours.unknowns
+    assert theirs.error("u", ours.fields["u"]) < 1e-10
+
+
 def curved(n):
     return bent(tf.box_mesh((n, n)), lambda p: p + 0.05 * np.sin(3 * p[..., ::-1]), 3)
 

@@ -6,6 +6,7 @@ cell are its conditions. They are far too many, since only their traces count, a
 decomposition keeps the independent ones.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -49,9 +50,13 @@ def facet_moments(mesh: Mesh, forms: WeakForm) -> FacetMoments:
             )
         reads[form.trial is None].update(selected(form, d, forms.coefficients))
     facets = _Facets.of(mesh, forms)
-    own, across = facets.assembled(forms.coefficients, bilinear=True)
-    independent = _independent(np.concatenate([own, across], axis=3), forms)
-    rows = facets.on_sides(independent @ own, -(independent @ across))
+    found = [_independent(b, forms) for b in facets.assembled(forms.coefficients, bilinear=True)]
+    most = max(part.shape[1] for part, _, _ in found)
+    independent, own, across = (
+        np.stack([np.pad(a, [(0, 0), (0, most - a.shape[1]), (0, 0)]) for a in parts], axis=1)
+        for parts in zip(*found, strict=True)
+    )
+    rows = facets.on_sides(own, -across)
     counts = independent.any(axis=3).sum(axis=2)
     if isinstance(forms.assembler, PolytopeAssembler):
         flat = rows.reshape(len(rows), (d + 1) * rows.shape[2], rows.shape[3])
@@ -107,9 +112,9 @@ class _Facets:
         numbers = np.where(counted & inner, numbers, -1)
         return cls(mesh, forms, simplices, numbers[own], first[own], moved, wanted >= 0)
 
-    def assembled(self, coefficients: Coefficients, bilinear: bool) -> list[Array]:
-        """A first side's blocks for its own functions and for the neighbour's; or its loads."""
-        d, found = self.mesh.dimension, []
+    def assembled(self, coefficients: Coefficients, bilinear: bool) -> Iterator[Array]:
+        """By local facet: a first side's loads, or its blocks for itself and the neighbour."""
+        d = self.mesh.dimension
         chosen = [form for form, _ in self.forms.active if bool(form.trial) == bilinear]
         read = {k: v for form in chosen for k, v in selected(form, d, coefficients).items()}
         assembler, known = on_simplices(self.forms.assembler, read)
@@ -120,13 +125,9 @@ class _Facets:
             known[CHOSEN] = Coefficient(np.tile(coordinate, (len(self.first), 1)), 1)
             own = evolve(self.forms, forms=forms, assembler=assembler, coefficients=dict(known))
             system = own.at(np.zeros((len(self.first), own.trial_space.size)))
-            parts = (
-                system.operator.dense(d + 2)[:, [0, facet + 1]]
-                if bilinear
-                else system.load[:, None]
-            )
-            found.append((parts.T * self.first[:, facet]).T)
-        return [*np.stack(found, axis=2).swapaxes(0, 1)]
+            parts = system.operator.dense(d + 2)[:, [0, facet + 1]] if bilinear else 1 * system.load
+            parts[~self.first[:, facet]] = 0
+            yield parts
 
     def on_sides(self, own: Array, across: Array) -> Array:
         """``own`` on a first side, and on a second one what its first side has in ``across``."""
@@ -151,20 +152,22 @@ class _OnOneFacet:
         return self.func(c, *functions[:-1], marker * functions[-1])
 
 
-def _independent(blocks: Array, forms: WeakForm) -> Array:
-    """(simplices, d + 1, r, rows) orthonormal combinations of the rows, and then zeros."""
-    found = np.zeros((*blocks.shape[:3], blocks.shape[2]))
+def _independent(blocks: Array, forms: WeakForm) -> tuple[Array, Array, Array]:
+    """(simplices, r, rows) orthonormal combinations of rows, then zeros; and each side's result."""
+    found = np.zeros((len(blocks), blocks.shape[2], blocks.shape[2]))
     for span in map(forms.test_space.span, forms.test_space.fields):
-        left, values, _ = np.linalg.svd(blocks[:, :, span], full_matrices=False)
-        kept = left.mT * (values > ZERO * values[..., :1])[..., None]
-        found[:, :, span.start : span.start + kept.shape[2], span] = kept
-    empty = ~found.any(axis=3)
-    most = max(forms.assembler.partition.collect((~empty).sum(axis=2).max(initial=1)))
-    return np.take_along_axis(found, np.argsort(empty, kind="stable")[..., :most, None], axis=2)
+        both = np.concatenate([blocks[:, 0, span], blocks[:, 1, span]], axis=2)
+        left, values, _ = np.linalg.svd(both, full_matrices=False)
+        kept = left.mT * (values > ZERO * values[:, :1])[..., None]
+        found[:, span.start : span.start + kept.shape[1], span] = kept
+    empty = ~found.any(axis=2)
+    most = max(forms.assembler.partition.collect((~empty).sum(axis=1).max(initial=1)))
+    found = np.take_along_axis(found, np.argsort(empty, kind="stable")[:, :most, None], axis=1)
+    return found, found @ blocks[:, 0], found @ blocks[:, 1]
 
 
 def _offsets(facets: _Facets, independent: Array, coefficients: Coefficients) -> Array:
-    (loads,) = facets.assembled(coefficients, bilinear=False)
+    loads = np.stack([*facets.assembled(coefficients, bilinear=False)], axis=1)
     values = np.einsum("sfri,sfi->sfr", independent, loads)
     left = np.abs(loads - np.einsum("sfri,sfr->sfi", independent, values)).max(
         axis=(1, 2), initial=0

@@ -30,7 +30,7 @@ from trefftzframe.runtime.progress import report
 from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.solving.advice import advised, warn_of_multipliers
-from trefftzframe.solving.limits import require_memory
+from trefftzframe.solving.limits import require_memory, require_memory_of_map
 from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
@@ -76,6 +76,7 @@ def discretise(
         )
         with _blaming_forms(problem, method, equation, assembler):
             mapping = method.map_class(equation, assembler, method.construction)
+            require_memory_of_map(problem.mesh, mapping, loaded)
             method._require_well_posed(problem, mapping)
         return mapping
 

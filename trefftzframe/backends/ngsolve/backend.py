@@ -22,8 +22,8 @@ class NGSolveBackend(Backend):
         linear_solver: As for :func:`~trefftzframe.load_backend`.
         embedding: What finds the Trefftz space: the core's pivoted ``"elimination"``, or the
             singular value decomposition of ``"ngstrefftz"``. The former is always used if a
-            method chooses its constraints cell by cell, or its local operator has integrals over
-            facets or derivatives beyond the second.
+            method chooses its constraints cell by cell or from a subspace, or its local operator
+            has integrals over facets or derivatives beyond the second.
 
     Raises:
         InputError: An option is unknown.

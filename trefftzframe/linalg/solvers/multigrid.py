@@ -49,6 +49,7 @@ class Multigrid:
     def factorise(self, matrix: CellMatrix, careful: bool) -> Callable[[Array], Array]:
         partition, cells = matrix.partition, len(matrix.blocks)
         if matrix.coarse is None:
+            log.info("the system has no coarse space for multigrid, so it is factorised")
             return self.direct.factorise(matrix, careful)
         cells, memory = partition.sum(cells), memory_of(Team(partition.communicator))
         unknowns = partition.sum(matrix.dimensions.sum()) / cells
