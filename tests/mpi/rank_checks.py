@@ -364,6 +364,7 @@ def other_equation(name, _):
     from solving import test_constraints as means
     from solving import test_kinds_of_fields as kinds
     from solving import test_regions as regions
+    from solving import test_shared_moments as shared
 
     meshes = polytopes.voronoi(3), tf.box_mesh((2, 2)).agglomerated(1)
     if name == "a complex field":
@@ -374,6 +375,9 @@ def other_equation(name, _):
     elif name == "an interface":
         method, data = regions.Contact(1), {"k": {"a": 2, "b": 0.1}}
         problems = [tf.Problem(regions.halves(2, merged, merged), data) for merged in (False, True)]
+    elif name == "shared moments":
+        method = shared.Harmonic(3)
+        problems = [shared.laplace(own) for own in (polytopes.shaken(3), box(1, 1).agglomerated(1))]
     else:
         method, edge = means.Neumann(3), tf.Constraint(means.mean, 0.5, adjusts={"f": 1})
         problems = [means.neumann(mesh, edge, offset=5) for mesh in meshes]
@@ -391,13 +395,24 @@ def other_equation(name, _):
     return found
 
 
-EQUATIONS = ["a complex field", "a tensor field", "an interface", "a constraint"]
+def conflict(_):
+    """One polygon has too many edges, and only one rank has it."""
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from solving import test_shared_moments as shared
+
+    mesh = tf.box_mesh((6, 1))
+    labels = np.where(mesh.geometry.corners[..., 0].max(axis=1) < 0.7, 0, np.arange(12) + 1)
+    return solve(shared.laplace(mesh.agglomerated(labels)), shared.Harmonic(3))
+
+
+EQUATIONS = ["a complex field", "a tensor field", "an interface", "a constraint", "shared moments"]
 CHECKS = {
     **{name: partial(other_equation, name) for name in EQUATIONS},
     **{name: lambda _, run=run: figures(run()) for name, run in SOLVES.items()},
     **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
     **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
     "penalties": penalties,
+    "conflict": conflict,
     "default backend": lambda _: tf.load_backend().name,
     "bad data": lambda _: solve(PROBLEMS["bad data"]()),
     "rank loss": lambda _: solve(closed(box(3, 3)), LosesRank(3)),

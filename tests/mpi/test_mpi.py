@@ -124,6 +124,7 @@ def test_each_rank_holds_only_its_share(results, ranks):
     [
         ("bad data", "InputError", "the force is not finite"),
         ("rank loss", "RankLoss", "lost rank"),
+        ("conflict", "InputError", "it has 10 of them, but only 7 functions"),
         ("user's error", "ZeroDivisionError", "mine"),
         ("awkward error", "", "Awkward: mine"),
         ("diverged", "SingularMatrix", "DIVERGED_MAX_IT"),

@@ -45,7 +45,7 @@ class Elimination(NamedTuple):
         if (rows > n).any():
             raise np.linalg.LinAlgError
         new = cls(
-            np.empty((count, n, n - rows.min(initial=m))),
+            np.empty((count, n, n - rows.min(initial=min(m, n)))),
             np.empty((count, m, m)),
             np.empty((count, n), dtype=np.intp),
             np.array(np.broadcast_to(imposed, (count, m)), dtype=bool, order="C"),
