@@ -136,11 +136,14 @@ def _replaced(
         np.concatenate([getattr(own.division, name) for own in (part, rest)])
         for name in ("places", "faces", "standard")
     )
+    nodes = None
+    if part.nodes is not None and rest.nodes is not None:
+        nodes = np.vstack([part.nodes, rest.nodes])
     both = evolve(
         part,
         cells=np.vstack([part.cells, rest.cells]),
         groups={key: np.vstack([own, rest.groups[key]]) for key, own in part.groups.items()},
-        nodes=None if part.nodes is None else np.vstack([part.nodes, plan.nodes[~chosen]]),
+        nodes=nodes,
         division=Division(owners, *columns),
     )
     first = np.unique(owners, return_index=True)[1]
