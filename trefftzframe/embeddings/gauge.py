@@ -57,15 +57,18 @@ class ZeroMean:
 
         Subtracting their outer products from Eᵀ A E makes it regular.
         """
-        seen = embedding.by_group(embedding.basis[:, self.constant] * self._first_cells[:, None])
+        seen = embedding.by_group(embedding.basis[:, self.constant] * self._pinned_cells[:, None])
         lengths = np.linalg.norm(seen, axis=2, keepdims=True)
         longest = np.arange(seen.shape[1])[:, None] == lengths.argmax(axis=1, keepdims=True)
         return embedding.grouping.summed(seen * longest / np.where(lengths, lengths, 1))
 
     @cached_property
-    def _first_cells(self) -> Array:
-        parts, first = np.unique(self.parts, return_index=True)
-        return np.isin(self.partition.owned, first[parts >= 0])
+    def _pinned_cells(self) -> Array:
+        """Each part's first large cell. Round-off acts as a source there, and spoils a tiny one."""
+        owned, small = self.partition.owned, np.zeros(len(self.parts))
+        small[owned] = self.moments[:, self.constant] * self._per_volume(np.ones(len(owned))) < 0.1
+        parts, first = np.unique(np.where(self.partition.sum(small), -1, self.parts), True)
+        return np.isin(owned, first[parts >= 0])
 
     def _per_volume(self, values: Array) -> Array:
         """On each cell, the sum of ``values`` over its part, relative to the part's size."""
