@@ -18,6 +18,7 @@ from trefftzframe.mesh.topology import Topology
 from trefftzframe.runtime.errors import InputError
 
 MISFIT = 1e-6  # of a cell's diameter; it lets single precision pass
+SMALLEST = 1e-11  # of a cell's distance from the origin
 
 
 def checked_cells(plan: MeshDescription) -> tuple[Topology, Geometry]:
@@ -49,6 +50,16 @@ def check_not_flat(geometry: Geometry, owners: Array) -> None:
         raise InputError(
             f"{_cell(geometry, owners, flat.argmax())} is flat (degenerate), with no area or "
             "volume: remove it, or mesh that region again"
+        )
+
+
+def check_divisible(geometry: Geometry, owners: Array, marked: Array) -> None:
+    """The halves of the marked simplices must stand out from the round-off in their positions."""
+    tiny = marked & (geometry.diameters < SMALLEST * np.abs(geometry.corners[:, 0]).max(axis=1))
+    if tiny.any():
+        raise InputError(
+            f"{_cell(geometry, owners, tiny.argmax())} is too small to be split, as its vertices "
+            "would differ by little more than round-off: refine less, or move the origin there"
         )
 
 

@@ -320,23 +320,27 @@ class Mesh:
             marked: A list of cell numbers, or a boolean for each cell. By default, all cells.
 
         Raises:
-            InputError: The marks are not as above.
+            InputError: The marks are not as above, or a cell is so small that round-off would
+                blur its halves.
 
         Example:
             >>> import trefftzframe as tf
             >>> tf.box_mesh((2, 1), simplices=False).refined([0])
             <Mesh: 5 quadrilaterals; boundaries 'left', 'right', 'bottom', 'top'>
         """
-        if marked is None and not self._polytopes:
-            return Mesh._of(subdivision.refined(self._plan))
         every = np.arange(len(self.cells))
+        if marked is None and not self._polytopes:
+            checks.check_divisible(self.geometry, every, every >= 0)
+            return Mesh._of(subdivision.refined(self._plan))
         return self._refined(every if marked is None else marked)[0]
 
     def _refined(self, marked: ArrayLike) -> tuple["Mesh", Array]:
         mask = marking.as_mask(marked, len(self.cells))
         if not mask.any():
             return self, np.arange(len(mask))
-        plan, parents = marking.refined(self._plan, self._simplices.geometry, mask)
+        geometry, owners = self._simplices.geometry, self._plan.owners
+        checks.check_divisible(geometry, owners, mask[owners])
+        plan, parents = marking.refined(self._plan, geometry, mask)
         return Mesh._of(plan), parents
 
     def agglomerated(self, labels: ArrayLike | int) -> "Mesh":

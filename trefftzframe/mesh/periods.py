@@ -159,6 +159,6 @@ def _mismatch(
     return InputError(
         f"{label} do not match: the facet at {show(place)} has no translated copy{moved}. Mesh "
         "both sides alike (in Gmsh, Periodic Curve or Periodic Surface; in Netgen, Identify)"
-        + f". If you have: {OPTIMISED}"
-        * (plan.nodes is not None)
+        + ", and join them before you refine marked cells" * (plan.division is not None)
+        + f". If you have: {OPTIMISED}" * (plan.nodes is not None)
     )
