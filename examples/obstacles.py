@@ -25,11 +25,11 @@ points = np.vstack([fluid[distance(fluid) > 0.05], *rims])
 triangles = Delaunay(points).simplices
 fine = tf.Mesh(points, triangles[distance(points[triangles].mean(axis=1)) > 0])
 fine = fine.named(inlet=lambda x, y: x < 1e-9, outlet=lambda x, y: x > 11 - 1e-9)
-coarse = fine.agglomerated(400)
+coarse = fine.agglomerated(600)
 
 boundary = {"inlet": tf.Pressure(1.0), "outlet": tf.Pressure(0.0), "unnamed": tf.NoSlip()}
 solution = tf.solve(tf.Stokes(coarse, 1, boundary), tf.EmbeddedTrefftz(5, "auto"))
-reference = tf.solve(tf.Stokes(fine, 1, boundary), tf.EmbeddedTrefftz(2, "auto"))
+reference = tf.solve(tf.Stokes(fine, 1, boundary), tf.EmbeddedTrefftz(3, "auto"))
 solution.plot("velocity", "obstacles.png")
 
 for own in (solution, reference):
