@@ -95,6 +95,8 @@ def departures(problem: Flow, method: StandardDG, mapping: EmbeddedMap) -> list[
         "cells' diameters.": problem.mesh._polytopes is not None,
         "The method has no local constraints, so local stability and the resolution condition "
         "mean nothing.": not imposed.any(),
+        "Neighbours share moments, which the paper's spaces do not. All constants are for the "
+        "functions that share them.": bool(mapping.equation.shared_forms),
         "The cells impose different constraints, which are kept as the method's own solve left "
         "them. |w|_{h,d} is made for the paper's constraints.": (imposed != imposed[0]).any(),
     }

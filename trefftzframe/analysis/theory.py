@@ -87,7 +87,8 @@ class Theory:
         if mapping.equation.constraints is not None:
             self._settle_constraints()
         self._operators = operators = Operators(mapping)
-        self._grams = grams = Grams(problem.mesh, operators, open_facets(problem))
+        potential = getattr(method, "gradient_test", None)
+        self._grams = grams = Grams(problem.mesh, operators, open_facets(problem), potential)
         self.norms = Norms(operators, grams, self.viscosity)
         self.resolution = Resolution(problem, method, operators, grams, weights)
 
@@ -158,7 +159,8 @@ class Theory:
         """
         free = ProductSpace(self.problem.mesh.dimension, ())
         equation = evolve(self.mapping.equation, local_space=free, local_forms=(), constraints=None)
-        equation = evolve(equation, tuning=None)  # a computed penalty stays the method's own
+        # A computed penalty stays the method's own, and so do its shared moments.
+        equation = evolve(equation, subspace_forms=(), tuning=None)
         members, failure = picard_iterates(EmbeddedMap(equation, self.mapping.assembler))
         if failure:
             raise failure

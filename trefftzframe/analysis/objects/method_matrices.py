@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trefftzframe.analysis.objects.shared_moments import SharedMoments
 from trefftzframe.analysis.objects.subspaces import Sparse, coupled
 from trefftzframe.core import EmbeddedMap
 from trefftzframe.forms.jacobians import defect_jacobians
@@ -20,6 +21,7 @@ class Operators:
         pinned: (cells, n) one constant pressure in each closed part of the mesh. Setting these
             to zero picks a representative of P^(k-1)/ℝ.
         velocities: The flat positions of the velocity's coefficients in a member of 𝕏.
+        shared: The moments that neighbours share.
     """
 
     def __init__(self, mapping: EmbeddedMap) -> None:
@@ -28,6 +30,7 @@ class Operators:
         self.u, self.p = map(mapping.space.span, mapping.space.fields)
         self.stencil, self.scales = mapping.partition.stencil, mapping.scales
         self.velocities = np.arange(self.scales.size).reshape(self.scales.shape)[:, self.u].ravel()
+        self.shared = SharedMoments.of(mapping)
         self.pinned = np.zeros(self.scales.shape, dtype=bool)
         if mapping.gauge is not None:
             parts, first = np.unique(mapping.gauge.parts[mapping.partition.owned], True)

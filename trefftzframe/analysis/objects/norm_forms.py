@@ -17,8 +17,10 @@ from trefftzframe.mesh.geometry import barycentric
 class Grams:
     """Gram matrices as blocks (cells, slots, n, n), or (cells, n, n) if they couple no cells."""
 
-    def __init__(self, mesh: Mesh, operators: Operators, open_facets: Array) -> None:
-        self._operators, self._mapping = operators, operators.mapping
+    def __init__(
+        self, mesh: Mesh, operators: Operators, open_facets: Array, potential: Field | None = None
+    ) -> None:
+        self._operators, self._mapping, self._potential = operators, operators.mapping, potential
         sizes = _facet_size_data(mesh, self._mapping.partition.owned)
         marker = Coefficient.constant(open_facets, mesh.dimension, on_boundary=True)
         self._data = {**self._mapping.equation.coefficients, **sizes, "open facets": marker}
@@ -60,12 +62,20 @@ class Grams:
 
     @cached_property
     def local(self) -> Array:
-        """L² on ℚ, with the identity on the rows that are not imposed."""
+        """L² on ℚ, with the identity on the rows that are not imposed.
+
+        Where ℚ is a subspace, a potential q stands for its test function h ∇q.
+        """
         space, imposed = self._mapping.equation.local_space, self._operators.imposed
         blocks = np.zeros((*imposed.shape, space.size))
         for field in space.fields:
             mass, span = self.mass(field.degree), space.span(field)
             blocks[:, span, span] = self.per_component(mass) if field.vector else mass
+        if subspace := self._mapping._discretisation.local_forms.subspace:
+            if (potential := self._potential) and potential in space.fields:
+                span = space.span(potential)
+                blocks[:, span, span] = self._assemble(_scaled_gradient, potential.degree)[:, 0]
+            blocks = subspace.basis.mT @ blocks @ subspace.basis
         return padded(blocks * imposed[:, None] * imposed[..., None])
 
     def _assemble(self, integral: Callable[..., Integral], degree: int) -> Array:

@@ -54,8 +54,7 @@ class OseenSystem:
     @cached_property
     def solution(self) -> Array:
         """The coefficients (cells, n) of the velocity and the pressure that solve the problem."""
-        x = self._inverse(self._ambient[1], self._local[1])
-        return self._operators.centred(x.reshape(len(self.wind), -1))
+        return self._operators.centred(self._solved[0].reshape(len(self.wind), -1))
 
     @property
     def velocity(self) -> Array:
@@ -99,7 +98,13 @@ class OseenSystem:
 
     @cached_property
     def _inverse(self) -> Inverse:
-        return Inverse(self._ambient[0], self._space.basis, self._space.right_inverse[..., :-1])
+        space, shared = self._space, self._operators.shared.matrix
+        return Inverse(self._ambient[0], space.basis, space.right_inverse[..., :-1], shared)
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array]:
+        """The flat solution, and the multipliers of the shared moments."""
+        return self._inverse.solve(self._ambient[1], self._local[1], self._operators.shared.values)
 
     @cached_property
     def _wind_response(self) -> Response:
@@ -114,7 +119,10 @@ class OseenSystem:
 
     def _response(self, name: str) -> Response:
         (matrix, load), x = self._ambient, self.solution
-        multipliers = self._inverse.right_inverse.T @ (load.ravel() - matrix @ x.ravel())
+        reactions = self._operators.shared.matrix.T @ self._solved[1]
+        multipliers = self._inverse.right_inverse.T @ (
+            load.ravel() - matrix @ x.ravel() - reactions
+        )
         jacobians = self._operators.derivative(name, self.wind, x, multipliers.reshape(len(x), -1))
         return Response(self._operators, self._inverse, *jacobians)
 
@@ -130,7 +138,8 @@ class OseenSystem:
             raise NotApplicable("a local form reads the wind of a neighbour")
         space = self._split(self.local_operator - local)
         matrix = self._ambient[0] - response.ambient @ velocity
+        shared = self._operators.shared.matrix
         inverse = Inverse(
-            matrix, space.basis, space.right_inverse[..., :-1], None, self._space.basis
+            matrix, space.basis, space.right_inverse[..., :-1], shared, self._space.basis
         )
         return evolve(response, inverse=inverse)

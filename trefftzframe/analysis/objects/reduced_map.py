@@ -29,7 +29,8 @@ class ReducedMap(ReducedSpaces, ReducedOseenMap):
     Attributes:
         test_space: (cells, m, r) an L²-orthonormal basis of the reduced test space, within ℚ.
         velocity_space: (cells, d n, t) a basis of each cell's divergence-free velocities.
-        constraints: The conditions b_h(u, q) = 0, as the rows of a SciPy sparse array.
+        constraints: The conditions b_h(u, q) = 0, and then any shared moments, as the rows of a
+            SciPy sparse array.
     """
 
     def __call__(self, x: Array) -> Array:
@@ -101,10 +102,11 @@ class ReducedMap(ReducedSpaces, ReducedOseenMap):
         remainder = load.ravel() - matrix @ x
         form = lifting.T @ matrix @ lifting
         inverse = Inverse(form, space.basis, space.right_inverse, self.constraints)
+        targets = np.concatenate([self._unseen.T @ remainder, self._operators.shared.values])
         velocity, multipliers = inverse.solve(
-            lifting.T @ remainder, times(self.test_space.mT, local_load), self._unseen.T @ remainder
+            lifting.T @ remainder, times(self.test_space.mT, local_load), targets
         )
-        x += lifting @ velocity + self._unseen @ multipliers
+        x += lifting @ velocity + self._unseen @ multipliers[: self._unseen.shape[1]]
         return self._operators.centred(x.reshape(load.shape))
 
     def _lifting(self, w: Array) -> Sparse:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from attrs import evolve, frozen
+from scipy.sparse import vstack
 
 from trefftzframe.analysis.objects.method_matrices import Operators
 from trefftzframe.analysis.objects.norm_forms import Grams
@@ -34,8 +35,12 @@ class ReducedSpaces:
         self.velocity_space = self._velocities()
         pins = np.eye(p.stop - p.start) * operators.pinned[:, None, p]
         self._unseen = embedding(self._as_member(scales[:, p, None] * kernel(gradients, pins)))
-        self.constraints = (self._unseen.T @ operators.stokes)[:, operators.velocities]
-        closed = self._velocities(*self._fluxes(scales[:, p, None] * kernel(gradients)))
+        if (shared := operators.shared).blocks[..., p].any():
+            raise NotApplicable(_NO_FORMULATION + "its shared moments involve the pressure")
+        constraints = vstack([self._unseen.T @ operators.stokes, shared.matrix], "csr")
+        self.constraints = constraints[:, operators.velocities]
+        fluxes = self._fluxes(scales[:, p, None] * kernel(gradients))
+        closed = self._velocities(*fluxes, shared.blocks[..., u])
         self._stokes_splitting = self._split(closed, grams.per_component(grams.h1[:, 0]))
 
     def start(self) -> Array:

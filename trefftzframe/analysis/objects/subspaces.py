@@ -81,9 +81,9 @@ class Inverse:
     Args:
         matrix: A.
         basis: T (cells, n, t).
-        right_inverse: R (cells, n, m), with B R = 0.
+        right_inverse: R (cells, n, m).
         constraints: B, which couples the cells.
-        tests: A basis that tests A x = b in place of T, where there is no B.
+        tests: A basis that tests A x = b in place of T.
 
     Raises:
         SingularMatrix: There is no inverse.
@@ -104,11 +104,12 @@ class Inverse:
         self._pairs = {"N": (self._basis, self._tests.T), "T": (self._tests, self._basis.T)}
         self._transposes = self.right_inverse.T, matrix.T
         system = self._tests.T @ matrix @ self._basis
-        self._weight = 1.0
+        self._weight, self._constraints = 1.0, None
         if constraints is not None and constraints.nnz:
-            rows = constraints @ self._basis
+            rows, columns = constraints @ self._basis, (constraints @ self._tests).T
+            self._constraints = constraints
             self._weight = abs(system).max() / abs(rows).max()  # pivoting must not depend on units
-            system = block_array([[system, self._weight * rows.T], [self._weight * rows, None]])
+            system = block_array([[system, self._weight * columns], [self._weight * rows, None]])
         self._size, self._factors = self._basis.shape[1], _checked_factors(system.tocsc())
 
     def __call__(self, load: Array, local_load: Array | None = None) -> Array:
@@ -120,12 +121,17 @@ class Inverse:
     ) -> tuple[Array, Array]:
         """x for b, g and c, and the multipliers of B."""
         x = np.zeros(load.size) if local_load is None else self.right_inverse @ local_load.ravel()
+        if self._constraints is not None:
+            targets = targets - self._constraints @ x
         tested, multipliers = self._tested(load.ravel() - self.matrix @ x, targets, "N")
         return x + tested, multipliers
 
     def transposed(self, functional: Array) -> tuple[Array, Array]:
         """The transpose of (b, g) -> x."""
-        adjoint, (right_inverse, matrix) = self._tested(functional, 0, "T")[0], self._transposes
+        adjoint, multipliers = self._tested(functional, 0, "T")
+        right_inverse, matrix = self._transposes
+        if self._constraints is not None:
+            functional = functional - self._constraints.T @ multipliers
         return adjoint, right_inverse @ (functional - matrix @ adjoint)
 
     def _tested(self, load: Array, targets: Array | float, trans: str) -> tuple[Array, Array]:
