@@ -13,6 +13,7 @@ from problems import FLOWS, accuracy
 
 import trefftzframe as tf
 from trefftzframe.runtime.progress import listener
+from trefftzframe.variants import PressureRobustTrefftz
 
 #: Runs are repeated until they have taken so many seconds, and the fastest warm one counts.
 PATIENCE, MOST_REPEATS = 5, 5
@@ -20,9 +21,9 @@ PATIENCE, MOST_REPEATS = 5, 5
 LONG = 15
 
 
-def ours(penalty="auto", backend=None, **options):
+def ours(penalty="auto", backend=None, kind=tf.EmbeddedTrefftz, **options):
     def prepare(case, degree, tolerance=1e-10):
-        method, driver = tf.EmbeddedTrefftz(degree, penalty), tf.Automatic(tolerance)
+        method, driver = kind(degree, penalty), tf.Automatic(tolerance)
         return lambda: tf.solve(case.problem, method, tf.load_backend(backend, **options), driver)
 
     return prepare
@@ -42,6 +43,8 @@ SOLVERS = {
     "trefftzframe": ours(),
     "trefftzframe, MUMPS": ours(linear_solver="mumps"),
     "trefftzframe, multigrid": ours(linear_solver="multigrid"),
+    "pressure-robust": ours(kind=PressureRobustTrefftz),
+    "standard DG": ours(kind=tf.StandardDG),
     "penalty 50": ours(50),
     "penalty 50, NGSolve": ours(50, "ngsolve"),
     "penalty 50, DOLFINx": ours(50, "dolfinx"),

@@ -23,10 +23,23 @@ def drag_on_the_cylinder(size):
     return evolve(case, references=case.references[:1])
 
 
+def stratified_fluid(level):
+    """At rest under gravity, with a density that falls from 2 to 1 in a layer around y = 1."""
+
+    def weight(x, y):
+        return 0, np.tanh(5 * (y - 1)) / 2 - 1.5
+
+    problem = tf.NavierStokes(cases.kovasznay(level).problem.mesh, 1e-4, tf.NoSlip(), weight)
+    return cases.Case(problem, tf.EmbeddedTrefftz(4, "auto"), velocity=lambda x, y: (0, 0))
+
+
 FLOWS = {
     "Kovasznay": cases.kovasznay,
     "ABC": abc_in_a_large_box,
     "ABC in the unit cube": cases.abc_flow,
+    "ABC, ν = 0.01": lambda boxes: cases.abc_flow(boxes, 1e-2),
+    "ABC, ν = 0.001": lambda boxes: cases.abc_flow(boxes, 1e-3),
+    "At rest, ν = 0.0001": stratified_fluid,
     "cylinder": drag_on_the_cylinder,
     "cavity": lambda boxes: cases.cavity(1000, boxes),
     "3D cylinder": lambda layers: cases.schaefer_turek_3d(cylinder_channel_mesh_3d(layers=layers)),

@@ -14,7 +14,7 @@ TOLERANCE, MOST_STEPS = 1e-10, 100
 
 @frozen(eq=False)
 class Flow:
-    """One of the four flows that the benchmarks solve.
+    """One of the five flows that the benchmarks solve.
 
     Attributes:
         velocity: The exact velocity, or else its values on the boundary.
@@ -41,8 +41,12 @@ class Flow:
             return cls(mesh, nu, inflow, walls="inlet|wall|cylinder")
         if case.velocity is None:
             return cls(mesh, nu, mesh.BoundaryCF({"top": CF((1, 0))}, CF((0, 0))), stages=(2.5,))
-        flow = cls(mesh, nu, *(_kovasznay(nu) if source.dimension == 2 else _abc(nu)))
         point = source.geometry.corners[0].mean(axis=0)
+        if case.pressure is None and np.allclose(
+            _weight()(mesh(*point)), case.problem.force(*point)
+        ):
+            return cls(mesh, nu, CF((0, 0)), force=_weight())
+        flow = cls(mesh, nu, *(_kovasznay(nu) if source.dimension == 2 else _abc(nu)))
         if not np.allclose(flow.velocity(mesh(*point)), case.velocity(*point)):
             raise ValueError("the peers do not know this flow")
         return flow
@@ -91,6 +95,10 @@ def _kovasznay(nu):
     decay = exp(rate * x)
     velocity = CF((1 - decay * cos(2 * pi * y), rate / (2 * pi) * decay * sin(2 * pi * y)))
     return velocity, -decay * decay / 2, None
+
+
+def _weight():
+    return CF((0, -1 - 1 / (1 + exp(10 * (y - 1)))))
 
 
 def _abc(nu):

@@ -45,7 +45,7 @@ def _solve(flow, k, solver):
     jacobian += (cells - (Grad(v) * u) * w).Compile() * dx
     jacobian += (facets + carried(u * n, w, what)).Compile() * around
     residual = ngs.BilinearForm(space, nonassemble=True)
-    residual += (cells - (0 if flow.force is None else flow.force * v)).Compile() * dx
+    residual += (cells - (0 if flow.force is None else _projected(flow, k) * v)).Compile() * dx
     residual += facets.Compile() * around
 
     free = ngs.BitArray(space.FreeDofs(coupling=True))
@@ -58,3 +58,10 @@ def _solve(flow, k, solver):
             part.Set(CF((1, 0)), definedon=mesh.Boundaries("cylinder"), bonus_intorder=8)
         force = drag(residual, solution, along_x)
     return Result(flow, velocity, pressure, k, steps, free.NumSet(), force)
+
+
+def _projected(flow, k):
+    """The force in [P^k]^d. With the forms' own coarse rule, a gradient would move the fluid."""
+    force = ngs.GridFunction(ngs.VectorL2(flow.mesh, order=k))
+    force.Set(flow.force, bonus_intorder=6)
+    return force
