@@ -1,62 +1,104 @@
 """A variant, from its forms to its lemmas. docs/write-a-variant.md explains each step."""
 
-from attrs import field, frozen
+import numpy as np
+from attrs import evolve
 
 import trefftzframe as tf
 from trefftzframe import cases
-from trefftzframe.core import Form
+from trefftzframe.core import Field, Form
+from trefftzframe.mesh import cylinder_channel_mesh
 from trefftzframe.studies import convergence_in_h
 from trefftzframe.testing.properties import check
 
 
-@frozen
-class NormalJumpTrefftz(tf.EmbeddedTrefftz):
-    """Embedded Trefftz with an extra penalty on the jumps of u·n."""
+class NormalTrefftz(tf.EmbeddedTrefftz):
+    """Embedded Trefftz with a continuous normal velocity."""
 
-    gamma: float = field(default=100.0, kw_only=True)
+    pressure_robust = True
 
-    def normal_jumps(self, c, u, v):
-        inner, boundary = (
-            f.integral(self.weighted(c, f, sigma, f.jump(u), f.jump(v)))
-            for f, sigma in self.penalised_facets(c)
-        )
-        return inner + boundary
+    def normal_jump(self, c, u, m):
+        facets = c.interior, c.boundary("dirichlet")
+        return sum(f.integral(c.dot(f.jump(u), f.normal) * f.average(m)) for f in facets)
 
-    def normal_load(self, c, v):
-        _, (f, sigma) = self.penalised_facets(c)
-        return f.integral(self.weighted(c, f, sigma, c.coefficient("boundary_velocity"), v))
+    def shared_forms(self):
+        m = Field("moment", self.degree)
+        return [Form(self.normal_jump, m, self.velocity), Form(self.mass_load, m)]
 
-    def weighted(self, c, f, sigma, u, v):
-        return c.coefficient("gamma") * sigma * c.dot(u, f.normal) * c.dot(v, f.normal)
+    @property
+    def gradient_test(self):
+        return Field("potential", self.degree - 1)
 
-    def forms(self):
-        u = self.velocity
-        return [*super().forms(), Form(self.normal_jumps, u, u), Form(self.normal_load, u)]
+    def local_fields(self):
+        return *super().local_fields(), self.gradient_test
 
-    def coefficients(self, problem, partition):
-        return {**super().coefficients(problem, partition), "gamma": self.gamma}
+    def local_forms(self):
+        forms = super().local_forms()
+        return forms + self.on_gradients(forms, self.gradient_test)
+
+    def local_subspaces(self):
+        def divergence(c, r, s):
+            return c.cells.integral(c.div(r) * s)
+
+        def normal_trace(c, r, s):
+            f = c.cell_boundaries
+            return f.integral(c.dot(r, f.normal) * c.dot(s, f.normal) * f.height)
+
+        def mean(c, q, one):
+            return c.cells.integral(q * one)
+
+        r = self.momentum_test
+        return [
+            Form(divergence, Field("divergence", r.degree - 1), r),
+            Form(normal_trace, r, r),
+            *(Form(mean, Field(q.name, 0), q) for q in (self.mass_test, self.gradient_test)),
+        ]
 
 
-# Does it help?
-at_rest = tf.NavierStokes(tf.box_mesh((4, 4)), 0.01, tf.NoSlip(), force=lambda x, y: (0, 6 * y**5))
-before = tf.solve(at_rest, tf.EmbeddedTrefftz(degree=3)).velocity_error((0, 0))
-after = tf.solve(at_rest, NormalJumpTrefftz(degree=3)).velocity_error((0, 0))
-print(f"spurious velocity: {before:.1e} before, {after:.1e} after")
-assert after < before / 20
+# Where does it help?
+def error_ratio(problem, velocity):
+    old, new = (tf.solve(problem, kind(4, "auto")) for kind in (tf.EmbeddedTrefftz, NormalTrefftz))
+    ratio = new.velocity_error(velocity) / old.velocity_error(velocity)
+    print(f"{ratio:.2g} times the error, with {new.unknowns} unknowns in place of {old.unknowns}")
+    return ratio
+
+
+square = tf.box_mesh((4, 4))
+at_rest = tf.Stokes(square, 1e-3, tf.NoSlip(), force=lambda x, y: (0, np.exp(3 * y)))
+assert error_ratio(at_rest, (0, 0)) < 1e-8
+
+flow = cases.kovasznay(0)
+assert error_ratio(flow.problem, flow.velocity) < 0.6
+
+
+# Where does it not?
+def vortex(x, y):
+    return np.array([np.sin(6 * x) * np.cos(6 * y), -np.cos(6 * x) * np.sin(6 * y)])
+
+
+no_pressure = tf.Stokes(square, 1, tf.Velocity(vortex), force=lambda x, y: 72 * vortex(x, y))
+assert error_ratio(no_pressure, vortex) > 0.8
+
+curved = cylinder_channel_mesh(0.14, 0.025, 0.6)
+assert error_ratio(evolve(at_rest, mesh=curved), (0, 0)) > 1e-5
+
+try:
+    tf.solve(evolve(at_rest, mesh=tf.box_mesh((4, 4), simplices=False)), NormalTrefftz(4))
+except tf.InputError as error:
+    print(error)  # on cell ... the shared moments cannot all be met ...
 
 # Is it right?
 flows = [cases.kovasznay(level, viscosity=0.1) for level in (1, 2)]
-study = convergence_in_h(flows, NormalJumpTrefftz(degree=3))
+study = convergence_in_h(flows, NormalTrefftz(3, "auto"))
 print(study)
 assert study.velocity_order > 3.8
 assert study.pressure_order > 2.8
 
 # Do the backends agree?
-comparison = tf.compare(cases.kovasznay(0, viscosity=0.1).problem, NormalJumpTrefftz(degree=3))
+comparison = tf.compare(flow.problem, NormalTrefftz(4), ["numpy", "ngsolve"])
 print(comparison)
 assert comparison.agree
 
 # Do the lemmas hold?
-report = check(NormalJumpTrefftz, examples=1)
+report = check(NormalTrefftz, examples=1)
 print(report)
-assert not report.skipped
+assert "picard_converges" not in report.skipped

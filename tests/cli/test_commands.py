@@ -53,6 +53,11 @@ def test_run_takes_method_driver_and_backend(report, backend):
     assert data["velocity_error"] < 2
 
 
+def test_run_takes_the_pressure_robust_method(report):
+    data = report("run kovasznay --level 0 --method pressure-robust --degree 2")
+    assert data["method"].startswith("PressureRobustTrefftz(degree=2")
+
+
 def test_run_takes_a_users_file_and_options_override_it(report):
     assert report("run mine.py --degree 2")["method"] == repr(tf.EmbeddedTrefftz(2, 20))
 

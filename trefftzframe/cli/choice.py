@@ -33,6 +33,7 @@ METHODS = {
     "relaxed": variants.RelaxedTrefftz,
     "divergence-free": variants.DivergenceFreeDG,
     "upwind": variants.UpwindTrefftz,
+    "pressure-robust": variants.PressureRobustTrefftz,
 }
 DRIVERS: dict[str, Callable[[], fixedpoint.Driver]] = {
     "automatic": fixedpoint.Automatic,
