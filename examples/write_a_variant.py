@@ -1,7 +1,6 @@
 """A variant, from its forms to its lemmas. docs/write-a-variant.md explains each step."""
 
 import numpy as np
-from attrs import evolve
 
 import trefftzframe as tf
 from trefftzframe import cases
@@ -79,10 +78,11 @@ no_pressure = tf.Stokes(square, 1, tf.Velocity(vortex), force=lambda x, y: 72 * 
 assert error_ratio(no_pressure, vortex) > 0.8
 
 curved = cylinder_channel_mesh(0.14, 0.025, 0.6)
-assert error_ratio(evolve(at_rest, mesh=curved), (0, 0)) > 1e-5
+layers = tf.Stokes(curved, 1e-3, tf.NoSlip(), force=lambda x, y: (0, np.sin(20 * y)))
+assert error_ratio(layers, (0, 0)) > 1e-6
 
 try:
-    tf.solve(evolve(at_rest, mesh=tf.box_mesh((4, 4), simplices=False)), NormalTrefftz(4))
+    tf.solve(tf.Stokes(tf.box_mesh((4, 4), simplices=False), 1, tf.NoSlip()), NormalTrefftz(4))
 except tf.InputError as error:
     print(error)  # on cell ... the shared moments cannot all be met ...
 
