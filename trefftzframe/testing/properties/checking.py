@@ -1,17 +1,18 @@
-"""Runs properties on generated samples, and reports how near each came to its bounds."""
+"""Runs properties on generated samples or on a problem, and reports how near each came to its bounds."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import hypothesis
-from attrs import frozen
 from hypothesis import Phase
 
-from trefftzframe.analysis import NotApplicable
 from trefftzframe.backends import Backend, load_backend
 from trefftzframe.flow import StandardDG
-from trefftzframe.runtime.errors import InputError, NotConverged, require_integer
+from trefftzframe.runtime.errors import InputError, require_integer
+from trefftzframe.runtime.threads import one_blas_thread
+from trefftzframe.solving import Method, Problem
+from trefftzframe.solving.solver import require_pair
 from trefftzframe.testing.properties import (
     consistency,
     convergence,
@@ -19,10 +20,14 @@ from trefftzframe.testing.properties import (
     oseen,
     projection,
 )
+from trefftzframe.testing.properties.equations import consistency as pointwise
+from trefftzframe.testing.properties.equations import refinement
+from trefftzframe.testing.properties.equations.level import Level
+from trefftzframe.testing.properties.findings import Findings, Report
 from trefftzframe.testing.properties.trial import Bound, Trial
 from trefftzframe.testing.strategies import Sample, samples
 
-Property: TypeAlias = Callable[[Trial], Iterator[Bound]]
+Property: TypeAlias = Callable[[Any], Iterator[Bound]]
 
 #: The properties by name, in the paper's order.
 PROPERTIES: Mapping[str, Property] = MappingProxyType(
@@ -51,46 +56,27 @@ PROPERTIES: Mapping[str, Property] = MappingProxyType(
     }
 )
 
-#: The constants come from Lanczos' method, so a sharp bound may be exceeded by this fraction.
-SLACK = 1e-4
-
-
-class Violation(AssertionError):
-    """Raised by :func:`check` when a property does not hold.
-
-    Hypothesis adds the generated sample as a note.
-    """
-
-
-@frozen
-class Report:
-    """How near :func:`check` came to each bound, and what it skipped. ``str`` gives a table.
-
-    Attributes:
-        examples: The number of samples.
-        nearest: For each property and each of its bounds, the largest value / limit.
-        skipped: For each property that did not apply to some samples, their number and why.
-        consistency: The keys of ``nearest`` that are only consistency checks.
-    """
-
-    examples: int
-    nearest: Mapping[tuple[str, str], float]
-    skipped: Mapping[str, tuple[int, str]]
-    consistency: frozenset[tuple[str, str]] = frozenset()
-
-    def __str__(self) -> str:
-        lines = [f"{self.examples} examples. The largest value / limit of each bound:"]
-        for (name, bound), ratio in self.nearest.items():
-            label = bound + " (consistency check)" * ((name, bound) in self.consistency)
-            lines.append(f"{name:33} {label:39}{ratio:8.2g}")
-        lines += [f"{name:33} skipped {n} times: {why}" for name, (n, why) in self.skipped.items()]
-        return "\n".join(lines)
+#: Those that any method has on a given problem.
+OF_A_PROBLEM: Mapping[str, Property] = MappingProxyType(
+    {
+        statement.__name__: statement
+        for statement in (
+            pointwise.local_equations_match_the_forms,
+            pointwise.fluxes_are_consistent,
+            pointwise.fluxes_are_adjoint_consistent,
+            refinement.local_operator_has_full_rank,
+            refinement.smooth_solutions_converge,
+            refinement.trefftz_solution_follows_dg,
+        )
+    }
+)
 
 
 def check(
-    method: StandardDG | Callable[[int], StandardDG],
+    method: Method | Callable[[int], StandardDG],
     backend: str | Backend | None = None,
     *,
+    problem: Problem | None = None,
     properties: Iterable[str | Property] | None = None,
     dimension: int = 2,
     examples: int | Sample = 10,
@@ -98,16 +84,26 @@ def check(
     shrink: bool = False,
     simplices: bool = True,
 ) -> Report:
-    """Test the paper's lemmas and theorems on a method, with generated meshes and data.
+    """Test a method of any equation on a problem, or the paper's lemmas on a method for flows.
 
-    With more than ten examples, Hypothesis steers up to half of them towards the bounds.
+    With a problem, it tests that the local equations, the fluxes and the loads state one equation,
+    that the local operator has full rank, and that the method converges as its ambient DG method
+    does. That needs no exact solution, and refines the mesh once or twice; see :doc:`/verify`.
+
+    Without one, it tests the paper's lemmas and theorems with generated meshes and data. With more
+    than ten examples, Hypothesis steers up to half of them towards the bounds.
 
     Args:
-        method: A method; or a class or a function that makes one from a degree, which then varies.
+        method: A method. Without a problem it may be a class or a function that makes one from a
+            degree, which then varies.
         backend: A name such as ``"ngsolve"``, or the result of :func:`~trefftzframe.load_backend`;
             ``"numpy"`` by default.
+        problem: A problem for the method, on a coarse mesh. ``dimension``, ``examples``,
+            ``shrink`` and ``simplices`` then do not apply.
         properties: Names from :data:`PROPERTIES`, or functions of your own that take a
             :class:`Trial` and yield each :class:`Bound`; all of :data:`PROPERTIES` by default.
+            With a problem, the names are those in its report, and a function gets an object with
+            the ``problem``, the ``method``, the ``backend``, and the same once ``refined``.
         dimension: The space dimension, 2 or 3.
         examples: The number of samples; or one sample, such as a failure has printed.
         seed: Chooses the samples.
@@ -118,7 +114,8 @@ def check(
         How near each bound came to failing, and which properties did not apply.
 
     Raises:
-        Violation: A bound is exceeded, or a problem that should have a solution has none.
+        Violation: A bound is exceeded, or a problem that should have a solution has none. It
+            lists every violated property.
         InputError: An argument is malformed.
 
     Example:
@@ -127,38 +124,42 @@ def check(
         >>> report = check(EmbeddedTrefftz(3), properties=["oseen_form_is_coercive"], examples=2)
         >>> max(report.nearest.values()) < 1
         True
+        >>> import trefftzframe as tf
+        >>> flow = tf.Stokes(tf.box_mesh((2, 2)), 1, tf.NoSlip(), force=lambda x, y: (y**3, 0))
+        >>> check(EmbeddedTrefftz(2), problem=flow).skipped
+        {}
     """
     require_integer("dimension", dimension, 2, 3)
     if not isinstance(examples, Sample):
         require_integer("examples", examples, 1)
     require_integer("seed", seed, 0)
-    if not (isinstance(method, StandardDG) or callable(method)):
+    findings = Findings()
+    if problem is not None:
+        if (dimension, examples, shrink, simplices) != (2, 10, False, True):
+            raise InputError(
+                "dimension, examples, shrink and simplices choose generated samples: with a "
+                "problem, leave them out"
+            )
+        require_pair(problem, method)
+        chosen, level = (
+            _chosen(properties, OF_A_PROBLEM),
+            Level(problem, method, load_backend(backend), seed),
+        )  # type: ignore[arg-type]
+        with one_blas_thread():
+            findings.test(chosen, level)
+        return findings.report()
+    chosen, loaded = _chosen(properties, PROPERTIES), load_backend(backend)
+    if not (isinstance(method, Method) or callable(method)):
         raise InputError(
             f"method must be such as EmbeddedTrefftz or an object of it, not {method!r}"
         )
-    chosen, loaded = _chosen(properties), load_backend(backend)
-    nearest: dict[tuple[str, str], float] = {}
-    skipped: dict[str, tuple[int, str]] = {}
-    consistent: set[tuple[str, str]] = set()
-    seen: list[Sample] = []
 
     def run(sample: Sample) -> float:
-        seen.append(sample)
-        trial, score = Trial(sample, method if callable(method) else lambda _: method, loaded), 0.0
-        for name, statement in chosen.items():
-            try:
-                for bound in statement(trial):
-                    _require(name, bound)
-                    nearest[name, bound.name] = max(nearest.get((name, bound.name), 0), bound.ratio)
-                    if bound.consistency:
-                        consistent.add((name, bound.name))
-                    else:  # the square favours the bounds that are nearest
-                        score += max(bound.ratio, 0) ** 2
-            except NotApplicable as reason:
-                skipped[name] = skipped.get(name, (0,))[0] + 1, str(reason)
-            except NotConverged as error:
-                raise Violation(f"{name}: {error}") from error
-        return score
+        own = _for_the_lemmas(method(sample.degree) if callable(method) else method)
+        score = findings.test(chosen, Trial(sample, lambda _: own, loaded), sample)
+        if shrink and score is None:
+            findings.report()  # Hypothesis simplifies only a sample that raises
+        return score or 0.0
 
     def steered(sample: Sample) -> None:
         hypothesis.target(float(run(sample)), label="nearness to the bounds")
@@ -166,7 +167,7 @@ def check(
     if isinstance(examples, Sample):
         run(examples)
     else:
-        degree = method.degree if isinstance(method, StandardDG) else None
+        degree = _for_the_lemmas(method).degree if isinstance(method, Method) else None
         drawn = samples(dimension, degree, simplices=simplices)
         settings = hypothesis.settings(
             max_examples=examples,
@@ -177,20 +178,26 @@ def check(
             suppress_health_check=list(hypothesis.HealthCheck),
         )
         hypothesis.seed(seed)(settings(hypothesis.given(drawn)(steered)))()
-    return Report(len(seen), nearest, skipped, frozenset(consistent))
+    return findings.report()
 
 
-def _chosen(properties: Iterable[str | Property] | None) -> Mapping[str, Property]:
+def _for_the_lemmas(method: object) -> StandardDG:
+    if not isinstance(method, StandardDG) or len(method.ambient_fields()) > 2:
+        raise InputError(
+            f"the paper's lemmas are for flows with no further field, which {method!r} does not "
+            "solve: give a problem, as in check(method, problem=problem)"
+        )
+    return method
+
+
+def _chosen(
+    properties: Iterable[str | Property] | None, known: Mapping[str, Property]
+) -> Mapping[str, Property]:
     if properties is None:
-        return PROPERTIES
+        return known
     listed = [properties] if isinstance(properties, str) or callable(properties) else [*properties]
-    unknown = [p for p in listed if not callable(p) and p not in PROPERTIES]
+    unknown = [p for p in listed if not callable(p) and p not in known]
     if unknown or not listed:
-        raise InputError(f"there is no property {unknown}: choose from {', '.join(PROPERTIES)}")
-    statements = [p if callable(p) else PROPERTIES[p] for p in listed]
+        raise InputError(f"there is no property {unknown}: choose from {', '.join(known)}")
+    statements = [p if callable(p) else known[p] for p in listed]
     return {getattr(s, "__name__", repr(s)): s for s in statements}
-
-
-def _require(name: str, bound: Bound) -> None:
-    if not bound.ratio <= 1 + SLACK:
-        raise Violation(f"{name}, {bound.name}: {bound.value:.6g} exceeds {bound.limit:.6g}")

@@ -1,0 +1,1 @@
+"""Properties of a method on a given problem. They hold for any equation, and need no solution."""
