@@ -45,8 +45,9 @@ def smooth_solutions_converge(level: Level) -> Iterator[Bound]:
     errors = cache(_projection_errors)
     for field in _leading(level.discretisation.dg_form.trial_space):
         for coarse in (level, level.refined):  # the first mesh may be too coarse for the order
-            fall = errors(coarse.refined)[field] / errors(coarse)[field]
-            if fall <= (limit := GROWTH / 2 ** (field.degree + 1)):
+            fall, best = errors(coarse.refined)[field] / errors(coarse)[field]
+            # A polytope's children may be larger than half of it.
+            if fall <= (limit := GROWTH * max(best, 0.5 ** (field.degree + 1))):
                 break
         yield Bound(f"fall of the error of {field.name!r}", fall, limit)
 
@@ -144,8 +145,8 @@ def _norm(function: MeshFunction) -> float:
     return function.distance(evolve(function, values=0 * function.values))
 
 
-def _projection_errors(level: Level) -> dict[Field, float]:
-    """The L² errors for polynomials of degree k + 1, with the operators at w = 0.
+def _projection_errors(level: Level) -> dict[Field, Array]:
+    """The method's L² error at w = 0 and the best one, for polynomials of degree k + 1.
 
     The method reproduces their part of degree k. So only the rest is projected, which saves digits.
     """
@@ -158,7 +159,7 @@ def _projection_errors(level: Level) -> dict[Field, float]:
     shared = point._discretisation
     loads = [_applied(own, rests, point.w) for own in (shared.dg_form, shared.local_forms)]
     found = _functions(level, point.solve(*loads)[:, : space.size])
-    return {field: rest.distance(found[field]) for field, rest in rests.items()}
+    return {f: np.array([rest.distance(found[f]), _norm(rest)]) for f, rest in rests.items()}
 
 
 def _rest(level: Level, field: Field, directions: Array) -> MeshFunction:
