@@ -11,6 +11,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 LOCAL = "local_equations_match_the_forms"
 FLUX, ADJOINT = "fluxes_are_consistent", "fluxes_are_adjoint_consistent"
+PENALTY = "penalty_scales_with_the_mesh"
 RANK, ORDER = "local_operator_has_full_rank", "smooth_solutions_converge"
 DISTANCE = "trefftz_solution_follows_dg"
 
@@ -108,6 +109,13 @@ SLIPS = {
     "sign of the symmetric term": Slip(
         "convection_diffusion", "- dv * f.jump(u)", "+ dv * f.jump(u)", (ADJOINT, "interior")
     ),
+    "a penalty without h": Slip(
+        "convection_diffusion", "f.average(1 / f.height)", "1", (PENALTY, "jump of 'u'")
+    ),
+    "a penalty with too low a power": Slip(
+        "plate", "sigma**3", "sigma**2", (PENALTY, "jump of 'deflection'")
+    ),
+    "no penalty on kinks": Slip("plate", "4 * sigma * kinks + ", "", (PENALTY, "jump of ∇")),
     "a penalty that grows too fast": Slip(
         "convection_diffusion", "1 / f.height", "1e3 / f.height**4", (ORDER, "fall")
     ),

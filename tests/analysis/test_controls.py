@@ -64,6 +64,10 @@ class ReactionWithoutWeight(Reaction):
         return tf.EmbeddedTrefftz.local_diffusion(self, c, u, r) + c.cells.integral(0.1 * u * r)
 
 
+class FalselyRobust(tf.EmbeddedTrefftz):
+    pressure_robust = True
+
+
 class NoConvectionLoad(tf.StandardDG):
     def convection_load(self, c, v):
         return 0 * super().convection_load(c, v)
@@ -113,6 +117,7 @@ WRONG_METHODS = [
     ("small_data_give_a_contraction", SpuriousLoad(3), "L"),
     ("local_defect_is_bounded", LocalStokes(3), "defect"),
     ("defect_falls_at_the_dg_rate", LocalStokes(3), "defect"),
+    ("gradient_force_leaves_the_velocity", FalselyRobust(3), "change of the velocity"),
     # On any one mesh, these methods have a constant.
     ("energy_is_bounded", LoadLikeInverseSquare(3), "refined: load"),
     ("energy_is_bounded", LoadLikeInverse(3), "refined: load"),

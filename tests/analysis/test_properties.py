@@ -50,6 +50,7 @@ NEED_CONSTRAINTS = {
     "local_defect_is_bounded",
     "defect_falls_at_the_dg_rate",
 }
+ONLY_IF_CLAIMED = "gradient_force_leaves_the_velocity"
 SKIPPED = {
     variants.UpwindTrefftz: set(),
     variants.AdaptiveTrefftz: set(),
@@ -62,7 +63,7 @@ SKIPPED = {
 def assert_complete(report):
     print(report)
     assert not report.skipped
-    assert {name for name, _ in report.nearest} == set(PROPERTIES)
+    assert {name for name, _ in report.nearest} == set(PROPERTIES) - {ONLY_IF_CLAIMED}
 
 
 def assert_complete_and_sharp(report):
@@ -170,6 +171,44 @@ def test_the_adaptive_method_skips_nothing_as_long_as_it_relaxes_no_cell():
         keep_up_to = np.inf
 
     assert not check(Unrelaxed, examples=30, seed=3).skipped
+
+
+def test_a_reaction_is_another_equation_and_no_violation():
+    others = {"contraction_scales_with_the_data", *NEED_CONSTRAINTS}
+    for reaction, skipped in ((3, others - {"transfer_bounds_the_distance"}), (0, set())):
+        method = variants.Brinkman(3, reaction=reaction)
+        assert set(check(method, properties=others, examples=fixed_sample(2)).skipped) == skipped
+
+
+def test_every_violation_on_any_sample_is_reported():
+    seen = []
+
+    def first(trial):
+        seen.append(trial.sample)
+        yield Bound("a", 3 * (len(seen) == 1), 1)
+        yield Bound("b", 4 * (len(seen) == 1), 1)
+
+    def holds(_):
+        yield Bound("c", 0, 1)
+
+    def last(_):
+        yield Bound("d", 5 * (len(seen) == 2), 1)
+
+    def breaks(_):
+        raise np.linalg.LinAlgError("singular")
+
+    with pytest.raises(Violation) as caught:
+        check(tf.StandardDG(2), properties=[first, holds, last, breaks], examples=2)
+    assert caught.value.properties == ("first", "breaks", "last")
+    assert str(caught.value).splitlines() == [
+        "first, a: 3 exceeds 1",
+        "first, b: 4 exceeds 1",
+        "breaks: it cannot be evaluated: singular",
+        "last, d: 5 exceeds 1",
+    ]
+    assert all(repr(sample) in "".join(caught.value.__notes__) for sample in seen)
+    with pytest.raises(np.linalg.LinAlgError):
+        check(tf.StandardDG(2), properties=[holds, breaks], examples=1)
 
 
 def test_a_cancellation_on_one_mesh_is_no_wrong_rate(monkeypatch):

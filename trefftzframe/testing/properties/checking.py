@@ -1,4 +1,4 @@
-"""Runs properties on generated samples or on a problem, and reports how near each came to its bounds."""
+"""Runs properties on generated samples, or on a given problem."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
@@ -18,10 +18,11 @@ from trefftzframe.testing.properties import (
     convergence,
     fixed_points,
     oseen,
+    pressure_robustness,
     projection,
 )
 from trefftzframe.testing.properties.equations import consistency as pointwise
-from trefftzframe.testing.properties.equations import refinement
+from trefftzframe.testing.properties.equations import penalty, refinement
 from trefftzframe.testing.properties.equations.level import Level
 from trefftzframe.testing.properties.findings import Findings, Report
 from trefftzframe.testing.properties.trial import Bound, Trial
@@ -52,6 +53,7 @@ PROPERTIES: Mapping[str, Property] = MappingProxyType(
             convergence.transfer_bounds_the_distance,
             convergence.local_defect_is_bounded,
             convergence.defect_falls_at_the_dg_rate,
+            pressure_robustness.gradient_force_leaves_the_velocity,
         )
     }
 )
@@ -64,6 +66,7 @@ OF_A_PROBLEM: Mapping[str, Property] = MappingProxyType(
             pointwise.local_equations_match_the_forms,
             pointwise.fluxes_are_consistent,
             pointwise.fluxes_are_adjoint_consistent,
+            penalty.penalty_scales_with_the_mesh,
             refinement.local_operator_has_full_rank,
             refinement.smooth_solutions_converge,
             refinement.trefftz_solution_follows_dg,

@@ -13,7 +13,12 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.mesh.description import MeshDescription
 from trefftzframe.testing.properties.fixed_points import iterates
-from trefftzframe.testing.properties.trial import Bound, Trial, require_vector_tests
+from trefftzframe.testing.properties.trial import (
+    Bound,
+    Trial,
+    require_no_reaction,
+    require_vector_tests,
+)
 from trefftzframe.testing.strategies import Waves
 
 
@@ -35,7 +40,7 @@ def local_defect_is_bounded(trial: Trial) -> Iterator[Bound]:
 
     That implies the lemma, which adds a best approximation and bounds ‖e‖_{L⁴} by ‖e‖_{1,h}.
     """
-    _constrained(trial.theory)
+    require_no_reaction(_constrained(trial.theory))
     mesh, root = _shrunk(trial.sample.mesh, 0.4), trial.sample.viscosity**0.5
     flow, d = ExactFlow(Waves(trial.sample.force.seed), trial.sample.viscosity), mesh.dimension
     theory = Theory(flow.problem(mesh), trial.method, trial.backend)
@@ -79,7 +84,7 @@ def defect_falls_at_the_dg_rate(trial: Trial) -> Iterator[Bound]:
     The mesh shrinks within one exact solution, so that few cells show the asymptotic rate. Two
     Taylor terms may cancel on one size, and spoil the rate from there. Then it shrinks further.
     """
-    _constrained(trial.theory)
+    require_no_reaction(_constrained(trial.theory))
     sample, gain = trial.sample, 2 ** (0.5 - trial.method.degree)
     flow = ExactFlow(Waves(sample.force.seed), sample.viscosity)
 

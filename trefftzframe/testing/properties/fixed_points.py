@@ -11,7 +11,7 @@ from trefftzframe.analysis.certificate import smallness
 from trefftzframe.analysis.objects.picard_iterates import picard_iterates
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.testing.properties import uniformity
-from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial
+from trefftzframe.testing.properties.trial import ROUND_OFF, Bound, Trial, require_no_reaction
 
 
 def ball_maps_into_itself(trial: Trial) -> Iterator[Bound]:
@@ -79,6 +79,7 @@ def _lipschitz_as_printed(trial: Trial) -> Iterator[Bound]:
 
 def contraction_scales_with_the_data(trial: Trial) -> Iterator[Bound]:
     """Lemma 4.3: at equal w / ν, the constant is proportional to ‖f‖ / ν²."""
+    require_no_reaction(trial.theory)
     step, other = trial.strong_steps[0], trial.scaled(force=0.3, viscosity=7)
     if (other.mapping.imposed != trial.theory.mapping.imposed).any():
         raise NotApplicable("the method chooses other constraints for the other force")

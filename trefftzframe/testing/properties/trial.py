@@ -9,6 +9,7 @@ from attrs import evolve, field, frozen
 from trefftzframe.analysis import NotApplicable, OseenStep, Theory
 from trefftzframe.backends import Backend
 from trefftzframe.flow import NavierStokes, NoSlip, StandardDG
+from trefftzframe.flow.reaction import reaction_scales
 from trefftzframe.testing.strategies import Sample
 
 #: The relative error that an identity may have.
@@ -52,6 +53,14 @@ def require_vector_tests(theory: Theory, step: OseenStep) -> None:
     moving = (step.local_operator != theory.stokes.local_operator).any(axis=(0, 2))
     if any(moving[space.span(own)].any() for own in space.fields if not own.vector):
         raise NotApplicable("some cell tests the momentum through a scalar field")
+
+
+def require_no_reaction(theory: Theory) -> None:
+    """Such a term has another scaling, and other exact solutions, than Navier–Stokes' equation."""
+    method = theory.method
+    scales = reaction_scales(theory.problem.mesh, method.velocity, method.pressure, theory.mapping)
+    if scales and (scales[method.velocity] < 1).any():
+        raise NotApplicable("the method adds a reaction term, so it solves another equation")
 
 
 class Trial:

@@ -7,13 +7,13 @@ no solve, and holds to round-off on any mesh, however singular or under-resolved
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from trefftzframe.analysis import NotApplicable
-from trefftzframe.forms.coefficients import Coefficient
-from trefftzframe.forms.scalars import Atom, Scalar, ordered
+from trefftzframe.forms.scalars import Atom, Scalar
+from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import BOUNDARY, CELLS, INTERIOR
 from trefftzframe.testing.properties.equations import boundary
 from trefftzframe.testing.properties.equations.level import Level
@@ -21,6 +21,7 @@ from trefftzframe.testing.properties.equations.points import Points, unknowns
 from trefftzframe.testing.properties.equations.terms import (
     Term,
     by_parts,
+    coefficients_of,
     derivative,
     for_smooth_functions,
     residuals,
@@ -46,9 +47,9 @@ def local_equations_match_the_forms(level: Level) -> Iterator[Bound]:
         raise NotApplicable("the method has no local equations")
     inside, around = by_parts(local[CELLS])
     # A constant turns a cell's terms into facet terms that cancel only in their sum.
-    integral = {term.test.source for term in local[INTERIOR] if _constant(term)}
+    integral = {term.field for term in local[INTERIOR] if not term.field.degree}
     groups = [
-        [term for term in own if term.test.source not in integral]
+        [term for term in own if term.field not in integral]
         for own in (inside, [*around, *for_smooth_functions(local[INTERIOR])])
     ]
     equation = by_parts(_cell_terms(level))[0]
@@ -61,48 +62,35 @@ def local_equations_match_the_forms(level: Level) -> Iterator[Bound]:
     for name, misfit in misfits.items():
         part = "load" if operators.get(name, 0) <= TOLERANCE < misfit else "operator"
         bounds.append(Bound(f"{part} tested by {name!r}", misfit, TOLERANCE))
-    yield from _excused(bounds, SUBSPACES * bool(level.equation.subspace_forms))
+    yield from excused(bounds, SUBSPACES * bool(level.equation.subspace_forms))
 
 
 def fluxes_are_consistent(level: Level) -> Iterator[Bound]:
     """For a smooth solution, the facet terms cancel those from integrating by parts."""
     terms, cells = terms_of(level.discretisation.dg_form), _cell_terms(level)
     facets = [*by_parts(terms[CELLS])[1], *for_smooth_functions(terms[INTERIOR])]
-    groups = [[term for term in facets if not _constant(term)]]
+    groups = [[term for term in facets if term.field.degree]]
     misfits = _misfits(level, partial(_on_solutions, by_parts(cells)[0], groups))
     bounds = [*_on_interior_facets(misfits), *boundary.bounds(level, cells, terms[BOUNDARY])]
-    yield from _excused(bounds, SHARING * bool(level.equation.shared_forms))
+    yield from excused(bounds, SHARING * bool(level.equation.shared_forms))
 
 
 def fluxes_are_adjoint_consistent(level: Level) -> Iterator[Bound]:
     """The same holds for the transposed forms, which the full order in L² needs."""
     terms, cells = terms_of(level.discretisation.dg_form), transposed(_cell_terms(level))
     facets = [*by_parts(cells)[1], *for_smooth_functions(transposed(terms[INTERIOR]))]
-    groups = [[term for term in facets if not _constant(term)]]
+    groups = [[term for term in facets if term.field.degree]]
     misfits = _misfits(level, partial(_on_solutions, [], groups))
     outside = boundary.bounds(level, cells, transposed(terms[BOUNDARY]))
     bounds = [*_on_interior_facets(misfits), *outside]
-    yield from _excused(bounds, SHARING * bool(level.equation.shared_forms))
+    yield from excused(bounds, SHARING * bool(level.equation.shared_forms))
 
 
 def _cell_terms(level: Level) -> list[Term]:
     """Those of the DG forms as h tends to zero. A stabilisation would add spurious solutions."""
     terms = terms_of(level.discretisation.dg_form)[CELLS]
-
-    def size(own: Level, name: str) -> float:
-        known: Any = own.discretisation.dg_form.coefficients[name]
-        return float(np.abs(own.assembler.partition.gather(known.values)).max())
-
-    read = {
-        node.data.source for node in ordered(t.factor for t in terms) if node.kind == "function"
-    }
-    vanishing = [
-        name
-        for name, own in level.discretisation.dg_form.coefficients.items()
-        if name in read and isinstance(own, Coefficient) and own.degree == 0
-        if name == "diameter" or size(level.refined, name) < 0.8 * size(level, name)
-    ]
-    return without_stabilisation(terms, vanishing)
+    growth = level.growth(coefficients_of(terms))
+    return without_stabilisation(terms, [name for name, own in growth.items() if own < 1])
 
 
 def _misfits(level: Level, measure: Callable[[Points], dict[str, float]]) -> dict[str, float]:
@@ -136,7 +124,7 @@ def _on_solutions(
     shares = (np.abs(values) / np.where(sizes > 0, sizes, 1))[:, solved].mean(axis=1)
     found: dict[str, float] = {}
     for test, share in zip(tests, shares, strict=True):
-        name = test.source.name  # type: ignore[union-attr]
+        name = cast(Field, test.source).name
         found[name] = max(found.get(name, 0), float(share))
     return found
 
@@ -154,15 +142,11 @@ def _order(roots: Sequence[Scalar]) -> int:
     return max((len(atom.axes) for atom in unknowns(roots)), default=0)
 
 
-def _constant(term: Term) -> bool:
-    return term.test.source.degree == 0  # type: ignore[union-attr]
-
-
 def _on_interior_facets(misfits: Mapping[str, float]) -> Iterable[Bound]:
     return (Bound(f"interior facets of {name!r}", own, TOLERANCE) for name, own in misfits.items())
 
 
-def _excused(bounds: Sequence[Bound], excuse: str) -> Sequence[Bound]:
+def excused(bounds: Sequence[Bound], excuse: str) -> Sequence[Bound]:
     """The bounds, unless one fails and the method has a reason why it need not hold."""
     if excuse and any(bound.ratio > 1 for bound in bounds):
         raise NotApplicable(excuse)

@@ -1,13 +1,16 @@
 """What a property of any equation gets."""
 
+from collections.abc import Collection
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.analysis import NotApplicable
 from trefftzframe.backends import Backend
 from trefftzframe.backends.polytopes import assembler_for
-from trefftzframe.core import EmbeddedMap, Equation
+from trefftzframe.core import Coefficient, EmbeddedMap, Equation
 from trefftzframe.core.discretisation import Discretisation
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.spaces import ProductSpace
@@ -46,6 +49,20 @@ class Level:
     def discretisation(self) -> Discretisation:
         """The checked forms. They exist even if no Trefftz space or penalty can be computed."""
         return Discretisation.of(self.equation, self.assembler)
+
+    def growth(self, names: Collection[object]) -> dict[str, float]:
+        """Those of some coefficients that follow the cells' size, with a refinement's factor."""
+        factors = {
+            name: 0.5 if name == "diameter" else self.refined._size(name) / self._size(name)
+            for name, own in self.discretisation.dg_form.coefficients.items()
+            if name in names and isinstance(own, Coefficient)
+            if not own.degree and not own.on_boundary
+        }
+        return {name: factor for name, factor in factors.items() if not 0.8 < factor < 1.25}
+
+    def _size(self, name: str) -> float:
+        known: Any = self.discretisation.dg_form.coefficients[name]
+        return float(np.abs(self.assembler.partition.gather(known.values)).max()) + 1e-300
 
     def trefftz(self) -> EmbeddedMap:
         """The method's own map. It is not kept, since its factors take much memory."""

@@ -138,7 +138,7 @@ class Points:
 
     @cached_property
     def _data(self) -> Coefficients:
-        """A datum that a constraint adjusts is often zero without that, and would hide its terms."""
+        """A datum that a constraint adjusts is often zero, which would hide its terms."""
         shared = self.level.discretisation
         adjusted = shared.constraints.adjusted(np.ones(len(shared.constraints.rows)))
         return shared.with_data(adjusted).dg_form.coefficients

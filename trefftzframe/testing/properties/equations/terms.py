@@ -3,13 +3,23 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from attrs import evolve
 
 from trefftzframe.forms.derivatives import chain_rule, without_laplacians
 from trefftzframe.forms.form import checked_form
-from trefftzframe.forms.scalars import ONE, ZERO, Atom, Scalar, factors, leaf, number, replaced
+from trefftzframe.forms.scalars import (
+    ONE,
+    ZERO,
+    Atom,
+    Scalar,
+    factors,
+    leaf,
+    number,
+    ordered,
+    replaced,
+)
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.runtime.errors import InputError
@@ -24,6 +34,11 @@ class Term(NamedTuple):
     test: Atom
     trial: Atom | None
     factor: Scalar
+
+    @property
+    def field(self) -> Field:
+        """That of the test function."""
+        return cast(Field, self.test.source)
 
 
 def terms_of(system: WeakForm) -> dict[str, list[Term]]:
@@ -51,6 +66,12 @@ def terms_of(system: WeakForm) -> dict[str, list[Term]]:
                     term = Term(test, trial[0], own) if trial else Term(test, None, -own)
                     found[domain] += [term, *transposed([term] * form.add_transpose)]
     return found
+
+
+def coefficients_of(terms: Iterable[Term]) -> set[object]:
+    """The names of the functions that their factors read."""
+    nodes = ordered(term.factor for term in terms)
+    return {node.data.source for node in nodes if node.kind == "function"}
 
 
 def transposed(terms: Iterable[Term]) -> list[Term]:
@@ -104,8 +125,8 @@ def without_stabilisation(terms: list[Term], vanishing: Collection[str]) -> list
         return ZERO if node.kind == "function" and node.data.source in vanishing else node
 
     kept = []
-    for field in dict.fromkeys(term.test.source for term in terms):
-        own = [term for term in terms if term.test.source == field]
+    for field in dict.fromkeys(term.field for term in terms):
+        own = [term for term in terms if term.field == field]
         with suppress(InputError):  # a term divides by such a coefficient
             limits = [term._replace(factor=replaced(term.factor, limit)) for term in own]
             own = [term for term in limits if term.factor is not ZERO] or own
