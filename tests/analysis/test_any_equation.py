@@ -57,7 +57,12 @@ def test_a_planted_slip_is_named(name):
     "name",
     [
         "no local viscosity",
-        *slow("sign of a local term", "half the local load", "sign of the local pressure", "no local transport"),
+        *slow(
+            "sign of a local term",
+            "half the local load",
+            "sign of the local pressure",
+            "no local transport",
+        ),
     ],
 )
 def test_the_comparison_with_dg_finds_a_slip_too(name):

@@ -9,10 +9,9 @@ from flows import distorted
 import trefftzframe as tf
 from trefftzframe.analysis import Theory
 from trefftzframe.testing.properties import Violation, check
-from trefftzframe.testing.properties.pressure_robustness import gradient_force_leaves_the_velocity
 from trefftzframe.variants import PressureRobustTrefftz
 
-PROPERTY = [gradient_force_leaves_the_velocity]
+PROPERTY = ["gradient_force_leaves_the_velocity"]
 
 
 class OnlyClaimed(tf.EmbeddedTrefftz):
@@ -51,15 +50,6 @@ def test_a_method_that_claims_nothing_gets_no_bound_and_no_skip():
     assert not report.skipped
 
 
-@pytest.fixture
-def nothing_skipped(monkeypatch):
-    """The analysis measures this method's potentials by their gradients, so all constants apply."""
-    for module in ("trial", "convergence"):
-        name = f"trefftzframe.testing.properties.{module}.require_vector_tests"
-        monkeypatch.setattr(name, lambda *_: None)
-
-
-@pytest.mark.usefixtures("nothing_skipped")
 def test_the_lemmas_that_see_the_shared_moments_hold():
     names = [
         "formulations_are_equivalent",
@@ -73,7 +63,6 @@ def test_the_lemmas_that_see_the_shared_moments_hold():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("nothing_skipped")
 @pytest.mark.parametrize(("dimension", "degree", "examples"), [(2, 4, 10), (2, 5, 5), (3, 4, 2)])
 def test_all_lemmas_hold(dimension, degree, examples):
     report = check(PressureRobustTrefftz(degree), dimension=dimension, examples=examples)

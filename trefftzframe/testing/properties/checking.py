@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import hypothesis
 from hypothesis import Phase
@@ -144,12 +144,9 @@ def check(
                 "problem, leave them out"
             )
         require_pair(problem, method)
-        chosen, level = (
-            _chosen(properties, OF_A_PROBLEM),
-            Level(problem, method, load_backend(backend), seed),
-        )  # type: ignore[arg-type]
+        level = Level(problem, cast(Method, method), load_backend(backend), seed)
         with one_blas_thread():
-            findings.test(chosen, level)
+            findings.test(_chosen(properties, OF_A_PROBLEM), level)
         return findings.report()
     chosen, loaded = _chosen(properties, PROPERTIES), load_backend(backend)
     if not (isinstance(method, Method) or callable(method)):

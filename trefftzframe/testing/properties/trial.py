@@ -51,7 +51,10 @@ def require_vector_tests(theory: Theory, step: OseenStep) -> None:
     """The paper's constants are for the momentum's test functions in L², not for a potential."""
     space = theory.mapping.equation.local_space
     moving = (step.local_operator != theory.stokes.local_operator).any(axis=(0, 2))
-    if any(moving[space.span(own)].any() for own in space.fields if not own.vector):
+    scalars = [own for own in space.fields if not own.vector]
+    if theory.mapping.equation.subspace_forms:  # the norms then measure a potential by its gradient
+        scalars = [own for own in scalars if own != getattr(theory.method, "gradient_test", None)]
+    if any(moving[space.span(own)].any() for own in scalars):
         raise NotApplicable("some cell tests the momentum through a scalar field")
 
 

@@ -41,7 +41,9 @@ def bounds(level: Level, cells: Sequence[Term], given: Sequence[Term]) -> Iterat
         worst = rows[np.argmax((count - allowed)[rows])]
         yield Bound(f"conditions on {name!r}", count[worst], allowed[worst])
         if any(term.trial is None for term in given):
-            yield Bound(f"contradictory loads on {name!r}", (with_data > without)[rows].sum(), 0)
+            yield Bound(
+                f"contradictory loads on {name!r}", int((with_data > without)[rows].sum()), 0
+            )
 
 
 def _matrices(points: Points, terms: Sequence[Term]) -> Array:

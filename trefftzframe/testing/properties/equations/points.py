@@ -130,7 +130,7 @@ class Points:
             return moved[data] if data in moved else self._leaf(kind, data)
 
         rows = translate(equations, leaves, ANALYTIC)
-        return np.moveaxis([np.imag(row) * 1e30 + 0 * scales for row in rows], 2, 0)
+        return np.stack([(np.imag(row) * 1e30 + 0 * scales).T for row in rows], axis=1)
 
     @property
     def _mesh(self) -> Mesh:

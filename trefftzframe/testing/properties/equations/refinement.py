@@ -157,8 +157,8 @@ def _projection_errors(level: Level) -> dict[Field, Array]:
         directions = random.normal(size=(mesh.dimension if field.vector else 1, 3, mesh.dimension))
         rests[field] = _rest(level, field, directions)
     shared = point._discretisation
-    loads = [_applied(own, rests, point.w) for own in (shared.dg_form, shared.local_forms)]
-    found = _functions(level, point.solve(*loads)[:, : space.size])
+    load, local = (_applied(own, rests, point.w) for own in (shared.dg_form, shared.local_forms))
+    found = _functions(level, point.solve(load, local)[:, : space.size])
     return {f: np.array([rest.distance(found[f]), _norm(rest)]) for f, rest in rests.items()}
 
 

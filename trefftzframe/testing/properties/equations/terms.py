@@ -43,7 +43,8 @@ class Term(NamedTuple):
 
 def terms_of(system: WeakForm) -> dict[str, list[Term]]:
     """The terms by domain, in the limit in which the lagged fields are the unknown ones."""
-    d, known, found = system.trial_space.dimension, system._kinds, defaultdict(list)
+    d, known = system.trial_space.dimension, system._kinds
+    found: dict[str, list[Term]] = defaultdict(list)
 
     def unlagged(node: Scalar) -> Scalar:
         lags = node.kind == "function" and node.data.source in system.lagged
@@ -52,10 +53,10 @@ def terms_of(system: WeakForm) -> dict[str, list[Term]]:
     for form in system.forms:
         if any(own.degree < 0 for own in form.arguments):
             continue
-        # A constant would lose its derivatives, but it stands for a smooth function.
         fields = [own for own in (form.test, form.trial) if own]
-        raised = {r: evolve(f, degree=1) for r, f in zip(("test", "trial"), fields, strict=False)}
-        stated = evolve(form, quadrature=None, **raised)
+        # A constant would lose its derivatives, but it stands for a smooth function.
+        linear = [evolve(own, degree=1) for own in fields]
+        stated = evolve(form, test=linear[0], trial=form.trial and linear[1], quadrature=None)
         for domain, integrand in checked_form(stated, d, known).integrands.items():
             for atoms, factor in factors(without_laplacians(integrand, d)).items():
                 for component in range(d) if form.componentwise else [None]:
