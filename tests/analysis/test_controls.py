@@ -151,7 +151,7 @@ def lift_without_convection(patch):
 
 def hold_the_trefftz_space_still(patch):
     derivative = Operators.derivative
-    patch.setattr(Operators, "derivative", lambda *a: derivative(*a[:4], 0 * a[4]))
+    patch.setattr(Operators, "derivative", lambda *a: derivative(*a[:4], *(0 * m for m in a[4:])))
 
 
 def compare_with_another_method(patch):

@@ -89,7 +89,7 @@ class Findings:
                 self.skipped[name] = self.skipped.get(name, (0,))[0] + 1, str(reason)
             except (NotConverged, Indefinite) as error:
                 failed[name, ""] = f"{name}: {error}"
-            except (ValueError, ArithmeticError, RuntimeError) as error:
+            except Exception as error:
                 if not (failed or self.violations):
                     raise
                 # A wrong method may break a later computation, which must not hide the cause.
