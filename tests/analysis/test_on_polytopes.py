@@ -5,8 +5,9 @@ import pytest
 from polytopes import shaken, voronoi
 
 import trefftzframe as tf
-from trefftzframe.analysis import Theory
+from trefftzframe.analysis import Theory, certify
 from trefftzframe.testing.properties import PROPERTIES, check
+from trefftzframe.verification import compare
 
 
 def at_rest(mesh):
@@ -62,3 +63,15 @@ def test_the_full_oseen_form_is_not_uniformly_continuous_on_quadrilaterals():
         value = np.vdot(theory.mapping.dg_form.at(0 * trial).operator @ trial, test)
         ratios.append(value / theory.norms.energy_star(trial) / theory.norms.energy(test))
     assert np.log2(ratios[1] / ratios[0]) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.ngsolve
+def test_a_flow_on_polygons_is_certified_and_compared():
+    problem = tf.NavierStokes(voronoi(2).refined([0]), 1, tf.NoSlip(), lambda x, y: (y, 0))
+    method = tf.EmbeddedTrefftz(3, "auto")
+    certificate = certify(problem, method)
+    assert certificate.contracts
+    assert certificate.small_data is None
+    assert "no simplices" in certificate.notes[0]
+    assert compare(problem, method, backends=["numpy", "ngsolve"]).agree

@@ -43,6 +43,8 @@ def dart():
         (MESHES["prisms"], 5, [WEDGE] * 16),
         (lambda: mirrored(prisms(1)), 2, [WEDGE] * 2),
         (MESHES["pyramids"], 3, [TETRAHEDRON] * 12),
+        (lambda: mirrored(tf.box_mesh((1, 1))).refined([0]), 4, [TRIANGLE] * 5),
+        (lambda: tf.box_mesh((1, 1, 1)).refined([0]), 3, [TETRAHEDRON] * 13),
     ],
 )
 def test_vtk_gets_whole_cells_where_it_has_them(tmp_path, make, degree, expected):

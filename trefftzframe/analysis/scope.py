@@ -91,8 +91,8 @@ def departures(problem: Flow, method: StandardDG, mapping: EmbeddedMap) -> list[
         "There are curved cells, on which the functions are not polynomials.": (
             problem.mesh._simplices.geometry.curved.any()
         ),
-        "There are cells that are no simplices. In the norms, a facet's h is the mean of its "
-        "cells' diameters.": problem.mesh._polytopes is not None,
+        "There are hanging nodes, or cells that are no simplices. In the norms, a facet's h is the "
+        "mean of its cells' diameters.": problem.mesh._polytopes is not None,
         "The method has no local constraints, so local stability and the resolution condition "
         "mean nothing.": not imposed.any(),
         "Neighbours share moments, which the paper's spaces do not. All constants are for the "

@@ -15,10 +15,9 @@ from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.topology import label_rows
 from trefftzframe.output.files import PathLike, write_atomically
 from trefftzframe.output.real_parts import real_parts
-from trefftzframe.output.whole_cells import whole_cells
+from trefftzframe.output.whole_cells import CELL_TYPES, whole_cells
 from trefftzframe.runtime.errors import InputError
 
-CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
 #: Reference points (q, d) -> the values there on each simplex: (simplices * q,), or with a last
 #: axis of 3 for a vector and of 9 for a matrix.
 NodalValues: TypeAlias = Callable[[Array], Array]

@@ -1,4 +1,4 @@
-"""The quadrilaterals, prisms and hexahedra that VTK can show as one Lagrange cell each."""
+"""The cells of several simplices that VTK can show as one Lagrange cell each."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trefftzframe.linalg.arrays import Array
+from trefftzframe.mesh.formats.elements import vtk_weights
 from trefftzframe.mesh.geometry import barycentric
 from trefftzframe.mesh.polytopes.cells import Polytopes
 from trefftzframe.mesh.polytopes.shapes import SHAPES, Shape
 
+CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
 # VTK's name, and the order of its edges and faces. A face has its origin, and then the corners
 # towards which its nodes run. The last two edges of a hexahedron are swapped, as in the version of
 # the format that meshio writes.
@@ -36,8 +38,14 @@ def whole_cells(polytopes: Polytopes, degree: int) -> Iterator[WholeCells]:
     """Those that are convex at each corner, and that in 3D are not curved."""
     d, division = polytopes.plan.dimension, polytopes.division
     points, starts = polytopes.plan.points[polytopes.shown], division.starts[:-1]
-    # Only a quadrilateral of two triangles is known by its four curved edges.
     known = ~np.logical_or.reduceat(polytopes.simplex_geometry.curved, starts)
+    hanging = np.flatnonzero(known & (polytopes.shapes == d + 1) & (np.diff(division.starts) > 1))
+    if len(hanging):
+        corners = points[np.array([polytopes.vertices[n] for n in hanging])]
+        turned = np.linalg.det(np.diff(corners, axis=1)) < 0
+        corners[turned, :2] = corners[turned, 1::-1]
+        yield WholeCells(CELL_TYPES[d], hanging, vtk_weights(d, degree) / degree @ corners)
+    # Only a quadrilateral of two triangles is known by its four curved edges.
     known |= (d == 2) & (np.diff(division.starts) == 2)
     for key, (kind, parts) in TYPES.items():
         cells = np.flatnonzero(known & (polytopes.shapes == key[1]))
