@@ -77,6 +77,7 @@ def test_the_backends_agree(name, other):
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:a polytope has more normal moments")
 def test_a_polynomial_flow_is_exact_on_bent_cells_with_a_hanging_node(method):
     assert_exact(hooks(), method)
 

@@ -42,7 +42,7 @@ class Run:
         mapping.adapt(self._previous)
         point = mapping.linearise(self._previous)
         basis = mapping.partition.gather(point._trefftz_basis.basis / mapping.scales[..., None])
-        dimensions = mapping.partition.gather(mapping.dimensions)
+        dimensions = mapping.partition.gather(point._trefftz_basis.dimensions)
         return {"the largest principal angle": Subspaces.spanned_by(basis, dimensions)}
 
     def matrix(self) -> dict[str, Rows]:
