@@ -54,8 +54,8 @@ class NormalTrefftz(tf.EmbeddedTrefftz):
 
 
 # Where does it help?
-def error_ratio(problem, velocity):
-    old, new = (tf.solve(problem, kind(4, "auto")) for kind in (tf.EmbeddedTrefftz, NormalTrefftz))
+def error_ratio(problem, velocity, penalty="auto"):
+    old, new = (tf.solve(problem, own(4, penalty)) for own in (tf.EmbeddedTrefftz, NormalTrefftz))
     ratio = new.velocity_error(velocity) / old.velocity_error(velocity)
     print(f"{ratio:.2g} times the error, with {new.unknowns} unknowns in place of {old.unknowns}")
     return ratio
@@ -75,7 +75,7 @@ def vortex(x, y):
 
 
 no_pressure = tf.Stokes(square, 1, tf.Velocity(vortex), force=lambda x, y: 72 * vortex(x, y))
-assert error_ratio(no_pressure, vortex) > 0.8
+assert error_ratio(no_pressure, vortex, penalty=50) > 0.8
 
 curved = cylinder_channel_mesh(0.14, 0.025, 0.6)
 layers = tf.Stokes(curved, 1e-3, tf.NoSlip(), force=lambda x, y: (0, np.sin(20 * y)))
@@ -88,7 +88,7 @@ except tf.InputError as error:
 
 # Is it right?
 flows = [cases.kovasznay(level, viscosity=0.1) for level in (1, 2)]
-study = convergence_in_h(flows, NormalTrefftz(3, "auto"))
+study = convergence_in_h(flows, NormalTrefftz(3))
 print(study)
 assert study.velocity_order > 3.8
 assert study.pressure_order > 2.8

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from attrs import evolve
-from flows import distorted, polynomial
+from flows import distorted, polynomial, renumbered
 from mesh.samples import bent
 from polytopes import voronoi
 
@@ -119,6 +119,15 @@ def test_it_is_more_accurate_on_kovasznays_flow_with_fewer_unknowns(degree):
     )
     assert ours.velocity_error(case.velocity) < theirs.velocity_error(case.velocity)
     assert ours.unknowns < theirs.unknowns
+
+
+def test_the_computed_penalty_does_not_depend_on_which_cell_counts_a_facets_unknowns():
+    mesh, force = distorted(2, 2), lambda x, y: (np.sin(5 * y), x * y)
+    first, second = (
+        tf.solve(tf.Stokes(own, 1, tf.NoSlip(), force), PressureRobustTrefftz(4))
+        for own in (mesh, renumbered(mesh, 7))
+    )
+    assert second.velocity_error((0, 0)) == pytest.approx(first.velocity_error((0, 0)), rel=1e-9)
 
 
 class Suction(Condition):

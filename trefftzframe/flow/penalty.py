@@ -26,6 +26,8 @@ from trefftzframe.solving.penalty import COERCIVITY
 #: more of the energy to the normal jump, whose penalty costs much. In 3D a larger multiple gains
 #: no accuracy, and slows multigrid.
 GENEROUS = {2: 8, 3: 2}
+#: Where neighbours share the normal velocity, its penalty costs nothing. So it gets the multiple.
+GENEROUS_IF_SHARED = 8
 #: Rigid motions have neither energy nor flux. They get this energy, in the units of the scales.
 RIGID = 1e-7
 #: An eigenvalue is bounded by the 2^SQUARINGS-th moment, which is at most 10 % above it.
@@ -66,15 +68,17 @@ def computed_penalty(
     )
     low = np.flatnonzero(space.degrees[space.span(u)] <= 1) + space.span(u).start
     rigid = basis[:, low] / mapping.scales[:, low, None]
-    unused = np.arange(basis.shape[2]) >= mapping.dimensions[:, None]
+    unused = np.arange(basis.shape[2]) >= stokes._trefftz_basis.dimensions[:, None]
     energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
     np.einsum("cii->ci", energy)[:] += unused
     found = np.zeros((2, len(owned)))
+    multiples = (1, GENEROUS_IF_SHARED) if mapping.equation.shared_forms else (GENEROUS[d], 1)
 
     def work(cells: slice) -> None:
         starts = isolated.starts[cells.start : cells.stop + 1]
         parts = slice(starts[0], starts[-1])
-        found[:, cells] = _weights(energy[cells], values[parts], normals[parts], starts - starts[0])
+        given = energy[cells], values[parts], normals[parts], starts - starts[0]
+        found[:, cells] = _weights(*given, multiples)
 
     with mapping.partition.together(), one_blas_thread():
         try:
@@ -132,10 +136,13 @@ def _flux(
     return wall.integral(conditions.flux(c).traction(field, u, v) / sigma(c, wall.height) ** 0.5)
 
 
-def _weights(energy: Array, flux: Array, normals: Array, starts: Array) -> Array:
+def _weights(
+    energy: Array, flux: Array, normals: Array, starts: Array, multiples: tuple[int, int]
+) -> Array:
     """(2, cells) the penalties of a wall's tangential and normal jump.
 
     The flux and the normals have a row for each simplex, and ``starts`` says where a cell's begin.
+    Each jump gets a multiple of its own need, and both are then scaled until they suffice together.
     """
     whitening = _inverse_root(energy).repeat(np.diff(starts), axis=0)
     cells, points, d, size = flux.shape
@@ -145,8 +152,8 @@ def _weights(energy: Array, flux: Array, normals: Array, starts: Array) -> Array
     tangential, normal = (part.mT @ part for part in (along, across[:, :, 0]))
     if cells > len(energy):
         tangential, normal = (np.add.reduceat(own, starts[:-1]) for own in (tangential, normal))
-    least = GENEROUS[d] * _largest_eigenvalues(tangential)
-    most = np.maximum(_largest_eigenvalues(normal), least)
+    least = multiples[0] * _largest_eigenvalues(tangential)
+    most = np.maximum(multiples[1] * _largest_eigenvalues(normal), least)
     joint = _largest_eigenvalues(tangential / least[:, None, None] + normal / most[:, None, None])
     return joint / (1 - COERCIVITY) * np.array([least, most])
 
