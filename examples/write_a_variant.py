@@ -101,4 +101,4 @@ assert comparison.agree
 # Do the lemmas hold?
 report = check(NormalTrefftz, examples=1)
 print(report)
-assert "picard_converges" not in report.skipped
+assert not report.skipped
