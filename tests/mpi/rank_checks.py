@@ -358,7 +358,7 @@ def penalties(_):
     return found
 
 
-def other_equation(name, _):
+def other_equation(name, folder):
     """On several polygons and on one, so that a rank has no cell. A second solve restarts."""
     sys.path.insert(0, str(Path(__file__).parents[1]))  # for the imports of those tests
     from solving import test_constraints as means
@@ -383,7 +383,8 @@ def other_equation(name, _):
         problems = [means.neumann(mesh, edge, offset=5) for mesh in meshes]
     found = {}
     for number, problem in enumerate(problems):
-        solution = solve(problem, method, initial=solve(problem, method))
+        solve(problem, method).save(path := folder / f"{name} {number} {rank_and_size()}.npz")
+        solution = solve(problem, method, initial=tf.load_solution(path))
         found |= {(number, key): own.values for key, own in solution.fields.items()}
         found |= {(number, key): own for key, own in solution.scalars.items()}
         found[number, "integral"] = solution.integral(

@@ -14,6 +14,7 @@ import trefftzframe as tf
 from trefftzframe.core import Field, Form
 from trefftzframe.mesh import MeshFunction
 from trefftzframe.solving import discretise
+from trefftzframe.solving.solver import starting_iterate
 
 
 @cache
@@ -242,6 +243,20 @@ def test_a_mixed_formulation_is_the_same_on_each_backend(backend):
     problem, _ = bulge(tf.box_mesh((2, 2)))
     ours, theirs = (tf.solve(problem, MixedElasticity(2), own) for own in ("numpy", backend))
     assert theirs.error("stress", ours.fields["stress"]) < 1e-9
+
+
+@pytest.mark.ngsolve
+@pytest.mark.parametrize("kind", ["complex", "tensor"])
+def test_a_solution_on_polygons_is_compared_saved_and_restarted(tmp_path, kind):
+    problem, method = bulge(voronoi(2))[0], MixedElasticity(2)
+    if kind == "complex":
+        problem, method = plane_wave(voronoi(2), 2 + 1j)[0], helmholtz()["Helmholtz"](2)
+    assert tf.compare(problem, method, ["numpy", "ngsolve"]).agree
+    tf.solve(problem, method).save(tmp_path / "saved.npz")
+    mapping = discretise(problem, method)
+    start = starting_iterate(problem, mapping, tf.load_solution(tmp_path / "saved.npz"))
+    size = mapping.space.size
+    assert start[:, :size] == pytest.approx(mapping(mapping.start())[:, :size], abs=1e-10)
 
 
 def test_a_flow_may_have_a_complex_tensor_beside_it():

@@ -42,10 +42,11 @@ class Report:
     consistency: frozenset[tuple[str, str]] = frozenset()
 
     def __str__(self) -> str:
-        lines = [f"{self.examples} examples. The largest value / limit of each bound:"]
+        count = f"{self.examples} example{'s' * (self.examples != 1)}"
+        lines = [f"{count}. The largest value / limit of each bound:"]
         for (name, bound), ratio in self.nearest.items():
             label = bound + " (consistency check)" * ((name, bound) in self.consistency)
-            lines.append(f"{name:33} {label:39}{ratio:8.2g}")
+            lines.append(f"{name:33} {label:44}{ratio:8.2g}")
         lines += [f"{name:33} skipped {n} times: {why}" for name, (n, why) in self.skipped.items()]
         return "\n".join(lines)
 
