@@ -10,6 +10,7 @@ from attrs import evolve
 from flows import distorted
 from polytopes import voronoi
 from solving import test_kinds_of_fields as kinds
+from solving import test_regions as regions
 from solving import test_shared_moments as shared
 
 import trefftzframe as tf
@@ -79,6 +80,18 @@ def test_two_slips_are_both_named():
     assert violation(Twice(3), names["problem"], AT_POINTS).properties == (LOCAL, ADJOINT)
 
 
+def test_a_flux_that_is_wrong_only_where_the_data_jump_is_named():
+    class Unweighted(tf.EmbeddedTrefftz):
+        def viscous_flux(self, c, f, u):
+            return f.average(c.coefficient("viscosity")) * c.dot(f.average(c.grad(u)), f.normal)
+
+    found = violation(Unweighted(2), example("two_layers")["problem"], [FLUX])
+    assert str(found) == f"{FLUX}, conditions between regions: 6 exceeds 4"
+    contact = tf.Problem(regions.halves(), {"k": {"a": 2, "b": 0.1}})
+    report = check(regions.Contact(1), problem=contact, properties=AT_POINTS)
+    assert report.nearest[FLUX, "conditions between regions"] == 1
+
+
 def test_a_load_that_only_a_constraint_fills_is_tested():
     class Unloaded(tf.EmbeddedTrefftz):
         def local_load(self, c, r):
@@ -140,6 +153,8 @@ def flow(name):
     if name == "a given wind":  # its projection has a divergence, which only the DG forms see
         wind = lambda x, y: (np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y))  # noqa: E731
         return tf.Oseen(tf.box_mesh((2, 2)), 0.1, tf.NoSlip(), swirl, wind=wind)
+    if name == "layers":
+        return example("two_layers")["problem"]
     if name == "at rest":
         return tf.Stokes(tf.box_mesh((2, 2)), 1, tf.NoSlip(), (0, 1))
     if name == "a singular lid":
@@ -165,7 +180,17 @@ def test_the_papers_method_passes(name):
 @pytest.mark.filterwarnings("ignore:.*(pressure-robust|divergence-free)")
 @pytest.mark.parametrize("method", METHODS, ids=lambda own: type(own).__name__)
 @pytest.mark.parametrize(
-    "name", ["all conditions", "a given wind", "a singular lid", "polygons", "curved", "3D", "cube"]
+    "name",
+    [
+        "all conditions",
+        "a given wind",
+        "a singular lid",
+        "layers",
+        "polygons",
+        "curved",
+        "3D",
+        "cube",
+    ],
 )
 def test_the_shipped_methods_pass(method, name):
     skipped = check(method, problem=flow(name)).skipped

@@ -3,7 +3,7 @@
 But they can be counted. Green's formula has some traces, such as u and ∂ₙu, of which the conditions
 of the problem and those of its adjoint fix complementary sets. A wrong term adds a condition, and a
 wrong load makes two of them contradict each other. Tangential derivatives are left out, since they
-follow from the values.
+follow from the values. The same holds for the fluxes where a datum jumps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,12 @@ from trefftzframe.forms.scalars import Atom
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.testing.properties.equations.level import Level
 from trefftzframe.testing.properties.equations.points import Points
-from trefftzframe.testing.properties.equations.terms import Term, by_parts, transposed
+from trefftzframe.testing.properties.equations.terms import (
+    Term,
+    by_parts,
+    on_second_side,
+    transposed,
+)
 from trefftzframe.testing.properties.trial import Bound
 
 #: A singular value counts against the method above the first, and for it above the second.
@@ -30,11 +35,7 @@ def bounds(level: Level, cells: Sequence[Term], given: Sequence[Term]) -> Iterat
         return
     points = Points.on_the_boundary(level)
     own, adjoint = by_parts(cells)[1], by_parts(transposed(cells))[1]
-    green = [*own, *(term._replace(factor=-term.factor) for term in transposed(adjoint))]
-    traces = _ranks(_matrices(points, green)[..., 1:], PERHAPS)
-    adjoint_count = _ranks(_matrices(points, [*adjoint, *transposed(given)])[..., 1:], SURELY)
-    system = _matrices(points, [*own, *given])
-    count, allowed = _ranks(system[..., 1:], SURELY), np.maximum(traces - adjoint_count, traces / 2)
+    system, count, allowed = _counts(points, own, adjoint, given)
     with_data, without = _ranks(system, SURELY), _ranks(system[..., 1:], PERHAPS)
     for name in mesh.boundaries:
         rows = np.flatnonzero(np.isin(points.facets, mesh.boundary_facets(name)))  # type: ignore[arg-type]
@@ -44,6 +45,35 @@ def bounds(level: Level, cells: Sequence[Term], given: Sequence[Term]) -> Iterat
             yield Bound(
                 f"contradictory loads on {name!r}", int((with_data > without)[rows].sum()), 0
             )
+
+
+def between_regions(level: Level, cells: Sequence[Term], given: Sequence[Term]) -> Iterator[Bound]:
+    """The same count for the conditions of transmission, where a datum in the cell terms jumps."""
+    points = Points.between_regions(level)
+    if not len(points.cells):
+        return
+    own, adjoint = (by_parts(terms)[1] for terms in (cells, transposed(cells)))
+    other = [*on_second_side(own)]
+    (first, sizes), (second, _) = (points.sums([t.factor for t in ts]) for ts in (own, other))
+    if not (jumps := (np.abs(first + second) > SURELY * sizes).any(axis=0)).any():
+        return
+    # A slight penalty on the jumps of a pressure is no condition of transmission.
+    top = max(term.field.degree for term in cells)
+    given = [t for t in given if t.trial and (t.trial.source != t.field or t.field.degree == top)]
+    _, count, allowed = _counts(points, [*own, *other], [*adjoint, *on_second_side(adjoint)], given)
+    worst = np.argmax((count - allowed)[jumps])
+    yield Bound("conditions between regions", count[jumps][worst], allowed[jumps][worst])
+
+
+def _counts(
+    points: Points, own: Sequence[Term], adjoint: Sequence[Term], given: Sequence[Term]
+) -> tuple[Array, Array, Array]:
+    """The conditions as matrices, their number, and how many the adjoint's leave room for."""
+    green = [*own, *(term._replace(factor=-term.factor) for term in transposed(adjoint))]
+    traces = _ranks(_matrices(points, green)[..., 1:], PERHAPS)
+    taken = _ranks(_matrices(points, [*adjoint, *transposed(given)])[..., 1:], SURELY)
+    system = _matrices(points, [*own, *given])
+    return system, _ranks(system[..., 1:], SURELY), np.maximum(traces - taken, traces / 2)
 
 
 def _matrices(points: Points, terms: Sequence[Term]) -> Array:
@@ -68,9 +98,9 @@ def _matrices(points: Points, terms: Sequence[Term]) -> Array:
 
 
 def _numbers(atoms: Sequence[Atom | None]) -> list[int]:
-    """Equal numbers for derivatives of one order of one component."""
+    """Equal numbers for derivatives of one order of one component, on one side."""
     known: dict[Any, int] = {}
-    keys = (atom and (atom.source, atom.component, len(atom.axes)) for atom in atoms)
+    keys = (atom and (atom.source, atom.component, atom.side, len(atom.axes)) for atom in atoms)
     return [known.setdefault(key, len(known)) for key in keys]
 
 

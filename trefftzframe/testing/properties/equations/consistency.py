@@ -72,6 +72,7 @@ def fluxes_are_consistent(level: Level) -> Iterator[Bound]:
     groups = [[term for term in facets if term.field.degree]]
     misfits = _misfits(level, partial(_on_solutions, by_parts(cells)[0], groups))
     bounds = [*_on_interior_facets(misfits), *boundary.bounds(level, cells, terms[BOUNDARY])]
+    bounds += boundary.between_regions(level, cells, terms[INTERIOR])
     yield from excused(bounds, SHARING * bool(level.equation.shared_forms))
 
 
@@ -83,6 +84,7 @@ def fluxes_are_adjoint_consistent(level: Level) -> Iterator[Bound]:
     misfits = _misfits(level, partial(_on_solutions, [], groups))
     outside = boundary.bounds(level, cells, transposed(terms[BOUNDARY]))
     bounds = [*_on_interior_facets(misfits), *outside]
+    bounds += boundary.between_regions(level, cells, transposed(terms[INTERIOR]))
     yield from excused(bounds, SHARING * bool(level.equation.shared_forms))
 
 

@@ -16,11 +16,13 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh import Mesh, MeshFunction
 from trefftzframe.testing.properties.equations.level import Level
 
-#: The number of points in cells, beside one in each region; and the most on the boundary.
-IN_CELLS, ON_THE_BOUNDARY = 48, 256
+#: The number of points in cells, beside one in each region; and the most on facets.
+IN_CELLS, ON_FACETS = 48, 256
 #: A sum counts as zero below this share of its terms.
 SOLVED = 1e-13
 NEWTON_STEPS = 12
+#: A datum counts as continuous if its two values differ by less than this share.
+JUMP = 0.1
 
 #: The operations, continued to complex numbers so that a complex step differentiates them.
 ANALYTIC: dict[str, Callable[..., Any]] = NUMPY | {
@@ -37,6 +39,7 @@ class Points:
     Attributes:
         normals: (d, points).
         facets: The rows of the exterior facets, if the points lie on those.
+        across: The same points in the neighbours, if they lie on interior facets.
         stretch: A factor on the cells' heights and diameters.
     """
 
@@ -45,6 +48,7 @@ class Points:
     reference: Array
     normals: Array
     facets: Array | None = None
+    across: "Points | None" = None
     stretch: float = 1
 
     @classmethod
@@ -58,15 +62,35 @@ class Points:
 
     @classmethod
     def on_the_boundary(cls, level: Level) -> "Points":
-        mesh, d = level.problem.mesh._simplices, level.problem.mesh.dimension
+        mesh = level.problem.mesh._simplices
         spread = np.random.default_rng(level.seed).permutation(len(mesh.topology.exterior))
         named = [mesh.boundary_facets(name)[0] for name in mesh.boundaries]
-        facets = np.unique([*spread[:ON_THE_BOUNDARY], *named]).astype(int)
-        cells, opposite = mesh.topology.exterior[facets].T
+        facets = np.unique([*spread[:ON_FACETS], *named]).astype(int)
+        return evolve(cls._on_facets(level, *mesh.topology.exterior[facets].T), facets=facets)
+
+    @classmethod
+    def between_regions(cls, level: Level) -> "Points":
+        mesh = level.problem.mesh._simplices
+        neighbours = mesh.topology.neighbours
+        differ = np.zeros(neighbours.shape, dtype=bool)
+        for members in mesh.regions.values():
+            inside = np.isin(np.arange(len(neighbours)), members)
+            differ |= inside[:, None] & ~inside[neighbours]
+        found = np.random.default_rng(level.seed).permutation(
+            np.argwhere(differ & (neighbours >= 0))
+        )
+        cells, opposite = found[:ON_FACETS].T
+        others = neighbours[cells, opposite]
+        across = cls._on_facets(level, others, (cells == neighbours[others].T).argmax(axis=0))
+        return evolve(cls._on_facets(level, cells, opposite), across=across)
+
+    @classmethod
+    def _on_facets(cls, level: Level, cells: Array, opposite: Array) -> "Points":
+        mesh, d = level.problem.mesh._simplices, level.problem.mesh.dimension
         slopes = np.vstack([-np.ones(d), np.eye(d)])[opposite]
         normals = -np.einsum("pi,pij->jp", slopes, np.linalg.inv(mesh.geometry.edges[cells]))
         reference = (1 - np.eye(d + 1))[opposite, 1:] / d
-        return cls(level, cells, reference, normals / np.linalg.norm(normals, axis=0), facets)
+        return cls(level, cells, reference, normals / np.linalg.norm(normals, axis=0))
 
     def refined(self) -> "Points":
         """The same points and fields, with the data of the refined mesh."""
@@ -161,6 +185,12 @@ class Points:
             # A large height keeps the round-off of a penalty from hiding the other terms.
             factors = 10 ** self._random(data).uniform(-1, 3, len(self.cells))
             return self.stretch * factors * self._mesh.geometry.diameters[self.cells]
+        if data.side and self.across:
+            own = self._leaf(kind, data._replace(side=0))
+            if isinstance(data.source, Field) or data.axes or data.source == "diameter":
+                return own
+            other = self.across._datum(data)  # a small jump is only an error of the projection
+            return np.where(np.abs(other - own) > JUMP * np.abs([own, other]).max(), other, own)
         if isinstance(data.source, Field):
             # Amplitudes of many sizes let each term stand out somewhere, whatever the units.
             amplitude = 10 ** self._random(data.source.name).uniform(-6, 0, len(self.cells))

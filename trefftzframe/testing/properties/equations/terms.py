@@ -119,6 +119,18 @@ def for_smooth_functions(terms: Iterable[Term]) -> Iterator[Term]:
             yield Term(test, trial and trial._replace(side=0), replaced(factor, on_first_side))
 
 
+def on_second_side(terms: Iterable[Term]) -> Iterator[Term]:
+    """Terms on a cell's boundary, as the neighbour has them. Each has the normal once."""
+
+    def moved(node: Scalar) -> Scalar:
+        return leaf("function", node.data._replace(side=1)) if node.kind == "function" else node
+
+    for test, trial, factor in terms:
+        yield Term(
+            test._replace(side=1), trial and trial._replace(side=1), -replaced(factor, moved)
+        )
+
+
 def without_stabilisation(terms: list[Term], vanishing: Collection[str]) -> list[Term]:
     """The limit in which some coefficients vanish. An equation that would vanish too stays."""
 
