@@ -257,7 +257,8 @@ class Solution(FieldSolution):
         Args:
             quantity: ``"speed"``, which is drawn with streamlines; ``"vorticity"``; a field's name,
                 such as ``"pressure"``; ``"cell_unknowns"``; ``"history"``; or an expression as
-                :meth:`evaluate` takes it, whose function's name is the label.
+                :meth:`~trefftzframe.FieldSolution.evaluate` takes it, whose function's name is the
+                label.
             path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
                 pyplot, and ``pyplot.show()`` shows it.
             plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle in
