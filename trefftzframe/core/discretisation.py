@@ -10,6 +10,7 @@ from trefftzframe.embeddings.conforming import FacetMoments
 from trefftzframe.embeddings.constraints import GlobalConstraints
 from trefftzframe.embeddings.gauge import ZeroMean
 from trefftzframe.embeddings.solver import SolverChoice
+from trefftzframe.embeddings.truncation import Truncation
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.data import checked_data
@@ -32,6 +33,7 @@ class Discretisation:
         dg_form: w ↦ A_w and b.
         local_forms: w ↦ K_w and f.
         scales: (owned, n) factors that give the ambient functions an energy of about one.
+        kept: (owned, n) the ambient functions that each cell's degree includes.
         imposed: (owned, m) the rows of K_w that each cell imposes.
         gauge: The zero mean of a field that is determined only up to a constant.
         moments: The conditions on the facets, if neighbours share any.
@@ -42,6 +44,7 @@ class Discretisation:
     dg_form: WeakForm
     local_forms: WeakForm
     scales: Array
+    kept: Array
     imposed: Array
     mass: Mass
     gauge: ZeroMean | None
@@ -51,7 +54,7 @@ class Discretisation:
     @classmethod
     def of(cls, equation: Equation, assembler: Assembler) -> "Discretisation":
         """Check the data and the forms, or raise :class:`InputError`. All rows are imposed."""
-        space, cells = equation.space, len(assembler.partition.owned)
+        space, owned = equation.space, assembler.partition.owned
         for name, field in equation.lagged.items():
             if field not in space.fields:
                 raise InputError(
@@ -61,12 +64,17 @@ class Discretisation:
         plain = Lowering.of(space.dimension, coefficients, equation.lagged)
         trials, tests = plain_space(space), plain_space(equation.local_space)
         data = (trials, assembler, plain.coefficients(coefficients), plain.fields(equation.lagged))
-        dg_form = WeakForm(plain.forms(equation.forms), trials, *data)
-        subspace = _subspace(plain.forms(equation.subspace_forms), tests, *data[1:3])
-        local_forms = WeakForm(plain.forms(equation.local_forms), tests, *data, subspace=subspace)
+        kept, tested = equation.truncation.kept(trials, owned), equation.local_truncation
+        subspace = _subspace(plain.forms(equation.subspace_forms), tests, *data[1:3], tested)
+        masks = [(kept, kept), (tested.kept(tests, owned), kept)]
+        ambient, local = masks if equation.truncation.degrees else (None, None)
+        dg_form = WeakForm(plain.forms(equation.forms), trials, *data, kept=ambient)
+        local_forms = WeakForm(
+            plain.forms(equation.local_forms), tests, *data, subspace=subspace, kept=local
+        )
         _ = dg_form.active  # so that a wrong form is refused before any assembly
         local_forms.require_local()
-        scales, mass = np.ones((cells, space.size)), Mass(space, assembler)
+        scales, mass = np.ones(kept.shape), Mass(space, assembler)
         for field, factors in equation.scales.items():
             scales[:, space.span(field)] = factors[:, None]
         return cls(
@@ -75,7 +83,8 @@ class Discretisation:
             dg_form,
             local_forms,
             scales,
-            subspace.used if subspace else np.ones((cells, tests.size), dtype=bool),
+            kept,
+            local_forms.rows,
             mass,
             ZeroMean.of(mass, *equation.floating) if equation.floating else None,
             SolverChoice(assembler.linear_solver),
@@ -93,6 +102,11 @@ class Discretisation:
         if self.moments and not self.moments.reads[0].isdisjoint(parts):
             return evolve(new, moments=_moments(equation, self.lowering, dg_form))
         return new
+
+    @property
+    def dimensions(self) -> Array:
+        """(owned,) the dimension of each cell's Trefftz space."""
+        return self.kept.sum(axis=1) - self.imposed.sum(axis=1)
 
     @cached_property
     def offsets(self) -> Array | float:
@@ -143,16 +157,20 @@ class Discretisation:
 
 
 def _subspace(
-    forms: tuple[Form, ...], space: ProductSpace, assembler: Assembler, known: Coefficients
+    forms: tuple[Form, ...],
+    space: ProductSpace,
+    assembler: Assembler,
+    known: Coefficients,
+    truncation: Truncation,
 ) -> Subspace | None:
     if not forms:
         return None
     conditions = WeakForm.with_own_tests(forms, space, assembler, known)
     conditions.require_local()
-    matrices = conditions.at(
-        np.zeros((len(assembler.partition.owned), space.size))
-    ).operator.dense()
-    return Subspace.kernel(matrices[:, 0], conditions.test_space, space)
+    owned = assembler.partition.owned
+    rows, kept = (truncation.kept(own, owned) for own in (conditions.test_space, space))
+    matrices = conditions.at(np.zeros(kept.shape)).operator.dense()[:, 0] * rows[..., None]
+    return Subspace.kernel(matrices, conditions.test_space, space, kept)
 
 
 def _moments(equation: Equation, lowering: Lowering, dg_form: WeakForm) -> FacetMoments | None:
@@ -162,4 +180,4 @@ def _moments(equation: Equation, lowering: Lowering, dg_form: WeakForm) -> Facet
         raise InputError("shared forms need the mesh: let a Method state them")
     given = dg_form.trial_space, dg_form.assembler, dg_form.coefficients
     forms = WeakForm.with_own_tests(lowering.forms(equation.shared_forms), *given)
-    return equation.facet_moments(forms) if forms.active else None
+    return equation.facet_moments(forms, equation.truncation) if forms.active else None

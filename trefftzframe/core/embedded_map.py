@@ -211,7 +211,7 @@ class EmbeddedMap(ReducedOseenMap):
     def dimensions(self) -> Array:
         """(owned,) each cell's share of the global system."""
         moments = self._discretisation.moments
-        return self.space.size - self.imposed.sum(axis=1) - (moments.saved if moments else 0)
+        return self._discretisation.dimensions - (moments.saved if moments else 0)
 
     @property
     def gauge(self) -> ZeroMean | None:
@@ -231,7 +231,7 @@ class EmbeddedMap(ReducedOseenMap):
         Args:
             member: (owned, n) its part in the ambient space; by default zero.
         """
-        member = np.zeros_like(self.scales) if member is None else member
+        member = np.zeros_like(self.scales) if member is None else member * self._discretisation.kept
         more = self.imposed.shape[1] + len(self._discretisation.constraints.rows)
         return np.hstack([member, np.zeros((len(member), more))])
 
@@ -274,8 +274,7 @@ class EmbeddedMap(ReducedOseenMap):
         state = LocalState(self.equation.local_space, operator, self._stokes_matrices, known)
         with self.partition.together():
             wanted = np.broadcast_to(self.equation.constraints(state), self.imposed.shape)
-        if subspace := self._discretisation.local_forms.subspace:
-            wanted = wanted & subspace.used
+        wanted = wanted & self._discretisation.local_forms.rows
         allowed = (self._changes < FREE_CHANGES) | (wanted.sum(axis=1) < self.imposed.sum(axis=1))
         changed = allowed & (wanted != self.imposed).any(axis=1)
         self._changes += changed

@@ -6,6 +6,7 @@ from typing import Any
 from attrs import field, frozen
 
 from trefftzframe.embeddings.constraints import Constraint
+from trefftzframe.embeddings.truncation import Truncation
 from trefftzframe.forms.coefficients import Coefficients
 from trefftzframe.forms.form import Form
 from trefftzframe.forms.spaces import Field, ProductSpace
@@ -48,6 +49,9 @@ class Equation:
         shared_forms: Forms on facets. On each facet, the bilinear ones equal the linear ones.
         facet_moments: Makes each facet's conditions from those. It needs the mesh, so a
             :class:`~trefftzframe.Method` sets it.
+        truncation: The degrees of the ambient fields and of the shared moments on each cell, if
+            they are not the same everywhere.
+        local_truncation: Likewise those of the local test fields.
         coefficients: The data, by name: numbers, :class:`Coefficient` objects, constant vectors
             and functions of the coordinates.
         lagged: The names under which the forms read fields of the previous iterate w. The
@@ -78,7 +82,9 @@ class Equation:
     local_forms: tuple[Form, ...] = field(converter=tuple[Form, ...])
     subspace_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
     shared_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
-    facet_moments: Callable[[Any], Any] | None = None
+    facet_moments: Callable[..., Any] | None = None
+    truncation: Truncation = Truncation({})
+    local_truncation: Truncation = Truncation({})
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
     at_rest: Coefficients = field(factory=dict)

@@ -13,7 +13,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.core.discretisation import Discretisation
 from trefftzframe.core.protocols import LocalOperator, TrefftzProjection, TrefftzSpace
-from trefftzframe.core.splitting import Projection, Splitting, as_splitting
+from trefftzframe.core.splitting import Projection, Splitting, as_splitting, by_degree
 from trefftzframe.embeddings.bordering import Border, Pinned
 from trefftzframe.embeddings.conforming import ConformingSpace
 from trefftzframe.embeddings.embedding import Embedding
@@ -214,7 +214,7 @@ class Linearisation:
         missing = max(partition.collect(space.basis.shape[2])) - space.basis.shape[2]
         basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
         coarse = (basis[:, low] / shared.scales[:, low, None]).mT
-        return Embedding(partition, basis, space.dimensions, coarse)
+        return Embedding(partition, basis, shared.dimensions, coarse)
 
     @cached_property
     def _conforming(self) -> ConformingSpace | None:
@@ -245,13 +245,16 @@ class Linearisation:
             space is vars(self).get(name) for name in ("_kernel", "splitting") if name in vars(self)
         ):
             return cast(Splitting, space)
-        return as_splitting(space, self.local.operator, self.scales, self.imposed)
+        kept = self._discretisation.kept
+        return as_splitting(space, self.local.operator, self.scales, self.imposed, kept)
 
     @cached_property
     def _kernel(self) -> Splitting:
         """The default Trefftz space. A backend may offer a basis of its own for it."""
-        space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
         forms, equation = self._discretisation.local_forms, self._discretisation.equation
+        if forms.kept:
+            return by_degree(self.local_matrices, self.scales, self.imposed, forms.kept[1])
+        space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
         imposes_all_rows = not (equation.constraints or forms.subspace) and forms.test_space.size
         if imposes_all_rows and self._construction.local_operator(forms) is forms:
             basis = forms.assembler.kernel(forms, self.coefficients)

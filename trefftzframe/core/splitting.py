@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from trefftzframe.core.protocols import TrefftzSpace
+from trefftzframe.embeddings.truncation import alike
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import Operator, times
 from trefftzframe.runtime.errors import InputError, RankLoss, require_instance
@@ -61,7 +62,7 @@ class Splitting:
     @property
     def dimensions(self) -> Array:
         """(cells,) the dimension of 𝕋_w on each cell."""
-        return self.basis.shape[1] - self.imposed.sum(axis=1)
+        return self.basis.any(axis=1).sum(axis=1)
 
     @property
     def right_inverse(self) -> Array:
@@ -110,6 +111,40 @@ class _Eliminated(Splitting):
         return self._inverse.solve(load, transpose)
 
 
+@frozen(eq=False, slots=False)
+class _ByDegree(Splitting):
+    """In place of R it holds, for each degree: its cells, columns and rows, and their splitting."""
+
+    @cached_property
+    def right_inverse(self) -> Array:
+        result = np.zeros((*self.basis.shape[:2], self.imposed.shape[1]))
+        for *place, own in self._inverse:
+            result[np.ix_(*place)] = own.right_inverse
+        return result
+
+    def lift(self, load: Array, transpose: bool = False) -> Array:
+        result = np.zeros(self.imposed.shape if transpose else self.basis.shape[:2])
+        for cells, *both, own in self._inverse:
+            found, given = both[:: -1 if transpose else 1]
+            result[np.ix_(cells, found)] = own.lift(load[np.ix_(cells, given)], transpose)
+        return result
+
+
+def by_degree(operator: Array, scales: Array, imposed: Array, kept: Array) -> Splitting:
+    """:meth:`Splitting.orthogonal` within the functions (cells, n) that each cell has."""
+    widest = (kept.sum(axis=1) - imposed.sum(axis=1)).max(initial=0)
+    basis, parts = np.zeros((*kept.shape, widest)), []
+    for cells, columns, rows in alike(kept, imposed):
+        own = Splitting.orthogonal(
+            operator[np.ix_(cells, rows, columns)],
+            scales[np.ix_(cells, columns)],
+            imposed[np.ix_(cells, rows)],
+        )
+        basis[cells[:, None], columns, : own.basis.shape[2]] = own.basis
+        parts.append((cells, columns, rows, own))
+    return _ByDegree(basis, parts, imposed)
+
+
 @frozen(eq=False)
 class Projection:
     """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v. It implements :class:`TrefftzProjection`."""
@@ -126,20 +161,28 @@ class Projection:
 
 
 def as_splitting(
-    space: TrefftzSpace, operator: Operator, scales: Array, imposed: Array
+    space: TrefftzSpace, operator: Operator, scales: Array, imposed: Array, kept: Array
 ) -> Splitting:
-    """Any Trefftz space as a splitting, or :class:`InputError` if it does not fit K_w."""
+    """Any Trefftz space as a splitting, or :class:`InputError` if it does not fit K_w.
+
+    K_w is zero for the functions beyond a cell's degree, so they are taken out of its kernel here.
+    """
     require_instance(
         "the Trefftz space", space, TrefftzSpace, "Splitting(basis, right_inverse, imposed)"
     )
     (cells, m), n, basis, inverse = imposed.shape, scales.shape[1], space.basis, space.right_inverse
-    dimensions = n - imposed.sum(axis=1)
+    dimensions = kept.sum(axis=1) - imposed.sum(axis=1)
     widest = int(dimensions.max(initial=0))
     if basis.shape[:2] != (cells, n) or basis.shape[2] < widest or inverse.shape != (cells, n, m):
         raise InputError(
             f"the Trefftz space has a basis {basis.shape} and a right inverse {inverse.shape}, "
             f"but needs the shapes {cells, n, widest} and {cells, n, m}"
         )
+    if not kept.all():
+        left, sizes, _ = np.linalg.svd(basis * (kept / scales)[..., None], full_matrices=False)
+        left *= (sizes > 1e-10 * sizes[:, :1])[:, None]
+        basis, inverse = left[..., :widest] * (kept * scales)[..., None], inverse * kept[..., None]
+        space = Splitting(basis, inverse, imposed)
     rows = operator.dense()[:, 0] * imposed[..., None]
     lengths = np.linalg.norm(rows * scales[:, None], axis=2)[..., None]
     for fault, columns, expected in (

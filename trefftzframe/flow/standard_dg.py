@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.core.embedded_map import EmbeddedMap
@@ -15,18 +16,18 @@ from trefftzframe.flow.penalty import computed_penalty, excessive_penalty, place
 from trefftzframe.flow.problem import Flow
 from trefftzframe.flow.well_posed import viscosity_fault
 from trefftzframe.forms.calculus import Calculus, Expression, Facets, Integral
-from trefftzframe.forms.coefficients import Coefficients
+from trefftzframe.forms.coefficients import Averaged, Coefficients
 from trefftzframe.forms.form import AtLeast, Form
 from trefftzframe.forms.spaces import Field
 from trefftzframe.runtime.errors import (
     InputError,
     NotConverged,
     RankLoss,
-    require_integer,
     require_positive,
     warn,
 )
 from trefftzframe.runtime.partition import Partition
+from trefftzframe.solving.degrees import CellDegrees, settle_degree
 
 
 @frozen
@@ -66,7 +67,7 @@ class StandardDG(FlowMethod):
     facet_size: str = "smaller"
 
     def __attrs_post_init__(self) -> None:
-        require_integer("degree", self.degree, 2)
+        settle_degree(self, 2)
         if not self._computes_penalty:
             try:
                 require_positive("penalty", self.penalty)
@@ -240,6 +241,9 @@ class StandardDG(FlowMethod):
         data = flow_coefficients(problem, self.velocity.degree, partition)
         if self._computes_penalty:
             data |= placeholders(len(partition.owned), problem.mesh.dimension)
+        elif isinstance(self.degree, CellDegrees):  # σ has the highest degree as its factor k²
+            shares = np.square(self.degree.cells[partition.owned] / self.degree)
+            data["penalty"] = Averaged.constant(self.penalty * shares, problem.mesh.dimension)
         else:
             data["penalty"] = float(self.penalty)
         if taken := sorted(problem.data.keys() & {*data, "wind"}):

@@ -5,7 +5,7 @@ from numbers import Complex, Integral
 from typing import Any, TypeAlias
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from trefftzframe.forms.polynomials import basis_size, constant_value
 from trefftzframe.linalg.arrays import Array
@@ -86,6 +86,16 @@ def filler(known: Coefficient) -> Array:
     row = np.zeros(known.values.shape[1:])
     row[..., 0] = 1
     return row
+
+
+def rows_of(known: Coefficients, cells: Array) -> dict[str, Any]:
+    """The coefficients on some of the owned cells. Those on the boundary stay whole."""
+    return {
+        name: evolve(own, values=own.values[cells])
+        if isinstance(own, Coefficient) and not own.on_boundary
+        else own
+        for name, own in known.items()
+    }
 
 
 def combined(terms: Sequence[tuple[Any, Any]], dimension: int) -> Any:

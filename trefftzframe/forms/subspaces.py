@@ -24,13 +24,20 @@ class Subspace:
     basis: Array
 
     @classmethod
-    def kernel(cls, conditions: Array, rows: ProductSpace, space: ProductSpace) -> "Subspace":
-        """That of the matrices (owned, rows, m), each of whose rows has to do with one field."""
-        conditions = conditions.copy()
+    def kernel(
+        cls, conditions: Array, rows: ProductSpace, space: ProductSpace, kept: Array
+    ) -> "Subspace":
+        """That of the matrices (owned, rows, m), each of whose rows has to do with one field.
+
+        It lies among the functions that are ``kept`` (owned, m).
+        """
+        conditions = conditions * kept[:, None]
         for block in (conditions[:, rows.span(field)] for field in rows.fields):
             sizes = np.abs(block).max(axis=(1, 2), keepdims=True, initial=0)
             block /= np.where(sizes, sizes, 1)
-        basis = np.tile(np.eye(space.size), (len(conditions), 1, 1))
+        basis = np.eye(space.size) * kept[:, None]
+        if not kept.all():
+            conditions = np.hstack([conditions, np.eye(space.size) - basis])
         for span in map(space.span, space.fields):
             if conditions[..., span].any():
                 basis[:, span, span] = _kernels(conditions[..., span])

@@ -12,7 +12,7 @@ from trefftzframe.forms.form import Form, checked_form, selected
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.forms.subspaces import Subspace, Tested
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import LinearSystem, Operator, times
+from trefftzframe.linalg.operators import LinearSystem, Masked, Operator, times
 from trefftzframe.runtime.errors import InputError, require_instance
 
 
@@ -28,6 +28,8 @@ class WeakForm:
         coefficients: The data.
         lagged: The names under which the forms read fields of w.
         subspace: If given, the rows belong to its basis, and not to that of the test space.
+        kept: If the cells' degrees differ, the masks (owned, rows) and (owned, n) of the test and
+            the trial functions that each one has. The operator is zero for the others.
     """
 
     forms: tuple[Form, ...]
@@ -37,6 +39,7 @@ class WeakForm:
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
     subspace: Subspace | None = field(default=None, kw_only=True)
+    kept: tuple[Array, Array] | None = field(default=None, kw_only=True)
 
     @classmethod
     def with_own_tests(
@@ -66,11 +69,10 @@ class WeakForm:
     ) -> Operator:
         """The sum of the bilinear ones among some forms between these spaces."""
         bilinear = [form.checked(self.trial_space.dimension, known) for form in forms if form.trial]
-        assemble, spaces = (
-            class_of(self.assembler).assemble_operator,
-            (self.test_space, self.trial_space),
-        )
-        whole = assemble(self.assembler, bilinear, spaces, known, reused)
+        hooks, spaces = class_of(self.assembler), (self.test_space, self.trial_space)
+        whole = hooks.assemble_operator(self.assembler, bilinear, spaces, known, reused)
+        if self.kept:
+            whole = Masked(whole.shape, whole.partition, whole, self.kept)
         return (
             Tested(whole.shape, whole.partition, whole, self.subspace) if self.subspace else whole
         )
@@ -82,6 +84,13 @@ class WeakForm:
             if form.trial is None:
                 load[:, self.test_space.span(form.test)] += self.assembler.assemble(form, known)
         return times(self.subspace.basis.mT, load) if self.subspace else load
+
+    @property
+    def rows(self) -> Array:
+        """(owned, rows) which rows are equations, and not padding."""
+        if self.subspace or self.kept:
+            return self.subspace.used if self.subspace else self.kept[0]  # type: ignore[index]
+        return np.ones((len(self.assembler.partition.owned), self.test_space.size), dtype=bool)
 
     def test_function(self, rows: Array) -> Array:
         """The member of the test space that has these coefficients (owned, rows)."""

@@ -180,6 +180,40 @@ class _Sum(Operator):
         return self.first.apply(vector, transpose) + self.second.apply(vector, transpose)
 
 
+@frozen(eq=False, slots=False)
+class Masked(Operator):
+    """An operator with some rows and columns set to zero.
+
+    Attributes:
+        kept: The masks (owned, rows) and (owned, columns) of the others.
+    """
+
+    whole: Operator
+    kept: tuple[Array, Array]
+
+    def blocks(self) -> Sequence[Blocks]:
+        slots = max((own.values.shape[1] for own in self.whole.blocks()), default=1)
+        return [Blocks(self.dense(slots), *(slice(0, size) for size in self.shape))]
+
+    def dense(self, slots: int = 1) -> Array:
+        result, stencil = self.whole.dense(slots), self.partition.stencil[:, :slots]
+        result *= self.kept[0][:, None, :, None]
+        result *= self.partition.exchange(self.kept[1])[stencil, None]
+        return result
+
+    def apply(self, vector: Array, transpose: bool) -> Array:
+        given, found = self.kept[not transpose], self.kept[transpose]
+        return found * self.whole.apply(given * vector, transpose)
+
+    def restricted(self, basis: Array) -> Array:
+        return self.whole.restricted(basis * self.kept[1][..., None])
+
+    def __add__(self, other: Operator) -> Operator:
+        if isinstance(other, Masked):
+            return evolve(self, whole=self.whole + other.whole)
+        return super().__add__(other)
+
+
 @frozen(eq=False)
 class LinearSystem:
     """The equation ``operator @ x = load``.

@@ -20,10 +20,10 @@ from trefftzframe.runtime.errors import (
     NotConverged,
     SingularMatrix,
     require_instance,
-    require_integer,
 )
 from trefftzframe.runtime.hooks import Extensible
 from trefftzframe.runtime.partition import Partition
+from trefftzframe.solving.degrees import settle_degree
 from trefftzframe.solving.penalty import settle_penalty, with_computed_penalty
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.shared_forms import facet_moments
@@ -47,7 +47,8 @@ class Method(Extensible):
 
     Args:
         degree: The polynomial degree k, from 0. Functions of the coordinates are projected on
-            polynomials of this degree, and of twice this degree on the boundary.
+            polynomials of this degree, and of twice this degree on the boundary. An array gives
+            :ref:`each cell a degree <cell-degrees>`; the hooks then see the highest one.
 
     Raises:
         InputError: The degree is not such an integer.
@@ -81,7 +82,7 @@ class Method(Extensible):
     map_class: ClassVar[type[EmbeddedMap]] = EmbeddedMap
 
     def __attrs_post_init__(self) -> None:
-        require_integer("degree", self.degree, 0)
+        settle_degree(self, 0)
 
     def ambient_fields(self) -> tuple[Field, ...]:
         """The unknown fields, whose product is the DG space 𝕏. A subclass must define them."""

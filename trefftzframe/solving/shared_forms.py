@@ -15,6 +15,7 @@ from attrs import evolve, frozen
 
 from trefftzframe.backends.polytopes import PolytopeAssembler, on_simplices
 from trefftzframe.embeddings.conforming import FacetMoments
+from trefftzframe.embeddings.truncation import Truncation
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.form import checked_form, selected
@@ -35,7 +36,7 @@ ZERO = 1e-10
 UNREACHABLE = 1e-7
 
 
-def facet_moments(mesh: Mesh, forms: WeakForm) -> FacetMoments:
+def facet_moments(mesh: Mesh, forms: WeakForm, truncation: Truncation) -> FacetMoments:
     """The conditions that some forms state.
 
     Raises:
@@ -49,7 +50,7 @@ def facet_moments(mesh: Mesh, forms: WeakForm) -> FacetMoments:
                 "transpose: move a condition on a cell to local_forms"
             )
         reads[form.trial is None].update(selected(form, d, forms.coefficients))
-    facets = _Facets.of(mesh, forms)
+    facets = _Facets.of(mesh, forms, truncation)
     found = [_independent(b, forms) for b in facets.assembled(forms.coefficients, bilinear=True)]
     most = max(part.shape[1] for part, _, _ in found)
     independent, own, across = (
@@ -82,6 +83,7 @@ class _Facets:
         first: Whether a simplex's own rows are the facet's conditions.
         moved: Takes rows for these facets to the facets of the owned cells.
         present: (owned cells, facets) false where a polytope has fewer facets than another.
+        tested: Which rows count: those of a first side, up to the lower of the two cells' degrees.
     """
 
     mesh: Mesh
@@ -91,9 +93,10 @@ class _Facets:
     first: Array
     moved: Scatter
     present: Array
+    tested: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, forms: WeakForm) -> "_Facets":
+    def of(cls, mesh: Mesh, forms: WeakForm, truncation: Truncation) -> "_Facets":
         topology, cells = mesh._simplices.topology, forms.assembler.partition
         simplices = on_simplices(forms.assembler, {})[0].partition
         keys = np.arange(topology.neighbours.size).reshape(topology.neighbours.shape)
@@ -110,7 +113,10 @@ class _Facets:
         wanted, own = wanted[cells.owned], simplices.owned
         moved = Scatter.of(cells, keys[own].ravel(), wanted.clip(min=0))
         numbers = np.where(counted & inner, numbers, -1)
-        return cls(mesh, forms, simplices, numbers[own], first[own], moved, wanted >= 0)
+        kept = truncation.kept(forms.test_space, mesh._plan.owners)
+        behind = kept[topology.neighbours[own]] | ~inner[own, :, None]
+        tested = first[own, :, None] & kept[own, None] & behind
+        return cls(mesh, forms, simplices, numbers[own], first[own], moved, wanted >= 0, tested)
 
     def assembled(self, coefficients: Coefficients, bilinear: bool) -> Iterator[Array]:
         """By local facet: a first side's loads, or its blocks for itself and the neighbour."""
@@ -125,9 +131,11 @@ class _Facets:
             known[CHOSEN] = Coefficient(np.tile(coordinate, (len(self.first), 1)), 1)
             own = evolve(self.forms, forms=forms, assembler=assembler, coefficients=dict(known))
             system = own.at(np.zeros((len(self.first), own.trial_space.size)))
-            parts = system.operator.dense(d + 2)[:, [0, facet + 1]] if bilinear else 1 * system.load
-            parts[~self.first[:, facet]] = 0
-            yield parts
+            if bilinear:
+                blocks = system.operator.dense(d + 2)[:, [0, facet + 1]]
+                yield blocks * self.tested[:, None, facet, :, None]
+            else:
+                yield system.load * self.tested[:, facet]
 
     def on_sides(self, own: Array, across: Array) -> Array:
         """``own`` on a first side, and on a second one what its first side has in ``across``."""

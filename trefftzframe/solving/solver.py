@@ -30,6 +30,7 @@ from trefftzframe.runtime.progress import report
 from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.solving.advice import advised, warn_of_multipliers
+from trefftzframe.solving.degrees import degrees_of, truncated
 from trefftzframe.solving.limits import require_memory, require_memory_of_map
 from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
@@ -69,11 +70,13 @@ def discretise(
     keep_freed_memory()
     with team_of(loaded).together():
         require_pair(problem, method)
+        degrees = degrees_of(method, len(problem.mesh.cells))
         require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
         equation = with_mesh_data(
             method.equation(problem, assembler.partition), problem, assembler.partition
         )
+        equation = truncated(equation, method, degrees, assembler.partition.owned)
         with _blaming_forms(problem, method, equation, assembler):
             mapping = method.map_class(equation, assembler, method.construction)
             require_memory_of_map(problem.mesh, mapping, loaded)
