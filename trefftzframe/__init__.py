@@ -1,6 +1,7 @@
 """Embedded Trefftz DG methods, for steady Navier–Stokes flow and for your own equations."""
 
 from trefftzframe import moved as _moved
+from trefftzframe.adaptivity import adapt, estimate
 from trefftzframe.analysis import certify
 from trefftzframe.backends import load_backend
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Newton, Picard
@@ -66,9 +67,11 @@ __all__ = [
     "Stokes",
     "Traction",
     "Velocity",
+    "adapt",
     "box_mesh",
     "certify",
     "compare",
+    "estimate",
     "load_backend",
     "load_solution",
     "read_mesh",

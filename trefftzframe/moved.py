@@ -30,6 +30,7 @@ _MOVES = {
     ("flow", "solving"): "limits solving:solver",
     ("flow", "output"): "output:",
     ("flow.output", "output"): "figures files section streamlines",
+    ("studies", "output"): "figures:line_plots table",
     ("analysis", "analysis.objects"): "algebra:subspaces grams:norm_forms iterates:picard_iterates "
     "norms operators:method_matrices oseen_system reduced_map reduced_spaces",
     ("analysis", "analysis.constants"): "oseen_step resolution spectra:eigenvalues",
@@ -62,11 +63,16 @@ class Alias(ModuleType):
 
 
 def keep_old_paths() -> None:
-    """Enter the old names among the package's own modules. The import system stays as it is."""
+    """Enter the old names among the package's own modules. The import system stays as it is.
+
+    A package that is loaded later calls this again.
+    """
     for old in sorted(MOVED):
+        parent, _, name = old.rpartition(".")
+        if old in sys.modules or parent not in sys.modules:
+            continue
         loaded = None if old in _PACKAGES else sys.modules.get(MOVED[old])
         sys.modules[old] = module = loaded or Alias(old)
-        parent, _, name = old.rpartition(".")
         if parent not in MOVED:
             setattr(sys.modules[parent], name, module)
     # These two public classes have left the module in which they were released.

@@ -231,7 +231,9 @@ class EmbeddedMap(ReducedOseenMap):
         Args:
             member: (owned, n) its part in the ambient space; by default zero.
         """
-        member = np.zeros_like(self.scales) if member is None else member * self._discretisation.kept
+        member = (
+            np.zeros_like(self.scales) if member is None else member * self._discretisation.kept
+        )
         more = self.imposed.shape[1] + len(self._discretisation.constraints.rows)
         return np.hstack([member, np.zeros((len(member), more))])
 

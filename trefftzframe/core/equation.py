@@ -83,8 +83,8 @@ class Equation:
     subspace_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
     shared_forms: tuple[Form, ...] = field(default=(), converter=tuple[Form, ...])
     facet_moments: Callable[..., Any] | None = None
-    truncation: Truncation = Truncation({})
-    local_truncation: Truncation = Truncation({})
+    truncation: Truncation = field(factory=Truncation)
+    local_truncation: Truncation = field(factory=Truncation)
     coefficients: Coefficients
     lagged: Mapping[str, Field] = field(factory=dict)
     at_rest: Coefficients = field(factory=dict)

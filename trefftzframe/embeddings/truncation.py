@@ -6,7 +6,7 @@ The basis is ordered by degree, so the embedding only fills the higher coefficie
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from trefftzframe.forms.lowering import plain_space
 from trefftzframe.forms.spaces import Field, ProductSpace
@@ -22,7 +22,7 @@ class Truncation:
             has nothing of a field whose degree is negative there.
     """
 
-    degrees: Mapping[Field, Array]
+    degrees: Mapping[Field, Array] = field(factory=dict)
 
     def kept(self, space: ProductSpace, cells: Array) -> Array:
         """(cells, n) which functions of a space, or of its real parts, these cells have."""

@@ -1,7 +1,6 @@
 """What every method for flows does around its forms: conditions, scales, checks and results."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from functools import partial
 from typing import Any, ClassVar
 
@@ -30,6 +29,7 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.sampling import varies
 from trefftzframe.runtime.errors import InputError, NotConverged, require_instance
+from trefftzframe.runtime.hooks import copy_with
 from trefftzframe.runtime.partition import Partition
 from trefftzframe.solving.method import SMALL, Method
 
@@ -79,8 +79,7 @@ class FlowMethod(Method):
         """
         if varies(problem.viscosity) and self._chosen_stress is None:
             # The hooks that list the forms do not see the problem.
-            object.__setattr__(informed := copy(self), "full_stress", True)
-            return FlowMethod.equation(informed, problem, partition)
+            return FlowMethod.equation(copy_with(self, full_stress=True), problem, partition)
         plain, mesh, d = super().equation(problem, partition), problem.mesh, problem.mesh.dimension
         lowering = Lowering.of(d, plain.coefficients, plain.lagged)
         forms, u = [*lowering.forms(plain.forms)], self.velocity

@@ -98,15 +98,15 @@ class Flow(Problem):
     def _assigned(self) -> list[Assigned]:
         """The conditions with their facets. They are checked anew if ``boundary`` was changed."""
         given = dict(self.boundary) if isinstance(self.boundary, Mapping) else {}
-        seen, assigned = vars(self).get("_assignment", (None, []))
+        mesh, seen, assigned = vars(self).get("_assignment", (None, {}, []))
         if (
-            seen is None
+            mesh is not self.mesh
             or seen.keys() != given.keys()
             or any(seen[k] is not given[k] for k in given)
         ):
             assigned = assign_facets(self.mesh, self.boundary)
             require_sound(self.mesh, assigned)
-            vars(self)["_assignment"] = given, assigned
+            vars(self)["_assignment"] = self.mesh, given, assigned
         return assigned
 
     @property

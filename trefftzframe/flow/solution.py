@@ -49,6 +49,9 @@ class Solution(FieldSolution):
         method: The method's name and settings.
         backend: The backend's name.
         scalars: The unknown of each of the problem's constraints, by name.
+        indicators: (cells,) the estimated errors, if :func:`~trefftzframe.adapt` or
+            :func:`~trefftzframe.estimate` has made it, and else ``None``.
+        steps: The table of the steps of :func:`~trefftzframe.adapt`, and else ``None``.
 
     Example:
         Poiseuille's flow:

@@ -12,6 +12,11 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
 
 
+def _plain(degree: int) -> int:
+    """A method's degree may carry those of its cells, which are no part of a field."""
+    return int(degree) if isinstance(degree, int) else degree
+
+
 @frozen(repr=False)
 class Field:
     """A named discontinuous polynomial space, for an unknown or for a test function.
@@ -28,7 +33,7 @@ class Field:
     """
 
     name: str
-    degree: int
+    degree: int = attribute(converter=_plain)
     vector: bool = False
     complex: bool = attribute(default=False, kw_only=True)
     tensor: bool | str = attribute(default=False, kw_only=True)

@@ -205,7 +205,8 @@ class MeshFunction:
 
         if mesh is not self.mesh:
             return project_on_cells(mesh, values, degree, cells, kind)
-        if own is not self and degree != self.degree:  # curved polytopes have no nested bases
+        curved_polytopes = own is not self and own.mesh.geometry.degree > 1
+        if curved_polytopes and degree != self.degree:  # they have no nested bases
             return project_on_cells(mesh, own, degree, cells, kind)
         size = basis_size(mesh.dimension, degree)
         result = np.zeros((len(cells), *self.values.shape[1:-1], size), self.values.dtype)

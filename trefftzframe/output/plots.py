@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import BoundaryNorm, CenteredNorm, Normalize
+from matplotlib.colors import BoundaryNorm, CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
@@ -49,7 +49,7 @@ def plot_layer(
     ax = ax or new_figure((width + 1.7, width / section.aspect + 0.7), path).add_subplot()
     _STYLES[layer.style](ax, section, layer.values(section), as_label(layer.label.format(label)))
     simplices, owners = mesh._simplices, mesh._plan.owners
-    if layer.style == "counts" and mesh.dimension == 2:
+    if layer.style in ("counts", "sizes") and mesh.dimension == 2:
         neighbours = simplices.topology.neighbours
         once = neighbours > np.arange(len(owners))[:, None]
         outer = (owners[neighbours] != owners[:, None]) | (mesh._outline.neighbours < 0)
@@ -92,15 +92,27 @@ def _signs(ax: Axes, section: Section, values: Array, label: str) -> None:
     _paint(ax, section, values, label, "RdBu_r", norm)
 
 
-def _counts(ax: Axes, section: Section, values: Array, _: str) -> None:
+def _counts(ax: Axes, section: Section, values: Array, label: str) -> None:
     levels, ranks = np.unique(values, return_inverse=True)
     norm = BoundaryNorm(np.arange(len(levels) + 1) - 0.5, 160)  # the light colours only
-    bar = _paint(ax, section, ranks, "unknowns per cell", "YlGnBu", norm)
+    bar = _paint(ax, section, ranks, label, "YlGnBu", norm)
     bar.set_ticks(range(len(levels)), labels=levels)
     bar.minorticks_off()
 
 
-_STYLES = {"vectors": _vectors, "levels": _levels, "signs": _signs, "counts": _counts}
+def _sizes(ax: Axes, section: Section, values: Array, label: str) -> None:
+    high = values.max() or 1
+    low = np.clip(values.min(), 1e-6 * high, high / 10)
+    _paint(ax, section, np.maximum(values, low / 2), label, "YlOrRd", LogNorm(low, high))
+
+
+_STYLES = {
+    "vectors": _vectors,
+    "levels": _levels,
+    "signs": _signs,
+    "counts": _counts,
+    "sizes": _sizes,
+}
 
 
 def _paint(ax: Axes, section: Section, values: Array, label: str, cmap: Any, norm: Any) -> Any:

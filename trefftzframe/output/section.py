@@ -91,7 +91,7 @@ class Layer:
     """What a picture shows.
 
     Attributes:
-        style: ``"vectors"``, ``"levels"``, ``"signs"`` or ``"counts"``.
+        style: ``"vectors"``, ``"levels"``, ``"signs"``, ``"counts"`` or ``"sizes"``.
         values: Gives (n,), or (n, d) for vectors, at the pixels of a section.
         label: Makes that of the colour bar from the quantity's name.
     """
@@ -113,6 +113,12 @@ class Layer:
 
         label = "{}" if kind.plain else "norm of {}" if kind.rank else "real part of {}"
         return cls("vectors" if kind.rank == 1 else "levels", values, label)
+
+    @classmethod
+    def on_cells(cls, values: Array, label: str) -> "Layer":
+        """A number for each cell: integers get a colour each, and others a logarithmic scale."""
+        style = "counts" if values.dtype.kind == "i" else "sizes"
+        return cls(style, lambda section: values[section.cells], label)
 
 
 def _plane(plane: tuple[str, float] | None, bounds: Array) -> tuple[int, float]:

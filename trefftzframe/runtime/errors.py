@@ -19,6 +19,10 @@ class Indefinite(InputError):
     """The penalty cannot be computed, because a form is not positive definite on some cell."""
 
 
+class TooLarge(InputError):
+    """A solve would need more memory than there is, or more unknowns than it may have."""
+
+
 class InputWarning(UserWarning):
     """The input is valid, but probably a mistake. The message says why, and how to fix it."""
 

@@ -2,7 +2,9 @@
 
 import dis
 from collections.abc import Iterator
+from copy import copy
 from difflib import get_close_matches
+from functools import cached_property
 from inspect import get_annotations, isfunction, isgeneratorfunction, ismemberdescriptor, signature
 from itertools import pairwise
 from types import CodeType
@@ -31,6 +33,19 @@ class Extensible:
                 if name not in signature(cls.__init__).parameters:
                     raise _not_frozen(owner, name)
         return super().__new__(cls)
+
+
+def copy_with(instance: Any, **changes: Any) -> Any:
+    """Like ``attrs.evolve``, but without ``__init__``, which a subclass may have replaced."""
+    new = copy(instance)
+    if hasattr(instance, "__dict__"):
+        vars(new).clear()
+        for name, value in vars(instance).items():
+            if not isinstance(getattr(type(instance), name, None), cached_property):
+                vars(new)[name] = value
+    for name, value in changes.items():
+        object.__setattr__(new, name, value)
+    return new
 
 
 def check_hooks(instance: object) -> None:

@@ -1,8 +1,7 @@
 """A degree for each cell. A method is asked for its fields once at each degree that occurs."""
 
 from collections.abc import Callable, Iterable
-from copy import copy
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from trefftzframe.forms.coefficients import rows_of
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError, require_integer
+from trefftzframe.runtime.hooks import copy_with
 
 
 class CellDegrees(int):
@@ -32,6 +32,11 @@ class CellDegrees(int):
         new.cells, new.shed = (np.broadcast_to(np.array(own), cells.shape) for own in (cells, shed))
         return new
 
+    @property
+    def uniform(self) -> bool:
+        """Whether the number alone says it all."""
+        return self.cells.min() == int(self) and not self.shed.any()
+
     def __getnewargs__(self) -> Any:
         return self.cells, self.shed
 
@@ -40,6 +45,7 @@ class CellDegrees(int):
             return np.array_equal([self.cells, self.shed], [other.cells, other.shed])
         return int(self) == other
 
+    __ne__ = object.__ne__
     __hash__ = int.__hash__
     __str__ = int.__repr__
 
@@ -76,20 +82,14 @@ def degrees_of(method: Any, cells: int) -> CellDegrees:
 
 
 def with_degree(method: Any, degree: int) -> Any:
-    """The same method at another degree. A subclass may have its own ``__init__``."""
-    new = copy(method)
-    if hasattr(method, "__dict__"):
-        vars(new).clear()
-        for name, value in vars(method).items():
-            if not isinstance(getattr(type(method), name, None), cached_property):
-                vars(new)[name] = value
-    object.__setattr__(new, "degree", degree)
-    return new
+    """The same method at another degree."""
+    plain = isinstance(degree, CellDegrees) and degree.uniform
+    return copy_with(method, degree=int(degree) if plain else degree)
 
 
 def truncated(equation: Equation, method: Any, degrees: CellDegrees, owned: Array) -> Equation:
     """The equation of the highest degree, cut down to the cells' own."""
-    if degrees.cells.min() == degrees and not degrees.shed.any():
+    if degrees.uniform:
         return equation
     methods = {k: with_degree(method, k) for k in np.unique(degrees.cells).tolist()}
 
@@ -101,7 +101,9 @@ def truncated(equation: Equation, method: Any, degrees: CellDegrees, owned: Arra
                 "degree for each cell: give a field a negative degree where it is absent"
             )
         table = np.array([[field.degree for field in own] for own in found])
-        return dict(zip(found[-1], table[np.searchsorted([*methods], degrees.cells)].T, strict=True))
+        return dict(
+            zip(found[-1], table[np.searchsorted([*methods], degrees.cells)].T, strict=True)
+        )
 
     ambient = by_cell(lambda own: (*own.ambient_fields(), *(f.test for f in own.shared_forms())))
     local = by_cell(lambda own: (*own.local_fields(), *(f.test for f in own.local_subspaces())))

@@ -9,7 +9,7 @@ from trefftzframe.linalg.solvers import superlu
 from trefftzframe.linalg.solvers.costs import SystemSize
 from trefftzframe.linalg.solvers.multigrid import Multigrid
 from trefftzframe.mesh.mesh import Mesh
-from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.errors import InputError, TooLarge
 from trefftzframe.runtime.memory import memory_of
 
 #: The highest degree in each dimension.
@@ -60,6 +60,12 @@ def require_memory_of_map(mesh: Mesh, mapping: EmbeddedMap, backend: Backend) ->
         _require(mesh, mapping.space, mapping.space.size - imposed, backend, shared)
 
 
+def require_unknowns(mapping: EmbeddedMap, most: int | None) -> None:
+    """Raise :class:`TooLarge` if the global system has more unknowns."""
+    if most is not None and (count := mapping.partition.sum(mapping.dimensions.sum())) > most:
+        raise TooLarge(f"the solve has {count} unknowns, but max_unknowns is {most}")
+
+
 def _require(mesh: Mesh, space: ProductSpace, t: float, backend: Backend, shared: bool) -> None:
     highest, degree = MAX_DEGREE[mesh.dimension], max(field.degree for field in space.fields)
     solver, available = getattr(backend, "linear_solver", None), memory_of(team_of(backend))
@@ -77,7 +83,7 @@ def _require(mesh: Mesh, space: ProductSpace, t: float, backend: Backend, shared
             if team_of(backend).size > 1
             else 'backend="dolfinx" under MPI on several machines'
         )
-        raise InputError(
+        raise TooLarge(
             f"{work}, but there are {available / 1e9:.3g} GB: take a coarser mesh or a lower "
             f"degree, {other}or {more}"
         )

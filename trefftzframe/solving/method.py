@@ -137,6 +137,19 @@ class Method(Extensible):
         diameters = Coefficient.constant(mesh.geometry.diameters[partition.owned], mesh.dimension)
         return {"diameter": diameters, **problem.data}
 
+    def error_indicators(self, problem: Any, solution: Any) -> Array | None:
+        """Estimate each cell's error in a way of your own, for ``estimate`` and ``adapt``.
+
+        Args:
+            problem: The mesh and the data.
+            solution: The solution, which is on that mesh.
+
+        Returns:
+            (cells,) numbers whose squares add up to that of the whole error. The default ``None``
+            leaves it to the :doc:`comparison with one degree more </adaptivity>`.
+        """
+        return None
+
     def spaces(self, dimension: int) -> tuple[ProductSpace, ProductSpace]:
         """Make the method's spaces from its fields.
 

@@ -1,14 +1,16 @@
 """A mesh with data. It knows no method and no backend."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from attrs import field, frozen
 
 from trefftzframe.embeddings.constraints import Constraint
+from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.advice import warn_of_regions
 from trefftzframe.runtime.errors import InputError
+from trefftzframe.runtime.hooks import copy_with
 from trefftzframe.solving.boundary_data import OnBoundary
 
 
@@ -68,6 +70,16 @@ class Problem:
     def _constraints(self) -> Mapping[str, Constraint]:
         """All of them. A subclass with its own ``__init__`` may not have set the attribute."""
         return getattr(self, "constraints", {})
+
+    def _on(self, mesh: Mesh) -> Self:
+        """The same problem on another mesh of its domain."""
+        for name, own in self.data.items():
+            if isinstance(own, Coefficient) and len(mesh.cells) != len(self.mesh.cells):
+                raise InputError(
+                    f"{name!r} is a Coefficient, whose rows belong to the cells of one mesh: give "
+                    "a function or a MeshFunction, which a finer mesh can read too"
+                )
+        return copy_with(self, mesh=mesh)
 
     def _advise_on_regions(self, named_by_forms: bool) -> None:
         """Warn if the mesh has regions that neither the data nor the forms tell apart."""

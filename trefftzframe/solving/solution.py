@@ -5,6 +5,7 @@ from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 from attrs import evolve, frozen
 from attrs import field as attribute
 from numpy.typing import ArrayLike
@@ -19,17 +20,25 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
-from trefftzframe.output.archive import Archive, write_archive
+from trefftzframe.output.archive import Archive, damaged, write_archive
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
+from trefftzframe.output.table import Table
 from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
 from trefftzframe.runtime.errors import InputError
+from trefftzframe.solving.degrees import CellDegrees
 from trefftzframe.solving.expressions import Formula, integrate, project
 from trefftzframe.solving.problem import named_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_CELL_LABELS = {
+    "cell_unknowns": "unknowns per cell",
+    "cell_degrees": "degree",
+    "indicators": "estimated error per cell",
+}
 
 
 @frozen(eq=False, kw_only=True, repr=False)
@@ -49,6 +58,9 @@ class FieldSolution:
         method: The method's name and settings.
         backend: The backend's name.
         scalars: The unknown of each of the problem's constraints, by name.
+        indicators: (cells,) the estimated errors, if :func:`~trefftzframe.adapt` or
+            :func:`~trefftzframe.estimate` has made it, and else ``None``.
+        steps: The table of the steps of :func:`~trefftzframe.adapt`, and else ``None``.
     """
 
     _fields: Mapping[str, MeshFunction]
@@ -58,6 +70,9 @@ class FieldSolution:
     method: str
     backend: str
     scalars: Mapping[str, Any] = attribute(factory=dict)
+    indicators: Array | None = None
+    steps: Table | None = None
+    _degrees: CellDegrees | None = None
 
     #: What a file calls this class.
     _kind: ClassVar[str] = "fields"
@@ -81,6 +96,12 @@ class FieldSolution:
     def unknowns(self) -> int:
         """The number of unknowns of the global linear system."""
         return int(self.cell_unknowns.sum())
+
+    @property
+    def cell_degrees(self) -> Array:
+        """(cells,) the method's degree on each cell."""
+        given = self._degrees
+        return np.full(len(self.cell_unknowns), self._degree) if given is None else given.cells
 
     def error(self, field: str, exact: Data) -> float:
         """The L² norm of the difference between a field and its exact values.
@@ -159,6 +180,7 @@ class FieldSolution:
     ) -> None:
         """Write the fields and ``cell_unknowns`` for ParaView; for a flow, the vorticity too.
 
+        So are ``cell_degrees`` if they may differ, and ``indicators`` if there are any.
         A complex ``u`` becomes ``u_real`` and ``u_imag``, and a tensor has nine components.
 
         The cells are Lagrange cells of the highest degree that is written, or of the mesh's.
@@ -179,7 +201,7 @@ class FieldSolution:
                 raise InputError(f"the file has {name!r} already: rename that expression")
             function = self.evaluate(expression, data)
             arrays[name], degree = partial(nodal_values, function), max(degree, function.degree)
-        write_vtu(path, self.mesh, degree, arrays, {"cell_unknowns": self.cell_unknowns})
+        write_vtu(path, self.mesh, degree, arrays, self._on_cells())
 
     def plot(
         self,
@@ -197,8 +219,9 @@ class FieldSolution:
         scalar is drawn as its real part, and a tensor as its Frobenius norm.
 
         Args:
-            quantity: A field's name, by default the first; ``"cell_unknowns"``; ``"history"``; or
-                an expression as :meth:`evaluate` takes it, whose function's name is the label.
+            quantity: A field's name, by default the first; ``"cell_unknowns"``,
+                ``"cell_degrees"`` or ``"indicators"``; ``"history"``; or an expression as
+                :meth:`evaluate` takes it, whose function's name is the label.
             path: A file to write, such as ``"flow.png"``. Without one, the figure belongs to
                 pyplot, and ``pyplot.show()`` shows it.
             plane: In 3D, an axis and a position, such as ``("x", 0.5)``; by default, the middle
@@ -216,7 +239,8 @@ class FieldSolution:
         from trefftzframe.output import plots  # Matplotlib is slow to load
 
         layers = self._layers()
-        layers.setdefault("cell_unknowns", Layer("counts", self._counts))
+        for name, values in ({"cell_degrees": self.cell_degrees} | self._on_cells()).items():
+            layers.setdefault(name, Layer.on_cells(values, _CELL_LABELS[name]))
         if callable(quantity):
             layer, name = Layer.of(self.evaluate(quantity, data)), getattr(quantity, "__name__", "")
             quantity = name.replace("_", " ") if name.isidentifier() else "the expression"
@@ -282,8 +306,11 @@ class FieldSolution:
             raise InputError(f"the solution itself has {name!r}: rename that entry of the data")
         return own | data
 
-    def _counts(self, section: Section) -> Array:
-        return self.cell_unknowns[section.cells]
+    def _on_cells(self) -> dict[str, Array]:
+        found = {"cell_unknowns": self.cell_unknowns}
+        if self._degrees is not None:
+            found["cell_degrees"] = self.cell_degrees
+        return found if self.indicators is None else found | {"indicators": self.indicators}
 
     def _layers(self) -> dict[str, Layer]:
         return {name: Layer.of(function) for name, function in self.fields.items()}
@@ -300,18 +327,32 @@ class FieldSolution:
         header = {"kind": self._kind, "converged": bool(self.converged)}
         header |= {"method": self.method, "backend": self.backend}
         history = [*map(float, self.history)]
-        return header, {"history": history, "cell_unknowns": self.cell_unknowns}
+        arrays = {"history": history, **self._on_cells()}
+        if self._degrees is not None:
+            arrays["shed_cells"] = self._degrees.shed
+        return header | ({} if self.steps is None else {"steps": self.steps.rows}), arrays
 
     @classmethod
     def _arguments(cls, archive: Archive) -> dict[str, Any]:
         """The inverse of `_stored`."""
         history = archive.array("history", float, archive.arrays["history"].size)
-        return {
+        cells, optional = len(archive.mesh.cells), dict[str, Any]()
+        if "cell_degrees" in archive.arrays:
+            shed = archive.array("shed_cells", bool, cells)
+            optional["degrees"] = CellDegrees(archive.array("cell_degrees", int, cells), shed)
+        # A field of an older file may have taken that name.
+        if "indicators" in archive.arrays.keys() - {*archive.entry("fields", dict).values()}:
+            optional["indicators"] = archive.array("indicators", float, cells)
+        if "steps" in archive.header:
+            if not all(isinstance(row, dict) for row in archive.entry("steps", list)):
+                raise damaged("'steps' is no table")
+            optional["steps"] = Table(archive.header["steps"])
+        return optional | {
             "fields": archive.fields(),
             "scalars": archive.scalars(),
             "history": tuple(history.tolist()),
             "converged": archive.entry("converged", bool),
-            "cell_unknowns": archive.array("cell_unknowns", int, len(archive.mesh.cells)),
+            "cell_unknowns": archive.array("cell_unknowns", int, cells),
             "method": archive.entry("method", str),
             "backend": archive.entry("backend", str),
         }

@@ -30,8 +30,8 @@ from trefftzframe.runtime.progress import report
 from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
 from trefftzframe.solving.advice import advised, warn_of_multipliers
-from trefftzframe.solving.degrees import degrees_of, truncated
-from trefftzframe.solving.limits import require_memory, require_memory_of_map
+from trefftzframe.solving.degrees import CellDegrees, degrees_of, settle_degree, truncated
+from trefftzframe.solving.limits import require_memory, require_memory_of_map, require_unknowns
 from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
@@ -137,11 +137,23 @@ def solve(
         >>> solution.converged, solution.unknowns
         (True, 112)
     """
+    return solve_with_map(problem, method, backend, driver, initial)[0]
+
+
+def solve_with_map(
+    problem: Problem,
+    method: Method,
+    backend: str | Backend | None,
+    driver: FixedPointDriver | None,
+    initial: FieldSolution | None,
+    max_unknowns: int | None = None,
+) -> tuple[FieldSolution, EmbeddedMap]:
+    """What :func:`solve` returns, and the map that it has iterated."""
     try:
         loaded, driver = load_backend(backend), Automatic() if driver is None else driver
         # BLAS's threads spin after each call, on the cores that the work on cells needs.
         with team_of(loaded).together(), one_blas_thread():
-            return _solve(problem, method, loaded, driver, initial)
+            return _solve(problem, method, loaded, driver, initial, max_unknowns)
     except Interrupted:
         raise
     except KeyboardInterrupt:
@@ -154,13 +166,15 @@ def _solve(
     backend: Backend,
     driver: FixedPointDriver,
     initial: FieldSolution | None,
-) -> FieldSolution:
+    max_unknowns: int | None,
+) -> tuple[FieldSolution, EmbeddedMap]:
     require_instance("driver", driver, FixedPointDriver, "Picard(tolerance=1e-10)")
     if initial is not None:
         require_instance("initial", initial, FieldSolution, 'load_solution("flow.npz")')
     with ProgressLine(getattr(driver, "progress", False)):
         report("assembling")
         mapping = discretise(problem, method, backend)
+        require_unknowns(mapping, max_unknowns)
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler):
             method._advise(problem, mapping)
 
@@ -185,15 +199,17 @@ def _solve(
             method=repr(method),
             backend=backend.name,
             scalars=mapping.scalars(x),
+            degrees=method.degree if isinstance(method.degree, CellDegrees) else None,
         )
 
     start = starting_iterate(problem, mapping, initial)
     try:
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler, start):
             result = driver.solve(mapping, start)
+        require_unknowns(mapping, max_unknowns)  # cells may have shed constraints meanwhile
         try:
             warn_of_multipliers(mapping, result.value)
-            return solution(result.value, result.history, converged=True)
+            return solution(result.value, result.history, converged=True), mapping
         except KeyboardInterrupt:
             raise Interrupted(result.history, result.value) from None
     except (NotConverged, Interrupted) as error:
@@ -236,4 +252,6 @@ def require_pair(problem: object, method: Any) -> None:
     require_instance("problem", problem, Problem, "NavierStokes(mesh, viscosity, boundary)")
     require_instance("method", method, Method, "EmbeddedTrefftz(degree=4)")
     method._require_problem(problem)
+    if isinstance(getattr(method, "degree", 0), list | tuple | np.ndarray):
+        settle_degree(method, 0)  # a subclass may have replaced the check of its arguments
     check_hooks(method)

@@ -13,11 +13,11 @@ from trefftzframe.cases import Case
 from trefftzframe.core.protocols import FixedPointDriver
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.output.files import PathLike
+from trefftzframe.output.latex import as_formula, escaped, tabular
+from trefftzframe.output.table import Table
 from trefftzframe.runtime.errors import InputError, require_integer
 from trefftzframe.solving import Method, solve
 from trefftzframe.studies.gradient_error import gradient_error
-from trefftzframe.studies.latex import as_formula, escaped, tabular
-from trefftzframe.studies.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,9 +10,9 @@ import numpy as np
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.real_parts import real_parts
+from trefftzframe.output.table import Table
 from trefftzframe.runtime.errors import InputError, NotConverged
 from trefftzframe.studies.checkpoint import Checkpoint
-from trefftzframe.studies.table import Table
 
 
 def sweep(

@@ -6,10 +6,10 @@ from typing import Any
 from trefftzframe.cases import schaefer_turek
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import solve
+from trefftzframe.output.table import Table
 from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction, published
 from trefftzframe.studies.sweeping import sweep
-from trefftzframe.studies.table import Table
 
 FIGURES = {"drag": "eCD", "lift": "eCL", "pressure_difference": "epdiff"}
 

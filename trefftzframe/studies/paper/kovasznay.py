@@ -7,10 +7,10 @@ from trefftzframe.backends.rules import rule
 from trefftzframe.cases import kovasznay
 from trefftzframe.fixedpoint import Picard
 from trefftzframe.flow import solve
+from trefftzframe.output.table import Table
 from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction, published
 from trefftzframe.studies.sweeping import sweep
-from trefftzframe.studies.table import Table
 
 FIELDS = {"velocity": "ul2error", "pressure": "pl2error"}
 #: Differences up to these count as none. They are twice what a change of the linear solver does to

@@ -8,7 +8,7 @@ from typing import Any
 from attrs import frozen
 
 from trefftzframe.flow import EmbeddedTrefftz, StandardDG
-from trefftzframe.studies.table import Table
+from trefftzframe.output.table import Table
 
 METHODS = {"Trefftz": EmbeddedTrefftz, "DG": StandardDG}
 

@@ -9,10 +9,10 @@ from trefftzframe.cases import kovasznay
 from trefftzframe.fixedpoint import Automatic, Picard
 from trefftzframe.flow import solve
 from trefftzframe.forms.spaces import ProductSpace
+from trefftzframe.output.table import Table
 from trefftzframe.runtime.errors import require_integer
 from trefftzframe.studies.paper.report import METHODS, Reproduction
 from trefftzframe.studies.sweeping import sweep
-from trefftzframe.studies.table import Table
 from trefftzframe.variants import AdaptiveTrefftz
 
 DEGREE, TOLERANCE, STEPS = 4, 1e-8, 100

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from attrs import field, frozen
 
 from trefftzframe.output.files import PathLike
+from trefftzframe.output.latex import as_formula, escaped, tabular
 from trefftzframe.runtime.errors import InputError, require_integer
-from trefftzframe.studies.latex import as_formula, escaped, tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +77,7 @@ class Table:
         Raises:
             InputError: There is no such column, or ``path`` cannot be written.
         """
-        from trefftzframe.studies.figures import plot_lines  # Matplotlib is slow to load
+        from trefftzframe.output.line_plots import plot_lines  # Matplotlib is slow to load
 
         self.column(y)
         groups = (

@@ -1,0 +1,32 @@
+"""What a solution's coefficients say of its smoothness. Those of one degree are orthonormal."""
+
+import numpy as np
+
+from trefftzframe.adaptivity.estimation import Enriched
+from trefftzframe.forms.spaces import Field, ProductSpace
+from trefftzframe.linalg.arrays import Array
+from trefftzframe.solving import FieldSolution
+
+
+def highest_terms(richer: Enriched) -> Array:
+    """(cells,) the energy norm of the terms that one degree more has added to each cell."""
+    space, kept = richer.mapping.space, richer.mapping._discretisation.kept
+    highest = np.zeros_like(kept)
+    for span in map(space.span, space.fields):
+        degrees = space.degrees[span]
+        highest[:, span] = degrees == (degrees * kept[:, span]).max(axis=1, initial=0)[:, None]
+    return richer.norms(richer.member * highest)
+
+
+def decay(solution: FieldSolution, cell_degrees: Array) -> Array:
+    """(cells,) the factor by which the first field's last coefficients fall with each degree.
+
+    It compares pairs of degrees, since a symmetric solution may lack every other one.
+    """
+    function = next(iter(solution.fields.values()))
+    degrees = ProductSpace(solution.mesh.dimension, (Field("", function.degree),)).degrees
+    values = function.values.reshape(len(cell_degrees), -1, len(degrees))
+    squares = np.square(np.abs(values)).sum(axis=1)
+    below = (function.degree - cell_degrees.max() + cell_degrees)[:, None] - degrees
+    last, before = ((squares * np.isin(below, pair)).sum(axis=1) for pair in ([0, 1], [1, 2]))
+    return np.sqrt(last / np.maximum(before, 1e-300))
