@@ -18,6 +18,8 @@ SMOOTH_DECAY, SMOOTH_POWER = 0.35, 4
 MOST_DEGREES = 3
 #: If halving a cell has left more than this share of its error, it touches a singularity.
 SLOW = 0.3
+#: A cell with less than this share of the error beside it is not the cause of that error.
+LEADING = 0.5
 #: A cell with this share of the squared errors of its siblings has that singularity at a vertex.
 ALONE = 0.7
 #: An error of this multiple of the polynomials' own is the fault of the local constraints.
@@ -78,7 +80,7 @@ def refinement(now: Evidence, last: Refinement | None, factor: float) -> Refinem
     limit = np.maximum(SMOOTH_DECAY, (1 - 1 / np.maximum(k, 1)) ** SMOOTH_POWER)
     # Beside a cell with a far larger error, the highest coefficients only answer its jumps.
     around = np.append(errors, 0)[mesh.topology.neighbours].max(axis=1)
-    leads, smooth = errors >= around / 2, (now.decay < limit) | (k < 2)
+    leads, smooth = errors >= LEADING * around, (now.decay < limit) | (k < 2)
     room = np.clip(HIGHEST[mesh.dimension] - k, 0, MOST_DEGREES)
     raised = marked & (room > 0) & (~leads | (smooth & ~singular))
     gain = now.errors / np.maximum(now.best, 1e-300)
@@ -110,7 +112,8 @@ def _repeats(needed: Array, rates: Array) -> Array:
 def _history(now: Evidence, last: Refinement | None) -> tuple[Array, Array]:
     """The share of its error that each cell has kept in each halving, and its singular point.
 
-    The share is 0 for a cell that was not split. The point is NaN unless it is a single vertex.
+    The share is 0 but for those of a cell's smallest children that have large errors. The point is
+    NaN unless it is a single vertex.
     """
     centres = _centres(now.mesh)
     if last is None:
@@ -118,11 +121,12 @@ def _history(now: Evidence, last: Refinement | None) -> tuple[Array, Array]:
     old, parents = last.before, last.parents
     ratios = old.mesh.geometry.volumes[parents] / now.mesh.geometry.volumes
     halvings = np.round(np.log2(ratios) / now.mesh.dimension)
-    split, halvings = halvings > 0, np.maximum(halvings, 1)
-    rates = split * (now.errors / np.maximum(old.errors[parents], 1e-300)) ** (1 / halvings)
-    siblings = np.unique(np.column_stack([parents, halvings]), axis=0, return_inverse=True)[1]
-    siblings = siblings.ravel()
-    alone = split & (now.errors**2 > ALONE * np.bincount(siblings, now.errors**2)[siblings])
+    firsts = np.flatnonzero(np.diff(parents, prepend=-1))
+    deepest = (halvings > 0) & (halvings == np.maximum.reduceat(halvings, firsts)[parents])
+    errors, halvings = now.errors * deepest, np.maximum(halvings, 1)
+    leads = errors >= LEADING * np.maximum.reduceat(errors, firsts)[parents]
+    rates = leads * (errors / np.maximum(old.errors[parents], 1e-300)) ** (1 / halvings)
+    alone = errors**2 > ALONE * np.add.reduceat(errors**2, firsts)[parents]
     # Cells that shrink towards a vertex are similar, so their centres point at it.
     focus = centres + (centres - _centres(old.mesh)[parents]) / (2 ** halvings[:, None] - 1)
     return rates, np.where(alone[:, None], _nearest_vertices(now.mesh, focus), np.nan)
