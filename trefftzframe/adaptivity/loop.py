@@ -120,6 +120,7 @@ class _Step:
     solution: FieldSolution
     evidence: Evidence
     error: float
+    linear: bool
     row: dict[str, Any]
 
 
@@ -147,12 +148,13 @@ class _Loop:
             if limit or _stalls([own.error for own in steps]):
                 return limit or "the estimate has stopped falling"
             factor = max(MARGIN * tolerance / now.error, BOLDEST[mesh.dimension])
+            start = None if now.linear else now.solution
             while True:
                 plan: Refinement | None = refinement(now.evidence, last, factor)
                 if plan is None:
                     return "the cells with an error are too small to be split"
                 try:
-                    steps.append(self._step(plan.mesh, plan.degrees, now.solution))
+                    steps.append(self._step(plan.mesh, plan.degrees, start))
                     break
                 except (TooLarge, MemoryError) as error:
                     limit, factor = f"a further step is too large ({error})", factor**0.6
@@ -164,7 +166,9 @@ class _Loop:
     def _step(self, mesh: Mesh, degrees: CellDegrees, initial: FieldSolution | None) -> _Step:
         start, given = perf_counter(), (self.backend, self.driver)
         problem, method = self.problem._on(mesh), with_degree(self.method, degrees)
-        solution = solve_with_map(problem, method, *given, initial, self.max_unknowns)[0]
+        solution, mapping = solve_with_map(problem, method, *given, initial, self.max_unknowns)
+        linear = mapping.constant
+        del mapping  # frees the factors before the larger ones are made
         indicators = own_indicators(problem, method, solution)
         if indicators is None or self.goal:
             richer = Enriched.of(problem, method, solution, *given)
@@ -187,7 +191,8 @@ class _Loop:
         row |= {"estimate": error, "seconds": round(perf_counter() - start, 2)}
         constrained = ~degrees.shed & bool(method.local_fields())
         evidence = Evidence(mesh, degrees, indicators, best, rates, constrained)
-        return _Step(evolve(solution, indicators=indicators, degrees=degrees), evidence, error, row)
+        solution = evolve(solution, indicators=indicators, degrees=degrees)
+        return _Step(solution, evidence, error, linear, row)
 
     def _goal(self, solution: FieldSolution) -> Any:
         assert self.goal

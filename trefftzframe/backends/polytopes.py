@@ -1,6 +1,7 @@
 """Polytopes on any backend: it integrates over their simplices, and an embedding sums those up."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cache
 from typing import Any
 
@@ -97,6 +98,24 @@ class PolytopeAssembler(MeshAssembler):
             FieldwiseEmbedding(cells, grouping, matrices),
         )
 
+    def truncated(self, drops: Array) -> "PolytopeAssembler":
+        polytopes = self.mesh._polytopes
+        assert polytopes
+        # On a curved simplex, a polytope's function of any degree has coefficients of all degrees.
+        bent = np.logical_or.reduceat(
+            polytopes.simplex_geometry.curved, polytopes.division.starts[:-1]
+        )
+        drops = self._embedding.grouping.spread(drops * ~bent[self.partition.owned])[:, 0]
+        new = copy(self)
+        new.simplices = SimplexAssembler(
+            polytopes, class_of(self._inner).truncated(self._inner, drops)
+        )
+        new._embedding, new._derivative_matrices = (
+            evolve(self._embedding, drops=drops),
+            self._derivative_matrices,
+        )
+        return new
+
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         form, stated, used = self.checked(form, coefficients)
         if self.needs_matrices(stated):
@@ -165,7 +184,8 @@ class PolytopeAssembler(MeshAssembler):
         if isinstance(given, SimplexCoefficient):
             return Coefficient(given.on_simplices[self.simplices.partition.owned], given.degree)
         space = self._space(Field("", given.degree, given.vector))
-        values = self._embedding.times(space, given.values.reshape(-1, space.size).astype(float))
+        whole = evolve(self._embedding, drops=None)  # data have all degrees on every cell
+        values = whole.times(space, given.values.reshape(-1, space.size).astype(float))
         return evolve(given, values=values.reshape(-1, *given.values.shape[1:]))
 
     def _space(self, field: Field) -> ProductSpace:

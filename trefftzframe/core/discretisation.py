@@ -10,8 +10,8 @@ from trefftzframe.embeddings.conforming import FacetMoments
 from trefftzframe.embeddings.constraints import GlobalConstraints
 from trefftzframe.embeddings.gauge import ZeroMean
 from trefftzframe.embeddings.solver import SolverChoice
-from trefftzframe.embeddings.truncation import Truncation
-from trefftzframe.forms.assembler import Assembler
+from trefftzframe.embeddings.truncation import Truncation, drops_of
+from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.data import checked_data
 from trefftzframe.forms.form import Form
@@ -40,6 +40,7 @@ class Discretisation:
     """
 
     equation: Equation
+    assembler: Assembler
     lowering: Lowering
     dg_form: WeakForm
     local_forms: WeakForm
@@ -63,11 +64,14 @@ class Discretisation:
         coefficients = checked_data(equation.coefficients, space, assembler)
         plain = Lowering.of(space.dimension, coefficients, equation.lagged)
         trials, tests = plain_space(space), plain_space(equation.local_space)
-        data = (trials, assembler, plain.coefficients(coefficients), plain.fields(equation.lagged))
-        kept, tested = equation.truncation.kept(trials, owned), equation.local_truncation
-        subspace = _subspace(plain.forms(equation.subspace_forms), tests, *data[1:3], tested)
-        masks = [(kept, kept), (tested.kept(tests, owned), kept)]
-        ambient, local = masks if equation.truncation.degrees else (None, None)
+        known, tested = plain.coefficients(coefficients), equation.local_truncation
+        subspace = _subspace(plain.forms(equation.subspace_forms), tests, assembler, known, tested)
+        kept, ambient, local, own = equation.truncation.kept(trials, owned), None, None, assembler
+        if equation.truncation.degrees:
+            ambient, local = (kept, kept), (tested.kept(tests, owned), kept)
+            drops = drops_of([tests, trials], np.hstack(local))
+            own = class_of(assembler).truncated(assembler, drops)
+        data = (trials, own, known, plain.fields(equation.lagged))
         dg_form = WeakForm(plain.forms(equation.forms), trials, *data, kept=ambient)
         local_forms = WeakForm(
             plain.forms(equation.local_forms), tests, *data, subspace=subspace, kept=local
@@ -79,6 +83,7 @@ class Discretisation:
             scales[:, space.span(field)] = factors[:, None]
         return cls(
             evolve(equation, coefficients=coefficients),
+            assembler,
             plain,
             dg_form,
             local_forms,
@@ -88,7 +93,7 @@ class Discretisation:
             mass,
             ZeroMean.of(mass, *equation.floating) if equation.floating else None,
             SolverChoice(assembler.linear_solver),
-            _moments(equation, plain, dg_form),
+            _moments(equation, plain, assembler, dg_form),
         )
 
     def with_data(self, coefficients: Coefficients) -> "Discretisation":
@@ -100,7 +105,7 @@ class Discretisation:
         )
         new = evolve(self, equation=equation, dg_form=dg_form, local_forms=local_forms)
         if self.moments and not self.moments.reads[0].isdisjoint(parts):
-            return evolve(new, moments=_moments(equation, self.lowering, dg_form))
+            return evolve(new, moments=_moments(equation, self.lowering, self.assembler, dg_form))
         return new
 
     @property
@@ -149,11 +154,7 @@ class Discretisation:
         equation = self.equation
         given = [equation.coefficients.get(k) for k in equation.at_rest if k not in equation.lagged]
         moving = any(not isinstance(own, Coefficient) or own.values.any() for own in given)
-        return (
-            self.with_data(equation.at_rest)
-            if self.dg_form.assembler.partition.sum(moving)
-            else None
-        )
+        return self.with_data(equation.at_rest) if self.assembler.partition.sum(moving) else None
 
 
 def _subspace(
@@ -173,11 +174,13 @@ def _subspace(
     return Subspace.kernel(matrices, conditions.test_space, space, kept)
 
 
-def _moments(equation: Equation, lowering: Lowering, dg_form: WeakForm) -> FacetMoments | None:
+def _moments(
+    equation: Equation, lowering: Lowering, assembler: Assembler, dg_form: WeakForm
+) -> FacetMoments | None:
     if not equation.shared_forms:
         return None
     if equation.facet_moments is None:
         raise InputError("shared forms need the mesh: let a Method state them")
-    given = dg_form.trial_space, dg_form.assembler, dg_form.coefficients
+    given = dg_form.trial_space, assembler, dg_form.coefficients
     forms = WeakForm.with_own_tests(lowering.forms(equation.shared_forms), *given)
     return equation.facet_moments(forms, equation.truncation) if forms.active else None

@@ -3,7 +3,7 @@
 The basis is ordered by degree, so the embedding only fills the higher coefficients with zeros.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from attrs import field, frozen
@@ -32,6 +32,12 @@ class Truncation:
             for span in map(space.span, {whole, *parts}.intersection(space.fields)):
                 kept[:, span] = space.degrees[span] <= degrees[cells, None]
         return kept
+
+
+def drops_of(spaces: Iterable[ProductSpace], kept: Array) -> Array:
+    """(cells,) how many degrees each cell lacks at least, for the spaces' masks side by side."""
+    below = np.concatenate([f.degree - s.degrees[s.span(f)] for s in spaces for f in s.fields])
+    return np.min(np.broadcast_to(below, kept.shape), axis=1, where=kept, initial=below.max())
 
 
 def alike(*masks: Array) -> Iterator[tuple[Array, ...]]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.core.linearisation import Linearisation
 from trefftzframe.forms.spaces import Field
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.arguments import show
@@ -10,20 +11,28 @@ from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.threads import in_batches, one_blas_thread
 
 
-def excluded_functions(mapping: EmbeddedMap, velocity: Field, pressure: Field) -> Array:
+def excluded_functions(
+    stokes: Linearisation, velocity: Field, pressure: Field, cells: Array
+) -> Array:
     """(cells, r, t) orthonormal or zero rows for what has no part in the coercivity.
 
     That is the pressures that the constraints leave free, such as the constant, and other fields.
+    Here t is the largest dimension among the given owned cells.
     """
-    space, own = mapping.space, mapping.space.span(pressure)
-    seen = mapping.stokes.local_matrices[..., own] * mapping.imposed[..., None]
-    basis = mapping.stokes._trefftz_basis.basis / mapping.scales[..., None]
+    shared, trefftz = stokes._discretisation, stokes._trefftz_basis
+    space, width = shared.equation.space, trefftz.dimensions[cells].max(initial=1)
+    own = np.arange(space.size)[span := space.span(pressure)]
+    own = own[shared.kept[cells, span].any(axis=0) | (own == span.start)]
+    seen = (
+        stokes.local_matrices[cells, :, span.start : own[-1] + 1] * shared.imposed[cells, :, None]
+    )
+    basis = trefftz.basis[cells, :, :width] / shared.scales[cells, :, None]
     gram = seen.mT @ seen
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300
     others = np.ones(space.size, dtype=bool)
-    others[own] = others[space.span(velocity)] = False
+    others[span] = others[space.span(velocity)] = False
     if not others.any() and _is_positive(gram[:, 1:, 1:], -1e-13) and (gram[:, 0, 0] < 1e-20).all():
-        constant = basis[:, own.start, None]
+        constant = basis[:, span.start, None]
         return constant / np.linalg.norm(constant, axis=2, keepdims=True)
     sizes, pressures = np.linalg.eigh(gram)
     rows = np.hstack([(pressures * (sizes < 1e-13)[:, None]).mT @ basis[:, own], basis[:, others]])
@@ -44,7 +53,9 @@ def lack_of_coercivity(
 ) -> str | None:
     """A message if a function on two neighbouring cells has negative energy, which is a proof."""
     partition, blocks = mapping.partition, mapping.stokes._solver.matrix.blocks
-    excluded, size = excluded_functions(mapping, velocity, pressure), blocks.shape[2]
+    excluded = excluded_functions(mapping.stokes, velocity, pressure, np.arange(len(blocks)))
+    size = blocks.shape[2]
+    excluded = np.pad(excluded, [(0, 0), (0, 0), (0, size - excluded.shape[2])])
     sizes = np.abs(blocks[:, 0]).max(axis=(1, 2))
     own = blocks[:, 0] + blocks[:, 0].mT + 1e6 * sizes[:, None, None] * (excluded.mT @ excluded)
     own = partition.exchange(own)

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from trefftzframe.core.embedded_map import EmbeddedMap
+from trefftzframe.embeddings.truncation import alike, drops_of
 from trefftzframe.flow.boundary_forms import BoundaryForms
 from trefftzframe.flow.coercivity import excluded_functions
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
-from trefftzframe.forms.coefficients import Coefficient, Coefficients
+from trefftzframe.forms.coefficients import Coefficient, Coefficients, rows_of
 from trefftzframe.forms.form import Form
 from trefftzframe.forms.polynomials import constant_value
 from trefftzframe.forms.spaces import Field
@@ -50,39 +51,44 @@ def computed_penalty(
 
     mesh, space, u = conditions.problem.mesh, mapping.space, conditions.velocity
     d, owned, stokes = mesh.dimension, mapping.partition.owned, mapping.stokes
-    known = {**stokes.coefficients, **placeholders(len(owned), d)}
-    basis, excluded = (
-        stokes._trefftz_basis.basis,
-        excluded_functions(mapping, u, conditions.pressure),
-    )
-    basis = basis - (basis @ excluded.mT) @ excluded
-    isolated, direction = IsolatedCells(mesh, owned, known), Field("direction", 0, vector=True)
+    known, trefftz = {**stokes.coefficients, **placeholders(len(owned), d)}, stokes._trefftz_basis
+    kept, direction = mapping._discretisation.kept, Field("direction", 0, vector=True)
     viscous = [form for form, _ in mapping.dg_form.active if form.test == form.trial == u]
     fluxes = [
         Form(partial(_flux, conditions, sigma, field), direction, field, quadrature=2 * u.degree)
         for field in (u, conditions.pressure)
     ]
-    energy, (values, normals) = (
-        isolated.inside(viscous, space, basis),
-        isolated.on_facets(fluxes, space, basis),
-    )
     low = np.flatnonzero(space.degrees[space.span(u)] <= 1) + space.span(u).start
-    rigid = basis[:, low] / mapping.scales[:, low, None]
-    unused = np.arange(basis.shape[2]) >= stokes._trefftz_basis.dimensions[:, None]
-    energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
-    np.einsum("cii->ci", energy)[:] += unused
-    found = np.zeros((2, len(owned)))
     multiples = (1, GENEROUS_IF_SHARED) if mapping.equation.shared_forms else (GENEROUS[d], 1)
 
-    def work(cells: slice) -> None:
-        starts = isolated.starts[cells.start : cells.stop + 1]
-        parts = slice(starts[0], starts[-1])
-        given = energy[cells], values[parts], normals[parts], starts - starts[0]
-        found[:, cells] = _weights(*given, multiples)
+    def of_one_degree(cells: Array) -> Array:
+        excluded = excluded_functions(stokes, u, conditions.pressure, cells)
+        basis = trefftz.basis[cells, :, : excluded.shape[2]]
+        basis -= (basis @ excluded.mT) @ excluded
+        drop = int(drops_of([space], kept[cells[:1]])[0])
+        isolated = IsolatedCells(mesh, owned[cells], rows_of(known, cells), drop)
+        energy = isolated.inside(viscous, space, basis)
+        values, normals = isolated.on_facets(fluxes, space, basis)
+        rigid = basis[:, low] / mapping.scales[np.ix_(cells, low)][..., None]
+        energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
+        np.einsum("cii->ci", energy)[:] += ~trefftz.used[cells, : basis.shape[2]]
+        weights = np.zeros((2, len(cells)))
 
-    with mapping.partition.together(), one_blas_thread():
+        def work(rows: slice) -> None:
+            starts = isolated.starts[rows.start : rows.stop + 1]
+            own = slice(starts[0], starts[-1])
+            given = energy[rows], values[own], normals[own], starts - starts[0]
+            weights[:, rows] = _weights(*given, multiples)
+
+        with one_blas_thread():
+            in_batches(work, len(cells), values[:1].size)
+        return weights
+
+    found = np.zeros((2, len(owned)))
+    with mapping.partition.together():
         try:
-            in_batches(work, len(owned), values[:1].size)
+            for cells, _ in alike(kept):
+                found[:, cells] = of_one_degree(cells)
         except np.linalg.LinAlgError:
             cure = _too_stretched(mesh, _aspect_ratios(mesh) ** 3) or "Give the penalty as a number"
             raise Indefinite(

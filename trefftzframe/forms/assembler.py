@@ -75,6 +75,16 @@ class Assembler(Protocol):
         )
         return Assembled((tests.size, trials.size), self.partition, merged(blocks))
 
+    def truncated(self, drops: Array) -> "Assembler":
+        """Return an assembler that may skip the functions that cells of lower degree lack.
+
+        Their rows and columns are never read. The default assembles them all the same.
+
+        Args:
+            drops: (owned,) by how many degrees each cell's test and trial functions are lower.
+        """
+        return self
+
     def require_supported(self, form: Form, coefficients: Coefficients) -> None:
         """Refuse a form that this backend cannot assemble here. A solve asks before any assembly.
 

@@ -47,12 +47,24 @@ class NumpyBackend(Backend, KeepsNoBlocks):
 
 
 class NumpyAssembler(MeshAssembler):
-    """The NumPy backend at work on one mesh."""
+    """The NumPy backend at work on one mesh. See :meth:`truncated` for ``drops``."""
 
-    def __init__(self, mesh: Mesh, linear_solver: LinearSolver, matrix_free: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        linear_solver: LinearSolver,
+        matrix_free: bool = False,
+        drops: Array | int = 0,
+    ) -> None:
         self.mesh, self.linear_solver, self.matrix_free = mesh, linear_solver, matrix_free
         self.partition = Partition.whole(mesh.topology.neighbours, mesh.topology.neighbour_facets)
-        self._batches = cache(lambda *key: list(batches(mesh, *key)))
+        self.drops = drops = np.broadcast_to(drops, len(mesh.cells))
+        self._batches = cache(lambda *key: list(batches(mesh, drops, *key)))
+
+    def truncated(self, drops: Array) -> "NumpyAssembler":
+        if not self.matrix_free:
+            return self
+        return NumpyAssembler(self.mesh, self.linear_solver, True, drops)
 
     def assemble(self, form: Form, coefficients: Coefficients) -> Array:
         return self.integrated(form, coefficients)
@@ -81,7 +93,8 @@ class NumpyAssembler(MeshAssembler):
         # The forms on a facet differ by a degree or two, and gain more by sharing their points.
         plain = max(needed if domain == CELLS else form.quadrature or 0, 1)
         exact = polynomial and needed <= plain <= rule
-        straight = self._batches(domain, plain if exact else rule, False)
+        saved = len(form.arguments) * (exact and self.drops.any())
+        straight = self._batches(domain, plain if exact else rule, False, saved)
         return straight + (
             self._batches(domain, rule, True) if self.mesh.geometry.degree > 1 else []
         )

@@ -107,10 +107,12 @@ class Batch:
 
     Attributes:
         exterior: On the boundary, the facets' rows of ``topology.exterior``.
+        drop: How many of their highest degrees the test and trial functions leave out.
     """
 
     sides: tuple[Side, ...]
     exterior: Array | None = None
+    drop: int = 0
 
     @property
     def rule(self) -> Rule:
@@ -164,14 +166,15 @@ class Batch:
         return [((a, b), _rows((first == a) & (second == b))) for a, b in found]
 
 
-def batches(mesh: Mesh, domain: str, degree: int, is_curved: bool) -> Iterator[Batch]:
+def batches(
+    mesh: Mesh, drops: Array, domain: str, degree: int, is_curved: bool, saved: int = 0
+) -> Iterator[Batch]:
     """Split a domain's curved members into batches, or its straight ones.
 
-    A facet counts as curved if a cell at it is.
+    A facet counts as curved if a cell at it is, and has the lesser of its cells' ``drops``. The
+    rule's degree falls by ``saved`` times that.
     """
     topology, curved = mesh.topology, mesh.geometry.curved
-    rule = Rule(mesh.dimension, degree, domain != CELLS)
-    size = min(POINTS // len(rule.weights) + 1, MEMBERS)
     if domain == CELLS:
         sides = [(np.arange(len(curved)), np.full(len(curved), INSIDE))]
     elif domain == BOUNDARY:
@@ -186,10 +189,14 @@ def batches(mesh: Mesh, domain: str, degree: int, is_curved: bool) -> Iterator[B
         sides = [(cells[first], facets[first]), (behind[first], mirror[first])]
     touches_curved = np.any([curved[cells] for cells, _ in sides], axis=0)
     order = np.lexsort([facets for _, facets in sides[::-1]])
-    members = order[touches_curved[order] == is_curved]
-    for rows in (members[i : i + size] for i in range(0, len(members), size)):
-        own = tuple(Side(mesh, c[rows], f[rows], rule, is_curved) for c, f in sides)
-        yield Batch(own, rows if domain == BOUNDARY else None)
+    order = order[touches_curved[order] == is_curved]
+    least = np.min([drops[cells[order]] for cells, _ in sides], axis=0)
+    for drop in np.unique(least).tolist():
+        rule = Rule(mesh.dimension, max(degree - saved * drop, 1), domain != CELLS)
+        members, size = order[least == drop], min(POINTS // len(rule.weights) + 1, MEMBERS)
+        for rows in (members[i : i + size] for i in range(0, len(members), size)):
+            own = tuple(Side(mesh, c[rows], f[rows], rule, is_curved) for c, f in sides)
+            yield Batch(own, rows if domain == BOUNDARY else None, drop)
 
 
 def _rows(chosen: Array) -> Any:

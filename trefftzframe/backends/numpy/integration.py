@@ -9,14 +9,17 @@ import numpy as np
 
 from trefftzframe.backends.numpy.batches import Batch
 from trefftzframe.backends.numpy.factors import evaluate
-from trefftzframe.forms.scalars import Scalar
+from trefftzframe.forms.scalars import Atom, Scalar
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.threads import in_batches
 
 
 def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, Array]]:
     """The integrals, each with its place in (cells, slots, components, n, components, n)."""
-    table = batch.rule.table
+
+    def table(facet: int, atom: Atom) -> Array:
+        return batch.rule.table(facet, atom.degree - batch.drop, atom.axes)
+
     terms: dict[Any, dict[Any, Array]] = defaultdict(dict)
     for atoms, factor in evaluate([(batch, (integrand,))], known)[0].by_atoms().items():
         terms[tuple((a.side, a.component or 0) for a in atoms)][atoms] = factor
@@ -25,19 +28,21 @@ def blocks(batch: Batch, integrand: Scalar, known: Any) -> Iterator[tuple[Any, A
         if not trial:
             for facet, rows in own.groups:
                 tested = [
-                    _tested(f[rows], table(facet, a.degree, a.axes), batch.weights)
-                    for (a,), f in factors.items()
+                    _tested(f[rows], table(facet, a), batch.weights) for (a,), f in factors.items()
                 ]
-                yield (own.places(rows), 0, component), sum(tested[1:], tested[0])
+                place = own.places(rows), 0, component, slice(tested[0].shape[1])
+                yield place, sum(tested[1:], tested[0])
             continue
         (other, column), *_ = trial
         for facets, rows in [((f, f), r) for f, r in own.groups] if other == side else batch.pairs:
-            place = own.places(rows), 0 if other == side else facets[side] + 1, component
+            slot = 0 if other == side else facets[side] + 1
             parts = [
-                (f[rows], *(table(facets[a.side], a.degree, a.axes) for a in atoms), atoms[0])
+                (f[rows], *(table(facets[a.side], a) for a in atoms), atoms[0])
                 for atoms, f in factors.items()
             ]
-            yield (*place, slice(None), column), _contracted(parts, batch.weights)
+            block = _contracted(parts, batch.weights)
+            n, m = map(slice, block.shape[1:])
+            yield (own.places(rows), slot, component, n, column, m), block
 
 
 def _tested(factor: Array, table: Array, weights: Array) -> Array:

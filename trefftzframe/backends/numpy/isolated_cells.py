@@ -14,7 +14,7 @@ from trefftzframe.forms.coefficients import Coefficient, Coefficients, filler
 from trefftzframe.forms.form import Form, checked_form
 from trefftzframe.forms.on_polytopes import for_simplices
 from trefftzframe.forms.spaces import ProductSpace
-from trefftzframe.forms.tree import BOUNDARY
+from trefftzframe.forms.tree import BOUNDARY, CELLS
 from trefftzframe.linalg.arrays import Array, packed
 from trefftzframe.mesh.geometry import Geometry
 from trefftzframe.mesh.mesh import Mesh
@@ -24,11 +24,13 @@ from trefftzframe.mesh.polytopes.cells import Polytopes
 class IsolatedCells:
     """Some cells of a mesh, with their coefficients. All their facets count as exterior.
 
+    Their functions may lack the ``drop`` highest degrees.
+
     Attributes:
         starts: (cells + 1,) each cell's first simplex, and then the end.
     """
 
-    def __init__(self, mesh: Mesh, cells: Array, known: Coefficients) -> None:
+    def __init__(self, mesh: Mesh, cells: Array, known: Coefficients, drop: int = 0) -> None:
         self._polytopes, self._cells = mesh._polytopes, cells
         geometry, simplices, self.starts = (
             mesh._simplices.geometry,
@@ -37,6 +39,7 @@ class IsolatedCells:
         )
         if polytopes := self._polytopes:
             simplices, positions = polytopes.division.simplices_of(cells)
+            drop *= not geometry.curved[simplices].any()  # there a polytope needs all degrees
             self.starts = np.searchsorted(positions, self.starts)
             known = {name: self._on_simplices(own) for name, own in known.items()}
             known = {**known, **shape_coefficients(polytopes, simplices)}
@@ -52,16 +55,17 @@ class IsolatedCells:
                 neighbours=none, neighbour_facets=none, exterior=np.argwhere(counted)
             ),
         )
-        self._assembler = NumpyAssembler(isolated, None)  # type: ignore[arg-type]
+        self._assembler = NumpyAssembler(isolated, None, drops=drop)  # type: ignore[arg-type]
         self._known = {name: _on_all_facets(value, counted.sum()) for name, value in known.items()}
 
     def inside(self, forms: list[Form], space: ProductSpace, basis: Array) -> Array:
         """(cells, t, t) the forms' integrals over the cells, on a basis (cells, n, t)."""
         own, listed = self._assembler, [(form, self._known, True) for form in forms]
         operator = MatrixFree((space.size,) * 2, own.partition, own, (space, space), listed, [])
-        blocks = operator.restricted(restricted_basis(self._polytopes, self._cells, space, basis))[
-            :, 0
-        ]
+        if own.drops.any():
+            operator = MatrixFree.of(own, forms, (space, space), self._known, CELLS)
+        basis = restricted_basis(self._polytopes, self._cells, space, basis)
+        blocks = operator.restricted(basis)[:, 0]
         return np.add.reduceat(blocks, self.starts[:-1]) if self._polytopes else blocks
 
     def on_facets(

@@ -42,13 +42,16 @@ class MatrixFree(Operator):
         forms: Sequence[Form],
         spaces: tuple[ProductSpace, ProductSpace],
         known: Coefficients,
+        only: str | None = None,
     ) -> "MatrixFree":
-        """Forms that share a rule share their samples."""
+        """Forms that share a rule share their samples. It may have ``only`` one domain."""
         groups = defaultdict(list)
         for form in forms:
             checked = checked_form(form, spaces[0].dimension, known)
             for domain, integrand in checked.integrands.items():
-                for batch in assembler.batches(form, checked, domain):
+                for batch in (
+                    assembler.batches(form, checked, domain) if only in (None, domain) else ()
+                ):
                     groups[batch].append((form, integrand))
         kept = point_operators(groups, spaces, known)
         in_cells = not all(own.batch.rule.on_facets for own in kept)
@@ -78,14 +81,17 @@ class MatrixFree(Operator):
 
     def restricted(self, basis: Array) -> Array:
         basis = packed(basis, len(self.partition.stencil), max(self.shape))
-        result = Assembled(self.shape, self.partition, self.blocks(CELLS)).restricted(basis)
+        # Blocks are the faster way on the cells, but they would all have the highest degree.
+        by_blocks = not self.assembler.drops.any()
+        blocks = self.blocks(CELLS) if by_blocks else []
+        result = Assembled(self.shape, self.partition, blocks).restricted(basis)
 
-        def add_facets(share: int, shares: int) -> None:
+        def add(share: int, shares: int) -> None:
             for own in self.operators:
-                if own.batch.rule.on_facets:
+                if own.batch.rule.on_facets or not by_blocks:
                     own.add_restricted(result, basis, portion(len(basis), share, shares))
 
-        in_shares(add_facets, self._work * basis.shape[2])
+        in_shares(add, self._work * basis.shape[2])
         return result
 
     def __add__(self, other: Operator) -> Operator:

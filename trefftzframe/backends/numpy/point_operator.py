@@ -32,7 +32,7 @@ class PointOperator:
         kinds = tuple((f.test, f.trial, f.componentwise, f.add_transpose) for f in forms)
         self.batch = batch = factors.batch
         places, self._tests, self._trials = _layout(
-            factors.program, factors.nonzero.tobytes(), kinds, spaces, batch.rule
+            factors.program, factors.nonzero.tobytes(), kinds, spaces, batch.rule, batch.drop
         )
         self._terms = loops.Terms(batch.cells, batch.facets, batch.weights, factors.values, places)
         self._samples = len(batch.sides) * (self._tests.rows + self._trials.rows)
@@ -52,9 +52,28 @@ class PointOperator:
 
     def add_restricted(self, result: Array, basis: Array, cells: slice) -> None:
         """Add Tᵀ A T in the rows of some cells."""
+        if not self.batch.drop:
+            return self._add_restricted(result, basis, self._terms, (cells.start, cells.stop))
+        # Cells of a lower degree use only the first columns of the basis.
+        members, positions = np.unique(self.batch.cells, return_inverse=True)
+        own = basis[members]
+        own = own[..., : np.flatnonzero(own.any(axis=(0, 1))).max(initial=0) + 1].copy()
+        slots, size = result.shape[1] if len(self.batch.sides) > 1 else 1, own.shape[2]
+        found, rows = (
+            np.zeros((len(own), slots, size, size)),
+            slice(*np.searchsorted(members, [cells.start, cells.stop])),
+        )
+        terms = self._terms._replace(cells=positions.reshape(self.batch.cells.shape))
+        self._add_restricted(found, own, terms, (int(rows.start), int(rows.stop)))
+        result[members[rows], :slots, :size, :size] += found[rows]
+
+    def _add_restricted(
+        self, result: Array, basis: Array, terms: loops.Terms, rows: tuple[int, int]
+    ) -> None:
         workspace, alike = np.empty(2 * self._samples * basis.shape[2]), self._tests is self._trials
-        given = self._terms, self._tests, self._trials, alike, (cells.start, cells.stop)
-        loops.add_restricted(result, basis, *given, workspace)
+        loops.add_restricted(
+            result, basis, terms, self._tests, self._trials, alike, rows, workspace
+        )
 
     def stresses(self, basis: Array) -> Array:
         """(rows, test samples, t) what multiplies these, for a basis and a batch with one side."""
@@ -85,6 +104,7 @@ def _layout(
     kinds: tuple[Any, ...],
     spaces: tuple[ProductSpace, ProductSpace],
     rule: Rule,
+    drop: int,
 ) -> tuple[Array, Tables, Tables]:
     """The places of the terms, with the tables of their test and their trial samples."""
     terms = []
@@ -98,5 +118,5 @@ def _layout(
             )
             terms += [(factor, test, trial), (factor, trial, test)][: 1 + symmetric]
     factors, *entries = map(list, zip(*terms, strict=True))
-    (tests, rows), (trials, columns) = map(sampling, spaces, entries, [rule] * 2)
+    (tests, rows), (trials, columns) = map(sampling, spaces, entries, [rule] * 2, [drop] * 2)
     return np.hstack([factors, rows, columns]), tests, trials

@@ -21,11 +21,11 @@ def sample(
 ) -> None:
     """Store in ``out`` (samples, cells) the samples of a function on the given cells."""
     for part in range(len(tables.parts)):
-        first, components, size, row, line, lines = tables.parts[part]
+        first, components, stride, size, row, line, lines = tables.parts[part]
         members = matrix(workspace, 0, components * len(cells), size)
         for i in range(len(members)):
             component, cell = divmod(i, len(cells))
-            own, given = members[i], vector[cells[cell], first + component * size :]
+            own, given = members[i], vector[cells[cell], first + component * stride :]
             for j in range(size):
                 own[j] = given[j]
         values = out[row : row + lines * components].reshape((lines, len(members)))
@@ -38,13 +38,13 @@ def add_tested(
 ) -> None:
     """Add to ``result`` the transpose of :func:`sample`, applied to ``values``."""
     for part in range(len(tables.parts)):
-        first, components, size, row, line, lines = tables.parts[part]
+        first, components, stride, size, row, line, lines = tables.parts[part]
         members = matrix(workspace, 0, components * len(cells), size)
         given = values[row : row + lines * components].reshape((lines, len(members)))
         multiply(1.0, given.T, tables.values[facet, line : line + lines, :size], 0.0, members)
         for i in range(len(members)):
             component, cell = divmod(i, len(cells))
-            own, total = members[i], result[cells[cell], first + component * size :]
+            own, total = members[i], result[cells[cell], first + component * stride :]
             for j in range(size):
                 total[j] += own[j]
 
@@ -54,9 +54,9 @@ def sample_basis(out: Array, basis: Array, tables: Tables, facet: int) -> None:
     """Store in ``out`` (samples, t) the samples of each column of one cell's basis (n, t)."""
     count = basis.shape[1]
     for part in range(len(tables.parts)):
-        first, components, size, row, line, lines = tables.parts[part]
+        first, components, stride, size, row, line, lines = tables.parts[part]
         values = out[row : row + lines * components].reshape((lines, components * count))
         table = tables.values[facet, line : line + lines, :size]
         for i in range(components):
-            own = basis[first + i * size : first + (i + 1) * size]
+            own = basis[first + i * stride : first + i * stride + size]
             multiply(1.0, table, own, 0.0, values[:, i * count : (i + 1) * count])

@@ -31,8 +31,11 @@ class Rule(NamedTuple):
         return range(self.dimension + 1) if self.on_facets else range(INSIDE, 0)
 
     def table(self, facet: int, degree: int, axes: tuple[int, ...]) -> Array:
-        """(n, q) the basis at the points, differentiated along the reference ``axes``."""
-        return _table(self, facet, degree, axes)
+        """(n, q) the basis at the points, differentiated along the reference ``axes``.
+
+        It has at least the constant.
+        """
+        return _table(self, facet, max(degree, 0), axes)
 
 
 @lru_cache(maxsize=2048)
