@@ -36,6 +36,8 @@ MARGIN = 0.5
 BOLDEST = {2: 1 / 30, 3: 1 / 4}
 #: A step that is too large is tried again with less gain, but not with less than this.
 MILDEST = 0.9
+#: A goal's estimate may fall by this factor more than the square of the energy's does.
+CHANCE = 10
 #: The loop gives up after so many steps that have not improved on the best estimate by a tenth.
 PATIENCE = 4
 
@@ -148,13 +150,12 @@ class _Loop:
             if limit or _stalls([own.error for own in steps]):
                 return limit or "the estimate has stopped falling"
             factor = max(MARGIN * tolerance / now.error, BOLDEST[mesh.dimension])
-            start = None if now.linear else now.solution
             while True:
                 plan: Refinement | None = refinement(now.evidence, last, factor)
                 if plan is None:
                     return "the cells with an error are too small to be split"
                 try:
-                    steps.append(self._step(plan.mesh, plan.degrees, start))
+                    steps.append(self._step(plan.mesh, plan.degrees, now))
                     break
                 except (TooLarge, MemoryError) as error:
                     limit, factor = f"a further step is too large ({error})", factor**0.6
@@ -163,7 +164,8 @@ class _Loop:
                         return limit
             last = plan
 
-    def _step(self, mesh: Mesh, degrees: CellDegrees, initial: FieldSolution | None) -> _Step:
+    def _step(self, mesh: Mesh, degrees: CellDegrees, before: _Step | None) -> _Step:
+        initial = before.solution if before and not before.linear else None
         start, given = perf_counter(), (self.backend, self.driver)
         problem, method = self.problem._on(mesh), with_degree(self.method, degrees)
         solution, mapping = solve_with_map(problem, method, *given, initial, self.max_unknowns)
@@ -187,7 +189,10 @@ class _Loop:
         if self.goal:
             value, better = (self._goal(own) for own in (solution, richer.solution))
             row["goal"] = value.item() if value.size == 1 and np.isrealobj(value) else str(value)
-            error = float(np.linalg.norm(better - value))
+            # Two values may agree by chance, but a goal gains at most the square of the energy.
+            gain = error / float(np.linalg.norm(before.evidence.errors)) if before else 0
+            least = before.error * min(gain, 1) ** 2 / CHANCE if before else 0
+            error = max(float(np.linalg.norm(better - value)), least)
         row |= {"estimate": error, "seconds": round(perf_counter() - start, 2)}
         constrained = ~degrees.shed & bool(method.local_fields())
         evidence = Evidence(mesh, degrees, indicators, best, rates, constrained)

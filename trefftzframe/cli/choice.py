@@ -25,6 +25,7 @@ CASES: dict[str, Callable[..., Case]] = {
     "kovasznay": cases.kovasznay,
     "abc": cases.abc_flow,
     "cavity": cases.cavity,
+    "corner": cases.corner_flow,
 }
 METHODS = {
     "trefftz": EmbeddedTrefftz,
@@ -45,7 +46,7 @@ DRIVERS: dict[str, Callable[[], fixedpoint.Driver]] = {
 }
 CASE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "level": (int, "kovasznay: the paper's mesh, from 0 to 4"),
-    "boxes": (int, "abc, cavity: boxes along each axis"),
+    "boxes": (int, "abc, cavity, corner: boxes along each axis"),
     "viscosity": (float, "kovasznay, abc"),
     "reynolds": (float, "cavity"),
     "mesh": (str, "schaefer-turek: a mesh file with the same boundary names"),

@@ -1,17 +1,20 @@
 """``trefftzframe run``."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 from attrs import frozen
 
+from trefftzframe.adaptivity import adapt
 from trefftzframe.cases import Case, Reference
-from trefftzframe.cli.choice import add_case_options, add_driver_options, choose
+from trefftzframe.cli.choice import add_case_options, add_driver_options, choose, given
 from trefftzframe.cli.paths import prepare
 from trefftzframe.flow import load_solution
 from trefftzframe.output.real_parts import real_parts
-from trefftzframe.runtime.errors import Interrupted, NotConverged
+from trefftzframe.runtime.errors import InputError, Interrupted, NotConverged
 from trefftzframe.solving import FieldSolution, solve
 from trefftzframe.studies import Table
 
@@ -22,6 +25,11 @@ def add_commands(commands: Any) -> list[ArgumentParser]:
     add_driver_options(parser)
     parser.add_argument("--backend", help="numpy (default), ngsolve, dolfinx, or a registered one")
     parser.add_argument("--initial", metavar="FILE", help="start from a saved solution")
+    parser.add_argument(
+        "--adapt", type=float, metavar="TOLERANCE", help="refine until the error is below this"
+    )
+    parser.add_argument("--goal", help="bound the error of this figure of the case, such as drag")
+    parser.add_argument("--max-unknowns", type=int, help="the most that --adapt may reach")
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the first field; for a flow, speed and streamlines"
     )
@@ -52,6 +60,7 @@ class _Report:
             "iterations": solution.iterations,
             "seconds": self.seconds,
             "history": solution.history,
+            **({"steps": solution.steps.rows} if solution.steps else {}),
             **self.case.errors(solution),
             "scalars": real_parts(solution.scalars),
             "figures": [_figure(reference, solution) for reference in self.case.references],
@@ -74,7 +83,7 @@ class _Report:
         figures = Table(row | {"error": f"{row['error']:.1e}"} for row in data["figures"])
         files = "\n".join(f"wrote {name}" for name in self.files)
         scalars = Table({"scalar": name, "value": own} for name, own in data["scalars"].items())
-        parts = head, figures, errors, scalars, boundaries, files
+        parts = head, self.solution.steps or "", figures, errors, scalars, boundaries, files
         return "\n\n".join(filter(None, map(str, parts)))
 
 
@@ -88,13 +97,31 @@ def _figure(reference: Reference, solution: FieldSolution) -> dict[str, Any]:
     return row
 
 
+def _solver(case: Case, driver: Any, options: Namespace) -> Callable[..., FieldSolution]:
+    """``solve`` or ``adapt``, as a function of the problem and the method."""
+    common = {"backend": options.backend, "driver": driver}
+    if options.adapt is None:
+        for name in given(options, "goal", "max_unknowns"):
+            raise InputError(f"--{name.replace('_', '-')} needs --adapt with a tolerance")
+        initial = load_solution(options.initial) if options.initial else None
+        return partial(solve, initial=initial, **common)
+    if options.initial:
+        raise InputError("--adapt starts from the case's own mesh: leave out --initial")
+    goals = {None: None} | {own.name: own.measure for own in case.references}
+    if options.goal not in goals:
+        known = ", ".join(repr(own.name) for own in case.references) or "none"
+        raise InputError(f"the case has no figure {options.goal!r} for --goal; it has {known}")
+    limits = {"tolerance": options.adapt, "max_unknowns": options.max_unknowns}
+    return partial(adapt, goal=goals[options.goal], **limits, **common)
+
+
 def _run(options: Namespace) -> tuple[_Report, bool]:
     case, driver = choose(options)
-    initial = load_solution(options.initial) if options.initial else None
+    run = _solver(case, driver, options)
     prepare(options.save, options.vtu, picture=options.plot)
     start = perf_counter()
     try:
-        solution = solve(case.problem, case.method, options.backend, driver, initial)
+        solution = run(case.problem, case.method)
     except (NotConverged, Interrupted) as error:
         if options.save and error.last_iterate is not None:
             error.last_iterate.save(options.save)
