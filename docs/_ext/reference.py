@@ -11,6 +11,7 @@ MODULES = [
     "trefftzframe",
     "trefftzframe.flow",
     "trefftzframe.solving",
+    "trefftzframe.adaptivity",
     "trefftzframe.variants",
     "trefftzframe.fixedpoint",
     "trefftzframe.mesh",

@@ -55,10 +55,10 @@ def test_its_result_is_saved_written_and_drawn(adapted, tmp_path):
 
 def test_a_saved_result_opens_with_its_values():
     loaded = tf.load_solution(Path(__file__).parents[1] / "output/data/format-3-adapted.npz")
-    assert np.bincount(loaded.cell_degrees).tolist() == COUNTS
-    assert loaded.steps.column("unknowns") == UNKNOWNS
-    assert np.linalg.norm(loaded.indicators) == pytest.approx(TOTAL, rel=1e-10)
-    assert loaded.velocity((-0.3, 0.4)) == pytest.approx(VALUE, rel=1e-10)
+    assert np.bincount(loaded.cell_degrees).tolist() == [0, 0, 0, 4, 8]
+    assert loaded.steps.column("unknowns") == [30, 50, 200]
+    assert np.linalg.norm(loaded.indicators) == pytest.approx(0.902182092501, rel=1e-10)
+    assert loaded.velocity((-0.3, 0.4)) == pytest.approx([2.5634431108, 2.28660296455], rel=1e-10)
 
 
 def test_a_smooth_solution_gets_higher_degrees_and_no_new_cell():
@@ -108,12 +108,16 @@ def test_so_it_does_at_the_end_of_the_memory(monkeypatch):
         assert tf.adapt(CORNER.problem, METHOD).unknowns > 168
 
 
-def test_and_when_the_estimate_stops_falling():
+@pytest.mark.parametrize(
+    ("choose", "cause"), [(np.argmax, "stopped falling"), (np.argmin, "too small to be split")]
+)
+def test_and_when_refining_does_not_help(choose, cause):
     class Stuck(tf.EmbeddedTrefftz):
         def error_indicators(self, problem, solution):
-            return 1.0 * (np.arange(len(problem.mesh.cells)) == 0)
+            sizes = problem.mesh.geometry.diameters
+            return 1.0 * (np.arange(len(sizes)) == choose(sizes))
 
-    with pytest.warns(tf.InputWarning, match="stopped falling"):
+    with pytest.warns(tf.InputWarning, match=cause):
         solution = tf.adapt(cases.corner_flow(1).problem, Stuck(2, "auto"))
     assert len(solution.steps) == 1
 
@@ -177,6 +181,17 @@ def test_the_corner_flow_converges_exponentially(simplices):
     # An algebraic rate would be constant, and at best 2.5 for the first degree.
     rates = -np.diff(np.log(error)) / np.diff(np.log(unknowns))
     assert rates[-1] > max(rates[1], 2.5)
+
+
+@pytest.mark.slow
+def test_an_edge_in_three_dimensions_needs_a_fifth_of_the_unknowns():
+    method, fine = tf.EmbeddedTrefftz(3, "auto"), cases.corner_flow(12, dimension=3)
+    uniform = tf.solve(fine.problem, method)
+    solution = tf.adapt(cases.corner_flow(1, dimension=3).problem, method, 0.4)
+    errors = [own.velocity_error(fine.velocity) for own in (solution, uniform)]
+    print(solution.steps, uniform, errors)
+    assert errors[0] < errors[1]
+    assert 5 * solution.unknowns < uniform.unknowns
 
 
 @pytest.mark.slow

@@ -65,7 +65,9 @@ def test_a_flow_of_the_lowest_degree_is_exact_and_no_cell_exceeds_its_own(method
 def test_a_separate_cell_of_high_degree_changes_nothing_on_the_others(method):
     box = tf.box_mesh((2, 2))
     far = tf.Mesh([*box.points, (5, 0), (6, 0), (5, 1)], [*box.cells, (9, 10, 11)])
-    problems = [tf.Oseen(mesh, 0.5, tf.NoSlip(), stirred(box).force, wind=(1, 0.3)) for mesh in (box, far)]
+    problems = [
+        tf.Oseen(mesh, 0.5, tf.NoSlip(), stirred(box).force, wind=(1, 0.3)) for mesh in (box, far)
+    ]
     alone = tf.solve(problems[0], method)
     beside = tf.solve(problems[1], evolve(method, degree=[method.degree] * 8 + [5]))
     assert (beside.cell_unknowns[:8] == alone.cell_unknowns).all()
@@ -86,7 +88,7 @@ def test_the_error_follows_the_degrees_where_it_is():
 
 def test_the_backends_agree_with_hanging_nodes_and_shed_cells(backend):
     mesh = hanging()
-    degrees = CellDegrees(mixed(mesh, 2, 3), np.arange(len(mesh.cells)) % 4 == 0)
+    degrees = CellDegrees(mixed(mesh, 2, 3), np.arange(len(mesh.cells)) % 3 == 0)
     method = with_degree(tf.EmbeddedTrefftz(3, "auto"), degrees)
     solution = tf.solve(stirred(mesh), method, backend, tf.Newton())
     assert_same(tf.solve(stirred(mesh), method), solution)

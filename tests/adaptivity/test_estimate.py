@@ -62,7 +62,10 @@ def effectivity(name, shape, n, degree):
         solution = tf.solve(problem, method)
         error = names["NU"] ** 0.5 * gradient_error(solution.fields["u"], names["exact"])
     else:
-        case, method = {"Kovasznay": kovasznay, "corner": corner}[name](shape, n), evolve(AUTO, degree=degree)
+        case, method = (
+            {"Kovasznay": kovasznay, "corner": corner}[name](shape, n),
+            evolve(AUTO, degree=degree),
+        )
         problem = case.problem
         error = flow_error(case, solution := tf.solve(problem, method))
     return tf.estimate(problem, method, solution).total / error
@@ -154,7 +157,9 @@ def test_an_exact_solution_has_none_and_a_spoilt_one_its_own():
 def test_the_variants_get_it(method):
     case = cases.kovasznay(0, viscosity=0.1)
     solution = tf.solve(case.problem, method)
-    assert 1 / 3 < tf.estimate(case.problem, method, solution).total / flow_error(case, solution) < 3
+    assert (
+        1 / 3 < tf.estimate(case.problem, method, solution).total / flow_error(case, solution) < 3
+    )
 
 
 def test_it_is_drawn_and_written(solved, tmp_path):

@@ -21,6 +21,7 @@ from attrs import evolve, frozen
 
 import trefftzframe as tf
 from trefftzframe import cli, fixedpoint, variants
+from trefftzframe.cases import corner_flow
 from trefftzframe.core import Field, Form
 from trefftzframe.flow import discretise
 from trefftzframe.forms.polynomials import lattice
@@ -396,6 +397,14 @@ def other_equation(name, folder):
     return found
 
 
+def refinement(_):
+    """Mixed degrees and hanging nodes, and the decisions that lead to them."""
+    solution = tf.adapt(corner_flow().problem, tf.EmbeddedTrefftz(2, "auto"), 1.0)
+    assert len({*solution.cell_degrees}) > 1
+    assert len(solution.mesh.cells) > 12
+    return {"velocity": solution.velocity.values, "indicators": solution.indicators}
+
+
 def conflict(_):
     """One polygon has too many edges, and only one rank has it."""
     sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -413,6 +422,7 @@ CHECKS = {
     **{check.__name__: check for check in (files, sweeps, command, teams, progress)},
     **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
     "penalties": penalties,
+    "refinement": refinement,
     "conflict": conflict,
     "default backend": lambda _: tf.load_backend().name,
     "bad data": lambda _: solve(PROBLEMS["bad data"]()),
@@ -438,7 +448,7 @@ PAIR_ONLY |= {
     "all conditions",
     "a third field",
 }
-PAIR_ONLY |= {"multigrid", "multigrid, polygons", *POLYTOPES, *EQUATIONS}
+PAIR_ONLY |= {"multigrid", "multigrid, polygons", "refinement", *POLYTOPES, *EQUATIONS}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
     1: [
@@ -450,6 +460,7 @@ PLANS = {
         "interrupt",
         "default backend",
         "penalties",
+        "refinement",
     ],
     2: [name for name in CHECKS if name != "teams"],
     3: [name for name in CHECKS if name not in PAIR_ONLY],

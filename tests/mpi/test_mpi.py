@@ -86,6 +86,7 @@ def assert_agree(found, expected):
             "interrupt",
             "after the errors",
             "penalties",
+            "refinement",
         ]
         for ranks in (2, 3)
         if check in PLANS[ranks]

@@ -11,9 +11,6 @@ from trefftzframe.solving.degrees import CellDegrees
 
 #: In each dimension, the degree beyond which splitting is the cheaper way.
 HIGHEST = {2: 10, 3: 5}
-#: A cell is smooth if its coefficients fall by this factor with each degree, or faster than the
-#: degree to this power. At a re-entrant corner that power is about 3.
-SMOOTH_DECAY, SMOOTH_POWER = 0.35, 4
 #: The most degrees that a cell gains in one step, since its decay is known only roughly.
 MOST_DEGREES = 3
 #: If halving a cell has left more than this share of its error, it touches a singularity.
@@ -77,10 +74,9 @@ def refinement(now: Evidence, last: Refinement | None, factor: float) -> Refinem
     needed = np.maximum(errors / _level(errors, factor), 1)
     marked, (rates, focus) = needed > 1, _history(now, last)
     singular = rates > SLOW
-    limit = np.maximum(SMOOTH_DECAY, (1 - 1 / np.maximum(k, 1)) ** SMOOTH_POWER)
     # Beside a cell with a far larger error, the highest coefficients only answer its jumps.
     around = np.append(errors, 0)[mesh.topology.neighbours].max(axis=1)
-    leads, smooth = errors >= LEADING * around, (now.decay < limit) | (k < 2)
+    leads, smooth = errors >= LEADING * around, now.decay < _slowest_smooth_decay(k)
     room = np.clip(HIGHEST[mesh.dimension] - k, 0, MOST_DEGREES)
     raised = marked & (room > 0) & (~leads | (smooth & ~singular))
     gain = now.errors / np.maximum(now.best, 1e-300)
@@ -95,6 +91,14 @@ def refinement(now: Evidence, last: Refinement | None, factor: float) -> Refinem
         (k + raised * np.minimum(steps, room))[parents], (now.degrees.shed | shed)[parents] & whole
     )
     return Refinement(fine, degrees, parents, now)
+
+
+def _slowest_smooth_decay(k: Array) -> Array:
+    """At a re-entrant corner the coefficients fall like k⁻³, so a smooth cell's must beat k⁻⁴.
+
+    The lowest degrees say too little to rule out a higher one, which costs far less than a split.
+    """
+    return np.select([k < 2, k < 4], [np.inf, 0.5], np.maximum(0.35, (1 - 1 / k.clip(1)) ** 4))
 
 
 def _level(errors: Array, factor: float) -> float:

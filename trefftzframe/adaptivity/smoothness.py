@@ -19,14 +19,12 @@ def highest_terms(richer: Enriched) -> Array:
 
 
 def decay(solution: FieldSolution, cell_degrees: Array) -> Array:
-    """(cells,) the factor by which the first field's last coefficients fall with each degree.
-
-    It compares pairs of degrees, since a symmetric solution may lack every other one.
-    """
+    """(cells,) the factor by which the first field's last coefficients fall with each degree."""
     function = next(iter(solution.fields.values()))
     degrees = ProductSpace(solution.mesh.dimension, (Field("", function.degree),)).degrees
     values = function.values.reshape(len(cell_degrees), -1, len(degrees))
     squares = np.square(np.abs(values)).sum(axis=1)
     below = (function.degree - cell_degrees.max() + cell_degrees)[:, None] - degrees
-    last, before = ((squares * np.isin(below, pair)).sum(axis=1) for pair in ([0, 1], [1, 2]))
-    return np.sqrt(last / np.maximum(before, 1e-300))
+    a, b, c, d = ((squares * (below == steps)).sum(axis=1) + 1e-300 for steps in range(4))
+    # A symmetric solution lacks every other degree, and then only whole pairs can be compared.
+    return np.where(b > c, ((a + b) / (c + d)) ** (1 / 4), ((a + b) / (b + c)) ** (1 / 2))

@@ -10,6 +10,7 @@ from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.sampling import varies
 from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.runtime.launch import rank_and_size
+from trefftzframe.solving.degrees import CellDegrees
 from trefftzframe.solving.limits import memory_estimate
 from trefftzframe.solving.solver import require_pair
 
@@ -56,6 +57,8 @@ def _require_flow(problem: Flow, method: StandardDG) -> None:
             f"the theory has norms for a velocity and a pressure only, but {type(method).__name__} "
             f"also has the field {', '.join(others)}"
         )
+    if isinstance(method.degree, CellDegrees) and not method.degree.uniform:
+        raise NotApplicable("the theory has one degree for all cells: give the method an integer")
     if problem._constraints:
         raise NotApplicable("the theory has no global constraints, such as a given flow rate")
     if not problem._on_parts(problem.dirichlet).all():

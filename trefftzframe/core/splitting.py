@@ -181,7 +181,8 @@ def as_splitting(
     if not kept.all():
         left, sizes, _ = np.linalg.svd(basis * (kept / scales)[..., None], full_matrices=False)
         left *= (sizes > 1e-10 * sizes[:, :1])[:, None]
-        basis, inverse = left[..., :widest] * (kept * scales)[..., None], inverse * kept[..., None]
+        basis = left[..., :widest] * (kept * scales)[..., None]
+        inverse = inverse * kept[..., None] * imposed[:, None]
         space = Splitting(basis, inverse, imposed)
     rows = operator.dense()[:, 0] * imposed[..., None]
     lengths = np.linalg.norm(rows * scales[:, None], axis=2)[..., None]

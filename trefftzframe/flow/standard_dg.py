@@ -42,7 +42,8 @@ class StandardDG(FlowMethod):
     this marker are the method's numerical flux: the other conditions and the forces reuse them.
 
     Args:
-        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1. An array
+            gives :ref:`each cell a degree <cell-degrees>`.
         penalty: The factor in σ = penalty · k² · ν / h_F. With ``"auto"``, each cell gets its
             own, and more for the normal jump, so that the form is coercive: see :doc:`/penalty`.
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over

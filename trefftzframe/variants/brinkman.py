@@ -18,7 +18,8 @@ class Brinkman(EmbeddedTrefftz):
     ``penalty="auto"``.
 
     Args:
-        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1. An array
+            gives :ref:`each cell a degree <cell-degrees>`.
         penalty: The factor in the interior penalty σ = penalty · k² · ν / h_F. With ``"auto"``, it
             is computed for each cell so that the form is coercive: see :doc:`/penalty`.
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over it,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from attrs import evolve, frozen
 
 from trefftzframe.core import (
@@ -32,7 +33,8 @@ class PressureRobustTrefftz(EmbeddedTrefftz):
     other polytopes no moments are shared. Both give a warning.
 
     Args:
-        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1.
+        degree: k, the velocity's polynomial degree, from 2. The pressure has degree k − 1. An array
+            gives :ref:`each cell a degree <cell-degrees>`.
         penalty: The factor in the interior penalty σ = penalty · k² · ν / h_F. By default it is
             computed for each cell so that the form is coercive: see :doc:`/penalty`.
         facet_size: h_F on an interior facet: the ``"smaller"`` of the two cells' heights over it,
@@ -136,6 +138,11 @@ class PressureRobustTrefftz(EmbeddedTrefftz):
                 "shared and the method is not pressure-robust: take a mesh of simplices for that"
             )
             return evolve(equation, shared_forms=())
+        if np.ptp(getattr(self.degree, "cells", 0)):
+            warn(
+                "cells of different degrees share only the moments of the lower one, so the method "
+                "is not pressure-robust: take one degree for that"
+            )
         if curved := mesh.geometry.curved.sum():
             warn(
                 f"on the {curved} curved cells the velocity is not exactly divergence-free, so a "
