@@ -109,7 +109,7 @@ def test_so_it_does_at_the_end_of_the_memory(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("choose", "cause"), [(np.argmax, "stopped falling"), (np.argmin, "too small to be split")]
+    ("choose", "cause"), [(np.argmax, "stopped falling"), (lambda _: 0, "too small to be split")]
 )
 def test_and_when_refining_does_not_help(choose, cause):
     class Stuck(tf.EmbeddedTrefftz):

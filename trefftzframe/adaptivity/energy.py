@@ -88,7 +88,7 @@ def _energy_form(forms: tuple[_Stated, ...], space: ProductSpace) -> Form:
     d = space.dimension
     parts = {whole: plain_space(ProductSpace(d, (whole,))).fields for whole in space.fields}
     owners = {f"{SOLUTION} {own.name}": whole for whole in parts for own in parts[whole]}
-    pairs, squares = defaultdict(list), defaultdict(list)
+    pairs, squares = defaultdict(list), defaultdict[tuple[str, Field, object], list[Scalar]](list)
     for term in _terms(forms):
         pairs[owners[str(term.test.source)], owners[str(term.trial.source)]].append(term)
     for field in space.fields:

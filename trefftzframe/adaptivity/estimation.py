@@ -184,7 +184,7 @@ def _posed(problem: Problem, method: Method, solution: FieldSolution) -> tuple[P
     if meshes[0] is not meshes[1]:
         volumes = [own.geometry.volumes.sum() for own in meshes]
         names = [(own.dimension, {*own.boundaries}) for own in meshes]
-        if names[0] != names[1] or not np.isclose(*volumes, rtol=1e-6, atol=0):
+        if names[0] != names[1] or abs(volumes[0] / volumes[1] - 1) > 1e-6:
             raise InputError(
                 f"the solution is on {meshes[1]}, which is not the domain of the problem's "
                 f"{meshes[0]}: give the problem that was solved"

@@ -193,7 +193,7 @@ class Masked(Operator):
 
     def blocks(self) -> Sequence[Blocks]:
         slots = max((own.values.shape[1] for own in self.whole.blocks()), default=1)
-        return [Blocks(self.dense(slots), *(slice(0, size) for size in self.shape))]
+        return [Blocks(self.dense(slots), slice(0, self.shape[0]), slice(0, self.shape[1]))]
 
     def dense(self, slots: int = 1) -> Array:
         result, stencil = self.whole.dense(slots), self.partition.stencil[:, :slots]
