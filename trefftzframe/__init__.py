@@ -4,6 +4,7 @@ from trefftzframe import moved as _moved
 from trefftzframe.adaptivity import adapt, estimate
 from trefftzframe.analysis import certify
 from trefftzframe.backends import load_backend
+from trefftzframe.dynamics import march, stability
 from trefftzframe.fixedpoint import Anderson, Automatic, Continuation, DampedPicard, Newton, Picard
 from trefftzframe.flow import (
     EmbeddedTrefftz,
@@ -74,6 +75,8 @@ __all__ = [
     "estimate",
     "load_backend",
     "load_solution",
+    "march",
     "read_mesh",
     "solve",
+    "stability",
 ]

@@ -12,6 +12,7 @@ MODULES = [
     "trefftzframe.flow",
     "trefftzframe.solving",
     "trefftzframe.adaptivity",
+    "trefftzframe.dynamics",
     "trefftzframe.variants",
     "trefftzframe.fixedpoint",
     "trefftzframe.mesh",

@@ -1,6 +1,6 @@
 """The map that a driver iterates: w ↦ the solution of the equation linearised at w."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from trefftzframe.core.equation import Equation, LocalState
 from trefftzframe.core.linearisation import Construction, Linearisation
 from trefftzframe.core.protocols import LocalOperator, ReducedOseenMap
 from trefftzframe.core.splitting import Splitting
+from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.embeddings.gauge import ZeroMean
 from trefftzframe.embeddings.reduced_system import ReducedSystem
 from trefftzframe.embeddings.solver import EXACT, ROUGH, Accuracy
@@ -20,7 +21,7 @@ from trefftzframe.forms.data import checked_data, require_replaceable
 from trefftzframe.forms.jacobians import defect_jacobians
 from trefftzframe.forms.weak_form import WeakForm
 from trefftzframe.linalg.arrays import Array
-from trefftzframe.linalg.operators import times
+from trefftzframe.linalg.operators import Operator, times
 from trefftzframe.runtime.errors import require_instance
 from trefftzframe.runtime.progress import log, report
 
@@ -105,19 +106,17 @@ class EmbeddedMap(ReducedOseenMap):
         """
         point, size = self.linearise(x), self.space.size
         image = self._step(point, x, x, EXACT)
-        solution, multipliers, _ = np.hsplit(image, [size, size + self.imposed.shape[1]])
-        shared = self._discretisation.adjusted(image)
-        ambient, local = defect_jacobians(
-            shared.dg_form,
-            shared.local_forms,
-            shared.dg_form.lagged,
-            point.w,
-            solution,
-            multipliers,
-        )
+        ambient, local = self._jacobians(point, image)
         return image, lambda change: point.solve(
             ambient @ change[:, :size], local @ change[:, :size]
         )
+
+    def _jacobians(self, point: Linearisation, image: Array) -> tuple[Operator, Operator]:
+        """The derivatives by w of the DG and the local defect, at the solution for that w."""
+        size, shared = self.space.size, self._discretisation.adjusted(image)
+        solution, multipliers, _ = np.hsplit(image, [size, size + self.imposed.shape[1]])
+        forms = shared.dg_form, shared.local_forms
+        return defect_jacobians(*forms, shared.dg_form.lagged, point.w, solution, multipliers)
 
     def _step(self, factorised: Linearisation, w: Array, x: Array, accuracy: Accuracy) -> Array:
         self.last_step = None  # frees older factors before new ones are made
@@ -314,6 +313,11 @@ class EmbeddedMap(ReducedOseenMap):
         except BaseException:
             self._discretisation = old
             raise
+
+    def _constrain(self, constraints: Mapping[str, Constraint]) -> None:
+        """Give the global constraints new values. Their integrals must stay the same."""
+        equation = evolve(self.equation, global_constraints=constraints)
+        self._discretisation = evolve(self._discretisation, equation=equation)
 
     def _tune(self) -> None:
         """Compute the coefficients that follow from the operators, such as the penalty."""

@@ -88,7 +88,7 @@ class Border:
         rows = np.concatenate([pinned.pins, gradients])
         matrix = partition.sum(np.einsum("rcn,kcn->rk", rows, members))
         matrix[np.diag_indices(len(pinned.pins))] -= 1 / pinned.weights
-        lengths = [np.square(own).sum(axis=(1, 2)) for own in (rows * scales, members / scales)]
+        lengths = [(np.abs(own) ** 2).sum(axis=(1, 2)) for own in (rows * scales, members / scales)]
         sizes = np.outer(*np.sqrt(partition.sum(np.array(lengths))))
         if not sizes.all() or not np.linalg.cond(matrix / sizes) < LARGEST_CONDITION:
             raise np.linalg.LinAlgError

@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from trefftzframe.forms.coefficients import Coefficient, Coefficients, combined
+from trefftzframe.forms.data import is_function_of_time
 from trefftzframe.forms.form import selected
 from trefftzframe.forms.functionals import Functional, by_cell, gradients
 from trefftzframe.forms.kinds import from_components
@@ -28,7 +29,7 @@ class Constraint:
     Args:
         integral: A function of the calculus that is linear in the fields, as
             :meth:`~trefftzframe.FieldSolution.integral` takes it. It may read the data too.
-        value: What the integral must be.
+        value: What the integral must be. For :func:`~trefftzframe.march` it may be a function of t.
         adjusts: Names entries of the data, each with a value of its kind. λ times that value is
             added to the entry, which only right-hand sides may read. By default λ is a Lagrange
             multiplier, which suits a solution that the forms leave undetermined.
@@ -54,7 +55,8 @@ class Constraint:
     adjusts: Mapping[str, Any] = field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.value, Complex) or not np.isfinite(complex(self.value)):
+        finite = isinstance(self.value, Complex) and np.isfinite(complex(self.value))
+        if not finite and not is_function_of_time(self.value):
             raise InputError(
                 f"a constraint's value must be a finite number, not {self.value!r:.60}"
             )

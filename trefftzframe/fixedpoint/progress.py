@@ -40,5 +40,8 @@ class ProgressLine:
 
     def __exit__(self, *_: object) -> None:
         listener.reset(self._token)
+        self.clear()
+
+    def clear(self) -> None:
         if self._terminal:
             self.show("")

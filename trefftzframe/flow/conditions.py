@@ -10,6 +10,7 @@ from attrs import field, fields, frozen
 from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.coefficients import is_data
+from trefftzframe.forms.data import is_function_of_time
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.mesh.sampling import Data
@@ -238,7 +239,8 @@ class FlowRate(Condition):
     open too.
 
     Args:
-        inflow: The flux into the domain. It is negative at an outlet.
+        inflow: The flux into the domain. It is negative at an outlet. For
+            :func:`~trefftzframe.march` it may be a function of t.
 
     Example:
         >>> import trefftzframe as tf
@@ -251,7 +253,8 @@ class FlowRate(Condition):
     inflow: float
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.inflow, Real) or not isfinite(self.inflow):
+        finite = isinstance(self.inflow, Real) and isfinite(self.inflow)
+        if not finite and not is_function_of_time(self.inflow):
             raise InputError(f"FlowRate takes a finite number, not {self.inflow!r:.60}")
 
     def traction(self, c: Calculus, wall: Wall) -> Expression:

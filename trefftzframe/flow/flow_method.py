@@ -57,6 +57,10 @@ class FlowMethod(Method):
         """The unknown fields, the velocity and the pressure. A variant may add more after them."""
         return self.velocity, self.pressure
 
+    def time_derivatives(self) -> Mapping[str, Field | tuple[Field, Any]]:
+        """The velocity has a time derivative, which acts against the ``"force"``."""
+        return {"force": self.velocity}
+
     def effective_viscosity(self, c: Calculus) -> Expression:
         """Return the viscosity ν that all forms use; by default, the problem's.
 

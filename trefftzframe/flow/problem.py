@@ -19,6 +19,7 @@ from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.sampling import Data, sample, varies
 from trefftzframe.runtime.errors import InputError, require_positive
 from trefftzframe.solving.problem import Problem, named_data
+from trefftzframe.solving.time_data import at_time
 
 
 def _has_rate(own: Assigned) -> bool:
@@ -64,6 +65,8 @@ class Flow(Problem):
     data: Mapping[str, Any] = field(factory=dict, converter=named_data, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if (start := at_time(self, None)) is not self:
+            return Flow.__attrs_post_init__(start)
         super().__attrs_post_init__()
         given = self.viscosity, self.force, getattr(self, "wind", None)
         super()._advise_on_regions(any(isinstance(own, Mapping) for own in given))
@@ -97,7 +100,7 @@ class Flow(Problem):
     @property
     def _assigned(self) -> list[Assigned]:
         """The conditions with their facets. They are checked anew if ``boundary`` was changed."""
-        given = dict(self.boundary) if isinstance(self.boundary, Mapping) else {}
+        given = dict(self.boundary) if isinstance(self.boundary, Mapping) else {0: self.boundary}
         mesh, seen, assigned = vars(self).get("_assignment", (None, {}, []))
         if (
             mesh is not self.mesh
@@ -281,4 +284,4 @@ class Oseen(Flow):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        self._try_in_cells(self.wind, "the wind")
+        self._try_in_cells(at_time(self.wind, None), "the wind")

@@ -52,6 +52,7 @@ class Solution(FieldSolution):
         indicators: (cells,) the estimated errors, if :func:`~trefftzframe.adapt` or
             :func:`~trefftzframe.estimate` has made it, and else ``None``.
         steps: The table of the steps of :func:`~trefftzframe.adapt`, and else ``None``.
+        time: Its time, if :func:`~trefftzframe.march` has made it, and else ``None``.
 
     Example:
         Poiseuille's flow:
@@ -228,7 +229,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
-        return self.velocity.distance(exact)
+        return self.error("velocity", exact)
 
     def pressure_error(self, exact: Data) -> float:
         """The pressure's error ‖p − exact‖ in L².
@@ -241,7 +242,7 @@ class Solution(FieldSolution):
         Raises:
             InputError: The values of ``exact`` have the wrong shape or are not finite.
         """
-        return derived.distance_up_to_constants(self.pressure, exact, self._closed)
+        return derived.distance_up_to_constants(self.pressure, self._now(exact), self._closed)
 
     def plot(
         self,

@@ -1,12 +1,21 @@
 """Checks the data that forms read."""
 
 from collections.abc import Collection
+from inspect import signature
 
 from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.coefficients import Coefficients, require_fitting
 from trefftzframe.forms.lowering import kind_of
 from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.runtime.errors import InputError
+
+
+def is_function_of_time(value: object) -> bool:
+    """Whether it is a function whose only parameter is named t."""
+    try:
+        return callable(value) and [*signature(value).parameters] == ["t"]
+    except (TypeError, ValueError):
+        return False
 
 
 def checked_data(given: Coefficients, space: ProductSpace, assembler: Assembler) -> Coefficients:

@@ -1,14 +1,20 @@
 """The errors that the package raises on purpose, and the checks of arguments."""
 
 import math
+import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
 #: The modules whose stack frames a warning skips, so that it points to the user's code.
 _BETWEEN = ("trefftzframe.", "attr.", "contextlib", "functools")
+
+
+_given: ContextVar[set[str] | None] = ContextVar("warnings given", default=None)
 
 
 class InputError(ValueError):
@@ -107,6 +113,10 @@ def warn(message: str) -> None:
     Args:
         message: What is doubtful, and what to do about it.
     """
+    if (given := _given.get()) is not None:
+        if (words := re.sub(r"[-+.\d]+(e[-+]\d+)?", "", message)) in given:
+            return
+        given.add(words)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_BETWEEN):
         frame, level = frame.f_back, level + 1
@@ -117,6 +127,16 @@ def require_positive(name: str, value: Any) -> None:
     """Raise :class:`InputError` unless ``value`` is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}")
+
+
+@contextmanager
+def each_warning_once(given: set[str]) -> Iterator[None]:
+    """Within the block, drop the warnings that differ from those ``given`` only in their figures."""
+    token = _given.set(given)
+    try:
+        yield
+    finally:
+        _given.reset(token)
 
 
 def require_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> None:

@@ -123,6 +123,15 @@ class Method(Extensible):
         """The fields that the forms read from the previous iterate, by coefficient name."""
         return {}
 
+    def time_derivatives(self) -> Mapping[str, Field | tuple[Field, Any]]:
+        """The fields that have a time derivative, for ``march`` and ``stability``. None by default.
+
+        Each stands under the name of its equation's source f, which the loads of the DG forms and
+        of the local ones must read. That becomes f − ρ ∂ₜu. The weight ρ is 1, or the second entry
+        of a pair: a number, or a coefficient's name. See :doc:`/time`.
+        """
+        return {}
+
     def coefficients(self, problem: Any, partition: Partition) -> Coefficients:
         """The coefficients that the forms read, by name. A subclass adds its parameters here.
 

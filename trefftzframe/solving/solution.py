@@ -23,12 +23,14 @@ from trefftzframe.mesh.sampling import Data
 from trefftzframe.output.archive import Archive, damaged, write_archive
 from trefftzframe.output.files import PathLike
 from trefftzframe.output.section import Layer, Section
+from trefftzframe.output.series import add_to_series
 from trefftzframe.output.table import Table
 from trefftzframe.output.vtu import NodalValues, nodal_values, write_vtu
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.solving.degrees import CellDegrees
 from trefftzframe.solving.expressions import Formula, integrate, project
 from trefftzframe.solving.problem import named_data
+from trefftzframe.solving.time_data import at_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +63,7 @@ class FieldSolution:
         indicators: (cells,) the estimated errors, if :func:`~trefftzframe.adapt` or
             :func:`~trefftzframe.estimate` has made it, and else ``None``.
         steps: The table of the steps of :func:`~trefftzframe.adapt`, and else ``None``.
+        time: Its time, if :func:`~trefftzframe.march` has made it, and else ``None``.
     """
 
     _fields: Mapping[str, MeshFunction]
@@ -72,6 +75,7 @@ class FieldSolution:
     scalars: Mapping[str, Any] = attribute(factory=dict)
     indicators: Array | None = None
     steps: Table | None = None
+    time: float | None = None
     _degrees: CellDegrees | None = None
 
     #: What a file calls this class.
@@ -113,7 +117,7 @@ class FieldSolution:
         Raises:
             InputError: There is no such field, or the values of ``exact`` do not fit it.
         """
-        return self._field(field).distance(exact)
+        return self._field(field).distance(self._now(exact))
 
     def integral(
         self, integral: Callable[[Calculus], Integral], data: Mapping[str, Any] | None = None
@@ -203,6 +207,30 @@ class FieldSolution:
             arrays[name], degree = partial(nodal_values, function), max(degree, function.degree)
         write_vtu(path, self.mesh, degree, arrays, self._on_cells())
 
+    def write_series(
+        self,
+        path: PathLike,
+        expressions: Mapping[str, Formula] | None = None,
+        data: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Add this step of a run in time to a series for ParaView, which stays readable throughout.
+
+        The step goes into a folder beside the file, as :meth:`write_vtu` writes it. It replaces the
+        series' steps from its own time on, so a run can start again from an earlier one.
+
+        Args:
+            path: The series' file, such as ``"flow.pvd"``. Its steps are then in ``flow_steps``.
+            expressions: Further arrays by name, each as :meth:`evaluate` takes it.
+            data: Further coefficients that those read, by name.
+
+        Raises:
+            InputError: The solution has no time, the file is no such series, or a file cannot be
+                written.
+        """
+        if self.time is None:
+            raise InputError("a steady solution has no time: write it with write_vtu")
+        add_to_series(path, self.time, lambda file: self.write_vtu(file, expressions, data))
+
     def plot(
         self,
         quantity: str | Formula | None = None,
@@ -284,6 +312,7 @@ class FieldSolution:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
+        state = state if self.time is None else f"at t = {self.time:.6g} {state}"
         return (
             f"<{type(self).__name__}: {self.method} on {self.backend}, {self.unknowns} unknowns, "
             f"{state} in {self.iterations} steps>"
@@ -304,7 +333,11 @@ class FieldSolution:
         own, data = {**self.scalars, **self.fields}, named_data({} if data is None else data)
         for name in data.keys() & own.keys():
             raise InputError(f"the solution itself has {name!r}: rename that entry of the data")
-        return own | data
+        return own | self._now(data)
+
+    def _now(self, data: Any) -> Any:
+        """Data that depend on time are taken at the solution's own."""
+        return data if self.time is None else at_time(data, self.time)
 
     def _on_cells(self) -> dict[str, Array]:
         found = {"cell_unknowns": self.cell_unknowns}
@@ -330,7 +363,8 @@ class FieldSolution:
         arrays = {"history": history, **self._on_cells()}
         if self._degrees is not None:
             arrays["shed_cells"] = self._degrees.shed
-        return header | ({} if self.steps is None else {"steps": self.steps.rows}), arrays
+        optional = {"steps": self.steps and self.steps.rows, "time": self.time}
+        return header | {name: own for name, own in optional.items() if own is not None}, arrays
 
     @classmethod
     def _arguments(cls, archive: Archive) -> dict[str, Any]:
@@ -347,6 +381,8 @@ class FieldSolution:
             if not all(isinstance(row, dict) for row in archive.entry("steps", list)):
                 raise damaged("'steps' is no table")
             optional["steps"] = Table(archive.header["steps"])
+        if "time" in archive.header:
+            optional["time"] = archive.entry("time", float)
         return optional | {
             "fields": archive.fields(),
             "scalars": archive.scalars(),

@@ -1,7 +1,8 @@
 """Problem -> equation -> backend -> driver -> solution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ from trefftzframe.fixedpoint import Automatic
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.forms.assembler import Assembler
 from trefftzframe.forms.kinds import Kind, components_of, from_components
+from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.mesh.function import MeshFunction
+from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.errors import (
     Indefinite,
     InputError,
@@ -26,6 +29,7 @@ from trefftzframe.runtime.errors import (
     require_instance,
 )
 from trefftzframe.runtime.hooks import check_hooks
+from trefftzframe.runtime.partition import Partition
 from trefftzframe.runtime.progress import report
 from trefftzframe.runtime.side_effects import keep_freed_memory
 from trefftzframe.runtime.threads import one_blas_thread
@@ -36,6 +40,7 @@ from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
+from trefftzframe.solving.time_data import needs_time
 
 
 def discretise(
@@ -66,10 +71,24 @@ def discretise(
         [14, 14, 14, 14, 14, 14, 14, 14]
         >>> first = mapping(mapping.start())  # one Picard step
     """
-    loaded = load_backend(backend)
+    return discretise_restated(problem, method, load_backend(backend), lambda own, _: own)
+
+
+def discretise_restated(
+    problem: Problem,
+    method: Method,
+    loaded: Backend,
+    restated: Callable[[Equation, Partition], Equation],
+) -> EmbeddedMap:
+    """:func:`discretise`, with a change to the equation that the method states."""
     keep_freed_memory()
     with team_of(loaded).together():
         require_pair(problem, method)
+        if needs_time(problem) or needs_time(method):
+            raise InputError(
+                "some datum has a parameter t, and so depends on time: use tf.march, or give t a "
+                "default"
+            )
         degrees = degrees_of(method, len(problem.mesh.cells))
         require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
@@ -77,6 +96,7 @@ def discretise(
             method.equation(problem, assembler.partition), problem, assembler.partition
         )
         equation = truncated(equation, method, degrees, assembler.partition.owned)
+        equation = restated(equation, assembler.partition)
         with _blaming_forms(problem, method, equation, assembler):
             mapping = method.map_class(equation, assembler, method.construction)
             require_memory_of_map(problem.mesh, mapping, loaded)
@@ -178,30 +198,7 @@ def _solve(
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler):
             method._advise(problem, mapping)
 
-    def solution(x: Array, history: Sequence[float], converged: bool) -> FieldSolution:
-        whole, space = mapping.partition.gather(x), mapping.space
-        return method._solution(
-            problem,
-            mapping,
-            x,
-            fields={
-                f.name: MeshFunction(
-                    problem.mesh,
-                    from_components(space.part(whole, f), f._kind, space.dimension),
-                    f.degree,
-                )
-                for f in space.fields
-                if f.degree >= 0
-            },
-            history=tuple(history),
-            converged=converged,
-            cell_unknowns=mapping.partition.gather(mapping.dimensions),
-            method=repr(method),
-            backend=backend.name,
-            scalars=mapping.scalars(x),
-            degrees=method.degree if isinstance(method.degree, CellDegrees) else None,
-        )
-
+    solution = partial(solution_of, problem, method, mapping, backend)
     start = starting_iterate(problem, mapping, initial)
     try:
         with _blaming_forms(problem, method, mapping.equation, mapping.assembler, start):
@@ -218,6 +215,44 @@ def _solve(
         if error.last_iterate is not None:
             error.last_iterate = solution(error.last_iterate, error.history, converged=False)
         raise
+
+
+def solution_of(
+    problem: Problem,
+    method: Method,
+    mapping: EmbeddedMap,
+    backend: Backend,
+    x: Array,
+    history: Sequence[float],
+    converged: bool,
+    time: float | None = None,
+) -> FieldSolution:
+    """The solution that has the fields of an iterate."""
+    return method._solution(
+        problem,
+        mapping,
+        x,
+        fields=functions_of(problem.mesh, mapping.space, mapping.partition.gather(x)),
+        history=tuple(history),
+        converged=converged,
+        cell_unknowns=mapping.partition.gather(mapping.dimensions),
+        method=repr(method),
+        backend=backend.name,
+        scalars=mapping.scalars(x),
+        degrees=method.degree if isinstance(method.degree, CellDegrees) else None,
+        time=time,
+    )
+
+
+def functions_of(mesh: Mesh, space: ProductSpace, member: Array) -> dict[str, MeshFunction]:
+    """The fields of a member (all cells, n), by name."""
+    return {
+        own.name: MeshFunction(
+            mesh, from_components(space.part(member, own), own._kind, space.dimension), own.degree
+        )
+        for own in space.fields
+        if own.degree >= 0
+    }
 
 
 def starting_iterate(
