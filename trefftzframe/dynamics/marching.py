@@ -157,6 +157,7 @@ class _Run:
 
     def _next(self, initial: Any) -> FieldSolution:
         """Try steps until one is good."""
+        refused = math.inf, 1.0
         while True:
             try:
                 before, state, error = self._tried(initial)
@@ -175,9 +176,12 @@ class _Run:
             norms = np.maximum(self.norms, np.maximum(measure(before.x), measure(state.x))[timed])
             self.error = float((measure(error)[timed] / np.where(norms, norms, 1)).max())
             factor = (MARGIN * self.tolerance / max(self.error, 1e-300)) ** (1 / 3)
-            if self.step or self.error <= self.tolerance:
+            size = state.time - before.time
+            # An error that does not shrink with the step comes from the mesh or from a jump.
+            stays = self.error > refused[0] * math.sqrt(size / refused[1])
+            if self.step or self.error <= self.tolerance or stays:
                 break
-            self.size = (state.time - before.time) * max(factor, 1 / MOST_GROWTH)
+            refused, self.size = (self.error, size), size * np.clip(factor, 1 / MOST_GROWTH, 1 / 2)
             log.info("the error is %.1e, so the step shrinks to %g", self.error, self.size)
             if self.size < SHORTEST * (self.until - self.start):
                 raise NotConverged(
@@ -204,7 +208,8 @@ class _Run:
         if self.stages is None or abs(self.stages.rate / rate - 1) > 1e-7:
             self.stages = None  # frees its factors
             self.stages = Stages(self.problem, self.method, self.backend, rate, time)
-            state = state or started(self.stages, time, self._first(initial), accuracy)
+            if state is None:
+                state = started(self.stages, time, self._first(initial), accuracy)
             state = consistent(self.stages, state, accuracy)
         assert state
         return state, *advanced(self.stages, state, end, accuracy)

@@ -33,9 +33,12 @@ class State:
 def started(stages: Stages, time: float, x: Array, tolerance: float) -> State:
     """The state of initial data. Its derivative comes from two implicit Euler steps."""
     rate = stages.rate
-    first = stages.solve(time + 1 / rate, rate * x, x, tolerance)
-    second = stages.solve(time + 2 / rate, rate * first, first, tolerance)
-    return State(time, x, rate * (3 * first - second - 2 * x))
+    for _ in range(2):  # in the first round, what the data leave unmet spoils the derivative
+        first = stages.solve(time + 1 / rate, rate * x, x, tolerance)
+        second = stages.solve(time + 2 / rate, rate * first, first, tolerance)
+        state = consistent(stages, State(time, x, rate * (3 * first - second - 2 * x)), tolerance)
+        x = state.x
+    return state
 
 
 def consistent(stages: Stages, state: State, tolerance: float) -> State:
