@@ -60,7 +60,14 @@ def effectivity(name, shape, n, degree):
         problem = evolve(names["problem"], mesh=square(shape, n))
         method = evolve(names["method"], degree=degree)
         solution = tf.solve(problem, method)
-        error = names["NU"] ** 0.5 * gradient_error(solution.fields["u"], names["exact"])
+
+        def jumps(c):
+            u = c.coefficient("u")  # the exact solution has no jump, and vanishes on the boundary
+            facets = c.interior, c.boundary()
+            return sum(f.integral(f.average(1 / f.height) * f.jump(u) ** 2) for f in facets)
+
+        inside = gradient_error(solution.fields["u"], names["exact"]) ** 2
+        error = (names["NU"] * (inside + 10 * degree**2 * solution.integral(jumps))) ** 0.5
     else:
         case, method = (
             {"Kovasznay": kovasznay, "corner": corner}[name](shape, n),
@@ -83,7 +90,8 @@ def test_it_is_within_a_factor_of_three_of_the_error(name, shape, degree):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("name", ["Kovasznay", "corner", "no flow"])
 def test_so_it_is_for_all_degrees_and_three_refinements(name, shape):
-    sizes = (2, 3, 4, 6) if name == "Kovasznay" else (1, 2, 4, 8)
+    # One cell would not do for the symmetric solution: there every other degree gains nothing.
+    sizes = (1, 2, 4, 8) if name == "corner" else (2, 3, 4, 6)
     ratios = np.array([[effectivity(name, shape, n, k) for n in sizes] for k in range(2, 9)])
     print(name, shape, f"{ratios.min():.2f} to {ratios.max():.2f}")
     assert ratios.min() > 1 / 3

@@ -21,9 +21,7 @@ from trefftzframe.forms.tree import CELLS, TRIAL, Integrals, Node
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.solving import Method
-
-#: The name of the number α in ∂ₜu ≈ α u − past, where the past comes from earlier steps.
-RATE = "time rate"
+from trefftzframe.solving.penalty import RATE
 
 
 @frozen(eq=False)

@@ -111,6 +111,7 @@ class _Run:
         step: The size that the user has given, if any.
         size: That of the next step.
         error: The relative estimate of the last step's error.
+        shift: By how much the last change of the size has moved the state.
         norms: For each field with a time derivative, the largest L² norm so far.
     """
 
@@ -124,6 +125,7 @@ class _Run:
     size: float = 0
     count: int = 0
     error: float = 0
+    shift: Array | None = None
     norms: Array | float = 0
     stages: Stages | None = None
     state: State | None = None
@@ -174,12 +176,16 @@ class _Run:
             timed = [own in fields for own in self.stages.mapping.space.fields]
             measure = self.stages.mapping._discretisation.mass.norms
             norms = np.maximum(self.norms, np.maximum(measure(before.x), measure(state.x))[timed])
-            self.error = float((measure(error)[timed] / np.where(norms, norms, 1)).max())
+            self.error, shift = (
+                float((measure(own)[timed] / np.where(norms, norms, 1)).max())
+                for own in (error, self.shift)
+            )
             factor = (MARGIN * self.tolerance / max(self.error, 1e-300)) ** (1 / 3)
             size = state.time - before.time
+            # The Trefftz spaces depend on the step, so the mesh's own error shows in the shift.
             # An error that does not shrink with the step comes from the mesh or from a jump.
             stays = self.error > refused[0] * math.sqrt(size / refused[1])
-            if self.step or self.error <= self.tolerance or stays:
+            if self.step or self.error <= max(self.tolerance, shift) or stays:
                 break
             refused, self.size = (self.error, size), size * np.clip(factor, 1 / MOST_GROWTH, 1 / 2)
             log.info("the error is %.1e, so the step shrinks to %g", self.error, self.size)
@@ -210,7 +216,8 @@ class _Run:
             self.stages = Stages(self.problem, self.method, self.backend, rate, time)
             if state is None:
                 state = started(self.stages, time, self._first(initial), accuracy)
-            state = consistent(self.stages, state, accuracy)
+            given, state = state, consistent(self.stages, state, accuracy)
+            self.shift = state.x - given.x
         assert state
         return state, *advanced(self.stages, state, end, accuracy)
 

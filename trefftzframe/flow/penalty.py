@@ -21,7 +21,7 @@ from trefftzframe.mesh.geometry import barycentric_gradients
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.errors import Indefinite
 from trefftzframe.runtime.threads import in_batches, one_blas_thread
-from trefftzframe.solving.penalty import COERCIVITY
+from trefftzframe.solving.penalty import COERCIVITY, RATE
 
 #: The tangential jump gets this multiple of its need. That costs little accuracy, and leaves
 #: more of the energy to the normal jump, whose penalty costs much. In 3D a larger multiple gains
@@ -54,6 +54,7 @@ def computed_penalty(
     known, trefftz = {**stokes.coefficients, **placeholders(len(owned), d)}, stokes._trefftz_basis
     kept, direction = mapping._discretisation.kept, Field("direction", 0, vector=True)
     viscous = [form for form, _ in mapping.dg_form.active if form.test == form.trial == u]
+    steady = [form for form in viscous if RATE not in form.reads]
     fluxes = [
         Form(partial(_flux, conditions, sigma, field), direction, field, quadrature=2 * u.degree)
         for field in (u, conditions.pressure)
@@ -61,18 +62,9 @@ def computed_penalty(
     low = np.flatnonzero(space.degrees[space.span(u)] <= 1) + space.span(u).start
     multiples = (1, GENEROUS_IF_SHARED) if mapping.equation.shared_forms else (GENEROUS[d], 1)
 
-    def of_one_degree(cells: Array) -> Array:
-        excluded = excluded_functions(stokes, u, conditions.pressure, cells)
-        basis = trefftz.basis[cells, :, : excluded.shape[2]]
-        basis -= (basis @ excluded.mT) @ excluded
-        drop = int(drops_of([space], kept[cells[:1]])[0])
-        isolated = IsolatedCells(mesh, owned[cells], rows_of(known, cells), drop)
-        energy = isolated.inside(viscous, space, basis)
+    def bounds(isolated: IsolatedCells, energy: Array, basis: Array) -> Array:
         values, normals = isolated.on_facets(fluxes, space, basis)
-        rigid = basis[:, low] / mapping.scales[np.ix_(cells, low)][..., None]
-        energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
-        np.einsum("cii->ci", energy)[:] += ~trefftz.used[cells, : basis.shape[2]]
-        weights = np.zeros((2, len(cells)))
+        weights = np.zeros((2, len(basis)))
 
         def work(rows: slice) -> None:
             starts = isolated.starts[rows.start : rows.stop + 1]
@@ -81,8 +73,29 @@ def computed_penalty(
             weights[:, rows] = _weights(*given, multiples)
 
         with one_blas_thread():
-            in_batches(work, len(cells), values[:1].size)
+            in_batches(work, len(basis), values[:1].size)
         return weights
+
+    def of_one_degree(cells: Array) -> Array:
+        excluded = excluded_functions(stokes, u, conditions.pressure, cells)
+        basis = trefftz.basis[cells, :, : excluded.shape[2]]
+        basis -= (basis @ excluded.mT) @ excluded
+        drop = int(drops_of([space], kept[cells[:1]])[0])
+        isolated = IsolatedCells(mesh, owned[cells], rows_of(known, cells), drop)
+        energy = isolated.inside(viscous, space, basis)
+        rigid = basis[:, low] / mapping.scales[np.ix_(cells, low)][..., None]
+        energy = (energy + energy.mT) / 2 + RIGID * rigid.mT @ rigid + excluded.mT @ excluded
+        np.einsum("cii->ci", energy)[:] += ~trefftz.used[cells, : basis.shape[2]]
+        weights = bounds(isolated, energy, basis)
+        if len(steady) == len(viscous):
+            return weights
+        # A time derivative steadies one step, but not many: those need coercive viscous terms.
+        columns = np.flatnonzero(kept[cells[0], space.span(u)]) + space.span(u).start
+        basis = np.tile(np.eye(space.size)[:, columns], (len(cells), 1, 1))
+        energy = isolated.inside(steady, space, basis)
+        rigid = np.einsum("cii->c", energy)[:, None, None] * np.diag(np.isin(columns, low))
+        energy = (energy + energy.mT) / 2 + RIGID * rigid / len(columns)
+        return np.maximum(weights, bounds(isolated, energy, basis))
 
     found = np.zeros((2, len(owned)))
     with mapping.partition.together():

@@ -97,6 +97,13 @@ class CheckedForm:
         return {domain: degree([own]) for domain, own in self.integrands.items()}
 
     @cached_property
+    def reads(self) -> frozenset[Any]:
+        """The coefficients that are left in its integrands. The tree may name more."""
+        nodes = ordered(self.integrands.values())
+        functions = (own.data.source for own in nodes if own.kind == "function")
+        return frozenset([*functions, *(own.data for own in nodes if own.kind == "constant")])
+
+    @cached_property
     def order(self) -> int:
         """The order of its highest derivative."""
         nodes = ordered(self.integrands.values())

@@ -121,8 +121,8 @@ class WeakForm:
     def operator_reads(self, names: Iterable[str]) -> bool:
         """Whether a bilinear form reads one of these coefficients."""
         d, known = self.trial_space.dimension, self._kinds
-        read = {name for form, _ in self.active if form.trial for name in selected(form, d, known)}
-        return not read.isdisjoint(names)
+        forms, names = (form for form, _ in self.active if form.trial), set(names)
+        return any(names & checked_form(form, d, known).reads for form in forms)
 
     def changed(self, coefficients: Coefficients) -> "WeakForm":
         """The same forms with some other data. An operator that does not read them is kept."""

@@ -27,6 +27,8 @@ from trefftzframe.solving.penalty_terms import PENALTY, PenaltyTerms
 if TYPE_CHECKING:
     from trefftzframe.backends.numpy.cell_samples import CellSamples, Samples
 
+#: The name of the number α in a step's ∂ₜu ≈ α u − past, where the past comes from earlier steps.
+RATE = "time rate"
 #: The share of the cells' energy that the form is sure to keep.
 COERCIVITY = 1 / 4
 #: The share of the penalty that is left over to control the jumps.
@@ -74,18 +76,24 @@ def _penalty(mesh: Mesh, mapping: EmbeddedMap) -> Coefficients:
     # A bound on the ambient space holds on every Trefftz space, but it misses a pressure.
     ambient = local.operator_reads(moving) and not terms.pressures
     trefftz = None if ambient else mapping.stokes._step_space.basis
-    found = np.zeros(len(partition.owned))
+    cases, found = [(terms, trefftz)], np.full(len(partition.owned), np.nan)
+    if RATE in known:  # a time derivative steadies one step, but not many
+        steady = [form for form in forms if RATE not in form.reads]
+        cases.append((PenaltyTerms.of(steady, space, known), None))
 
     def work(rows: slice) -> None:
-        if trefftz is None:
-            basis = mapping.scales[rows, :, None] * np.eye(space.size)
-        else:
-            basis = trefftz[rows].copy()
-        basis[:, sorted(terms.pressures)] = 0  # no energy bounds a pressure's mean
-        found[rows] = _largest_ratios(mesh, samples, terms, space, partition.owned[rows], basis)
+        for own, basis in cases:
+            if basis is None:
+                scales = mapping.scales[rows] * mapping._discretisation.kept[rows]
+                basis = scales[..., None] * np.eye(space.size)
+            else:
+                basis = basis[rows].copy()
+            basis[:, sorted(own.pressures)] = 0  # no energy bounds a pressure's mean
+            ratios = _largest_ratios(mesh, samples, own, space, partition.owned[rows], basis)
+            found[rows] = np.fmax(found[rows], ratios)
 
     with partition.together(), one_blas_thread():
-        width = space.size if trefftz is None else trefftz.shape[2]
+        width = space.size if cases[-1][1] is None or trefftz is None else trefftz.shape[2]
         simplices = len(mesh._simplices.cells) // len(mesh.cells) + 1
         in_batches(work, len(found), simplices * mesh.dimension * space.size * width)
     if not partition.sum(np.isfinite(found).sum()):
