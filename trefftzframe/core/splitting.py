@@ -7,7 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from trefftzframe.core.protocols import TrefftzSpace
-from trefftzframe.embeddings.truncation import alike
+from trefftzframe.embeddings.truncation import EliminationByDegree, truncated_basis
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.linalg.operators import Operator, times
 from trefftzframe.runtime.errors import InputError, RankLoss, require_instance
@@ -46,17 +46,8 @@ class Splitting:
         Raises:
             NotConverged: The imposed rows of some cell are linearly dependent, or not finite.
         """
-        from trefftzframe.linalg.compiled.elimination import Elimination  # it loads Numba
-
         imposed = np.ones(operator.shape[:2], dtype=bool) if imposed is None else imposed
-        try:
-            factors = Elimination.of(operator, scales, imposed)
-        except np.linalg.LinAlgError:
-            raise _rank_loss(operator) from None
-        # The image of one load of unit entries shows how large the inverse is.
-        probe = factors.lengths * np.sqrt(2) * np.cos(np.arange(operator.shape[1]) ** 2)
-        if not (np.abs(factors.solve(probe)) < LARGEST_INVERSE * scales).all():
-            raise _rank_loss(operator)
+        factors = _eliminate(operator, scales, imposed)
         return _Eliminated(factors.kernel, factors, imposed)
 
     @property
@@ -89,15 +80,40 @@ class Splitting:
             NotConverged: K_{w₂} is singular on the complement.
         """
         operator = operator * self.imposed[..., None]
+        # A row that is not imposed gets a one on the diagonal, so that K_{w₂} R can be inverted.
         idle = np.eye(operator.shape[1]) * ~self.imposed[..., None]
         right_inverse = self.right_inverse @ _invert(operator @ self.right_inverse + idle)
         basis = self.basis - right_inverse @ (operator @ self.basis)
         return Projection(self, Splitting(basis, right_inverse, self.imposed), operator)
 
 
+@frozen(eq=False)
+class Projection:
+    """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v. It implements :class:`TrefftzProjection`.
+
+    Attributes:
+        source: 𝕋_{w₁}. The formula does not need it.
+        target: 𝕋_{w₂} with the complement 𝕃.
+        operator: K_{w₂} (cells, m, n).
+    """
+
+    source: Any
+    target: Splitting
+    operator: Array
+
+    def __call__(self, functions: Array) -> Array:
+        """Project one function (cells, n), or several (cells, n, count)."""
+        columns = np.atleast_3d(functions)
+        shift = self.target.right_inverse @ (self.operator @ columns)
+        return functions - shift.reshape(functions.shape)
+
+
+# How the default splitting is computed, and how one of a user's own is checked
+
+
 @frozen(eq=False, slots=False)
 class _Eliminated(Splitting):
-    """It holds the triangular factors of the pivot columns of K_w in place of R.
+    """A splitting whose ``_inverse`` is not the array R, but the factors of K_w's pivot columns.
 
     ``lift`` uses the complement that those columns span, which is cheaper than the orthogonal one
     and gives a step the same result.
@@ -111,53 +127,25 @@ class _Eliminated(Splitting):
         return self._inverse.solve(load, transpose)
 
 
-@frozen(eq=False, slots=False)
-class _ByDegree(Splitting):
-    """In place of R it holds, for each degree: its cells, columns and rows, and their splitting."""
-
-    @cached_property
-    def right_inverse(self) -> Array:
-        result = np.zeros((*self.basis.shape[:2], self.imposed.shape[1]))
-        for *place, own in self._inverse:
-            result[np.ix_(*place)] = own.right_inverse
-        return result
-
-    def lift(self, load: Array, transpose: bool = False) -> Array:
-        result = np.zeros(self.imposed.shape if transpose else self.basis.shape[:2])
-        for cells, *both, own in self._inverse:
-            found, given = both[:: -1 if transpose else 1]
-            result[np.ix_(cells, found)] = own.lift(load[np.ix_(cells, given)], transpose)
-        return result
-
-
 def by_degree(operator: Array, scales: Array, imposed: Array, kept: Array) -> Splitting:
     """:meth:`Splitting.orthogonal` within the functions (cells, n) that each cell has."""
-    widest = (kept.sum(axis=1) - imposed.sum(axis=1)).max(initial=0)
-    basis, parts = np.zeros((*kept.shape, widest)), []
-    for cells, columns, rows in alike(kept, imposed):
-        own = Splitting.orthogonal(
-            operator[np.ix_(cells, rows, columns)],
-            scales[np.ix_(cells, columns)],
-            imposed[np.ix_(cells, rows)],
-        )
-        basis[cells[:, None], columns, : own.basis.shape[2]] = own.basis
-        parts.append((cells, columns, rows, own))
-    return _ByDegree(basis, parts, imposed)
+    factors = EliminationByDegree.of(_eliminate, operator, scales, imposed, kept)
+    return _Eliminated(factors.kernel, factors, imposed)
 
 
-@frozen(eq=False)
-class Projection:
-    """Π^{w₁→w₂} v = v − (K_{w₂}|𝕃)⁻¹ K_{w₂} v. It implements :class:`TrefftzProjection`."""
+def _eliminate(operator: Array, scales: Array, imposed: Array) -> Any:
+    """The kernel and the factors of K_w, or :class:`RankLoss` if its rows are dependent."""
+    from trefftzframe.linalg.compiled.elimination import Elimination  # it loads Numba
 
-    source: Any
-    target: Splitting
-    operator: Array
-
-    def __call__(self, functions: Array) -> Array:
-        """Project one function (cells, n), or several (cells, n, count)."""
-        columns = np.atleast_3d(functions)
-        shift = self.target.right_inverse @ (self.operator @ columns)
-        return functions - shift.reshape(functions.shape)
+    try:
+        factors = Elimination.of(operator, scales, imposed)
+    except np.linalg.LinAlgError:
+        raise _rank_loss(operator) from None
+    # The image of one load with irregular entries of about one shows how large the inverse is.
+    probe = factors.lengths * np.sqrt(2) * np.cos(np.arange(operator.shape[1]) ** 2)
+    if not (np.abs(factors.solve(probe)) < LARGEST_INVERSE * scales).all():
+        raise _rank_loss(operator)
+    return factors
 
 
 def as_splitting(
@@ -179,9 +167,7 @@ def as_splitting(
             f"but needs the shapes {cells, n, widest} and {cells, n, m}"
         )
     if not kept.all():
-        left, sizes, _ = np.linalg.svd(basis * (kept / scales)[..., None], full_matrices=False)
-        left *= (sizes > 1e-10 * sizes[:, :1])[:, None]
-        basis = left[..., :widest] * (kept * scales)[..., None]
+        basis = truncated_basis(basis, scales, kept)[..., :widest]
         inverse = inverse * kept[..., None] * imposed[:, None]
         space = Splitting(basis, inverse, imposed)
     rows = operator.dense()[:, 0] * imposed[..., None]

@@ -3,7 +3,8 @@
 The basis is ordered by degree, so the embedding only fills the higher coefficients with zeros.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -49,3 +50,65 @@ def alike(*masks: Array) -> Iterator[tuple[Array, ...]]:
     _, groups = np.unique(masks[0].sum(axis=1), return_inverse=True)
     for cells in (np.flatnonzero(groups == own) for own in range(groups.max(initial=-1) + 1)):
         yield cells, *(np.flatnonzero(mask[cells].any(axis=0)) for mask in masks)
+
+
+def truncated_basis(basis: Array, scales: Array, kept: Array) -> Array:
+    """A basis (cells, n, t) of what remains of a span without the functions that a cell lacks.
+
+    Its columns are orthonormal after division by ``scales``, and those left over are zero.
+    """
+    left, sizes, _ = np.linalg.svd(basis * (kept / scales)[..., None], full_matrices=False)
+    left *= (sizes > 1e-10 * sizes[:, :1])[:, None]
+    return left * (kept * scales)[..., None]
+
+
+@frozen(eq=False)
+class EliminationByDegree:
+    """Acts as one ``Elimination`` of all cells' matrices, but holds a smaller one for each degree.
+
+    Attributes:
+        kernel: (cells, n, t) a basis of each kernel, padded with zeros.
+        imposed: (cells, m) which rows count.
+        parts: For each degree, its cells, columns and rows, and the elimination of those.
+    """
+
+    kernel: Array
+    imposed: Array
+    parts: list[tuple[Array, Array, Array, Any]]
+
+    @classmethod
+    def of(
+        cls,
+        eliminate: Callable[[Array, Array, Array], Any],
+        matrices: Array,
+        scales: Array,
+        imposed: Array,
+        kept: Array,
+    ) -> "EliminationByDegree":
+        """Call ``eliminate(matrices, scales, imposed)`` on the kept functions of each degree."""
+        widest = (kept.sum(axis=1) - imposed.sum(axis=1)).max(initial=0)
+        kernel, parts = np.zeros((*kept.shape, widest)), []
+        for cells, columns, rows in alike(kept, imposed):
+            part = eliminate(
+                matrices[np.ix_(cells, rows, columns)],
+                scales[np.ix_(cells, columns)],
+                imposed[np.ix_(cells, rows)],
+            )
+            kernel[cells[:, None], columns, : part.kernel.shape[2]] = part.kernel
+            parts.append((cells, columns, rows, part))
+        return cls(kernel, imposed, parts)
+
+    def solve(self, load: Array, transpose: bool = False) -> Array:
+        """R f (cells, n), or Rᵀ b (cells, m), for a right inverse R."""
+        result = np.zeros(self.imposed.shape if transpose else self.kernel.shape[:2])
+        for cells, columns, rows, part in self.parts:
+            given, found = (columns, rows) if transpose else (rows, columns)
+            result[np.ix_(cells, found)] = part.solve(load[np.ix_(cells, given)], transpose)
+        return result
+
+    def least_inverse(self) -> Array:
+        """The right inverse (cells, n, m) that is orthogonal to the kernel."""
+        result = np.zeros((*self.kernel.shape[:2], self.imposed.shape[1]))
+        for cells, columns, rows, part in self.parts:
+            result[np.ix_(cells, columns, rows)] = part.least_inverse()
+        return result
