@@ -13,18 +13,27 @@ S_r          ``ReducedOseenMap``     ``EmbeddedMap`` in ``embedded_map.py``
 Algorithm 1  ``FixedPointDriver``    ``Picard`` in ``fixedpoint/picard.py``
 ===========  ======================  ================================================
 
-Read ``protocols.py``, ``splitting.py`` and ``linearisation.py`` first. ``Linearisation._corrected``
-is one step, in four parts.
+Read ``protocols.py``, ``splitting.py`` and ``linearisation.py`` first. A solve then runs so:
 
-The paper writes forms where the code has matrices. A_w is the matrix of the DG form, whose parts
-a_h, b_h and c_h are in ``flow/standard_dg.py``, and the local forms are in
-``flow/embedded_trefftz.py``. The loads b and f are the DG and the local part of the right-hand
-side, so f is not the force itself. T_w is a basis of 𝕋_w, and x_f a solution of K_w x = f. The
-multiplier λ is not the paper's λ, which is ``penalty``. The paper's reduced objects serve only its
-proofs, and are in ``analysis/objects``.
+1. A method states an ``Equation``, and a ``Discretisation`` puts that on a backend.
+2. A driver calls the ``EmbeddedMap`` with an iterate w, which makes the ``Linearisation`` at w.
+3. That assembles K_w and A_w, and asks the ``Construction`` for the space 𝕋_w.
+4. ``Linearisation._corrected`` solves the Oseen problem on it, which gives the next iterate.
+
+The paper writes forms where the code has matrices. A_w is the matrix of the DG form k_{h,w}. Its
+parts a_h^d, b_h and a_{h,w}^c are ``diffusion``, ``coupling`` and ``convection`` in
+``flow/standard_dg.py``, which writes a_h and c_h for the first and the last. The local forms are in
+``flow/embedded_trefftz.py``. The paper's c_{h,w} is the coupled form, here the pair of A_w and K_w.
+Its right-hand side F is the pair of loads b and f, so f is not the force itself. T_w is a basis of
+𝕋_w, and x_f a solution of K_w x = f. The multiplier λ is not the paper's λ, which is ``penalty``.
+The paper's reduced objects, which it underlines, serve only its proofs: see ``analysis/objects``.
+
+Three things are not the paper's, and a first reading can skip them: shared moments (``moments``,
+``offsets``, ``conforming``), global constraints (``border``, ``unknowns``) and a degree for each
+cell (``truncation``, ``kept``). Their algebra is in ``embeddings``.
 
 On a cell, 𝕏 has n functions, ℚ has m, and 𝕋_w has t = n − m. An array's first axis runs over the
-cells that this process owns.
+cells that this process owns, which shapes call ``owned`` or ``cells``.
 """
 
 from trefftzframe.core.embedded_map import EmbeddedMap

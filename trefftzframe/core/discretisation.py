@@ -26,17 +26,22 @@ from trefftzframe.runtime.errors import InputError
 
 @frozen(eq=False, slots=False)
 class Discretisation:
-    """New data or new constraints make a new object.
+    """An equation's forms on a backend, with all else that does not depend on w.
+
+    New data or another choice of imposed rows make a new object.
 
     Attributes:
-        lowering: States complex and tensor functions by their parts, which the forms below have.
+        lowering: Rewrites complex and tensor functions as real scalars and vectors. The two weak
+            forms have been rewritten so.
         dg_form: w ↦ A_w and b.
         local_forms: w ↦ K_w and f.
         scales: (owned, n) factors that give the ambient functions an energy of about one.
         kept: (owned, n) the ambient functions that each cell's degree includes.
         imposed: (owned, m) the rows of K_w that each cell imposes.
+        mass: The mass matrix, which gives the L² products.
         gauge: The zero mean of a field that is determined only up to a constant.
-        moments: The conditions on the facets, if neighbours share any.
+        solver: The linear solver. It alone changes: it remembers a fallback for later steps.
+        moments: The conditions on the facets, if neighbours share moments.
     """
 
     equation: Equation
@@ -62,19 +67,22 @@ class Discretisation:
                     f"{name!r} lags {field}, which is not one of the fields {space.fields}"
                 )
         coefficients = checked_data(equation.coefficients, space, assembler)
-        plain = Lowering.of(space.dimension, coefficients, equation.lagged)
+        lowering = Lowering.of(space.dimension, coefficients, equation.lagged)
         trials, tests = plain_space(space), plain_space(equation.local_space)
-        known, tested = plain.coefficients(coefficients), equation.local_truncation
-        subspace = _subspace(plain.forms(equation.subspace_forms), tests, assembler, known, tested)
-        kept, ambient, local, own = equation.truncation.kept(trials, owned), None, None, assembler
+        known, test_degrees = lowering.coefficients(coefficients), equation.local_truncation
+        conditions = lowering.forms(equation.subspace_forms)
+        subspace = _subspace(conditions, tests, assembler, known, test_degrees)
+        kept = equation.truncation.kept(trials, owned)
+        # Where the cells' degrees differ, each weak form gets masks for its rows and its columns.
+        dg_kept, local_kept, truncated = None, None, assembler
         if equation.truncation.degrees:
-            ambient, local = (kept, kept), (tested.kept(tests, owned), kept)
-            drops = drops_of([tests, trials], np.hstack(local))
-            own = class_of(assembler).truncated(assembler, drops)
-        data = (trials, own, known, plain.fields(equation.lagged))
-        dg_form = WeakForm(plain.forms(equation.forms), trials, *data, kept=ambient)
+            dg_kept, local_kept = (kept, kept), (test_degrees.kept(tests, owned), kept)
+            drops = drops_of([tests, trials], np.hstack(local_kept))
+            truncated = class_of(assembler).truncated(assembler, drops)
+        data = (trials, truncated, known, lowering.fields(equation.lagged))
+        dg_form = WeakForm(lowering.forms(equation.forms), trials, *data, kept=dg_kept)
         local_forms = WeakForm(
-            plain.forms(equation.local_forms), tests, *data, subspace=subspace, kept=local
+            lowering.forms(equation.local_forms), tests, *data, subspace=subspace, kept=local_kept
         )
         _ = dg_form.active  # so that a wrong form is refused before any assembly
         local_forms.require_local()
@@ -82,18 +90,18 @@ class Discretisation:
         for field, factors in equation.scales.items():
             scales[:, space.span(field)] = factors[:, None]
         return cls(
-            evolve(equation, coefficients=coefficients),
-            assembler,
-            plain,
-            dg_form,
-            local_forms,
-            scales,
-            kept,
-            local_forms.rows,
-            mass,
-            ZeroMean.of(mass, *equation.floating) if equation.floating else None,
-            SolverChoice(assembler.linear_solver),
-            _moments(equation, plain, assembler, dg_form),
+            equation=evolve(equation, coefficients=coefficients),
+            assembler=assembler,
+            lowering=lowering,
+            dg_form=dg_form,
+            local_forms=local_forms,
+            scales=scales,
+            kept=kept,
+            imposed=local_forms.rows,
+            mass=mass,
+            gauge=ZeroMean.of(mass, *equation.floating) if equation.floating else None,
+            solver=SolverChoice(assembler.linear_solver),
+            moments=_moments(equation, lowering, assembler, dg_form),
         )
 
     def with_data(self, coefficients: Coefficients) -> "Discretisation":
@@ -113,6 +121,21 @@ class Discretisation:
         """(owned,) the dimension of each cell's Trefftz space."""
         return self.kept.sum(axis=1) - self.imposed.sum(axis=1)
 
+    @property
+    def without_wind(self) -> "Discretisation":
+        """What gives the Stokes operators at w = 0. It differs only if the data have a wind."""
+        return self._without_wind or self
+
+    @cached_property
+    def _without_wind(self) -> "Discretisation | None":
+        """``None`` stands for this object, since a cycle would delay freeing its memory."""
+        equation = self.equation
+        given = [equation.coefficients.get(k) for k in equation.at_rest if k not in equation.lagged]
+        moving = any(not isinstance(own, Coefficient) or own.values.any() for own in given)
+        return self.with_data(equation.at_rest) if self.assembler.partition.sum(moving) else None
+
+    # Beyond the paper: shared moments and global constraints
+
     @cached_property
     def offsets(self) -> Array | float:
         """The given values of the shared moments."""
@@ -120,7 +143,7 @@ class Discretisation:
 
     @cached_property
     def constraints(self) -> GlobalConstraints:
-        """The equations of the scalar unknowns. Most problems have none."""
+        """The global constraints, which most problems lack. The local ones are ``imposed``."""
         own, forms = self.equation, (self.dg_form, self.local_forms)
         for name, constraint in own.global_constraints.items():
             if (
@@ -140,21 +163,9 @@ class Discretisation:
         return np.concatenate(self.mass.partition.collect(iterate[:1, -count:]))[0]
 
     def adjusted(self, iterate: Array) -> "Discretisation":
-        """The same with the data that those unknowns give."""
+        """The same with the data that an iterate's unknowns of the global constraints give."""
         data = self.constraints.adjusted(self.unknowns(iterate))
         return self.with_data(data) if data else self
-
-    @property
-    def without_wind(self) -> "Discretisation":
-        """What gives the Stokes operators at w = 0. It differs only if the data have a wind."""
-        return self._without_wind or self
-
-    @cached_property
-    def _without_wind(self) -> "Discretisation | None":
-        equation = self.equation
-        given = [equation.coefficients.get(k) for k in equation.at_rest if k not in equation.lagged]
-        moving = any(not isinstance(own, Coefficient) or own.values.any() for own in given)
-        return self.with_data(equation.at_rest) if self.assembler.partition.sum(moving) else None
 
 
 def _subspace(
@@ -164,6 +175,7 @@ def _subspace(
     known: Coefficients,
     truncation: Truncation,
 ) -> Subspace | None:
+    """The part of ℚ on which these forms vanish, or ``None`` if all of ℚ tests."""
     if not forms:
         return None
     conditions = WeakForm.with_own_tests(forms, space, assembler, known)
@@ -177,6 +189,7 @@ def _subspace(
 def _moments(
     equation: Equation, lowering: Lowering, assembler: Assembler, dg_form: WeakForm
 ) -> FacetMoments | None:
+    """The conditions that the shared forms put on each facet, or ``None`` without any."""
     if not equation.shared_forms:
         return None
     if equation.facet_moments is None:

@@ -67,11 +67,12 @@ class EmbeddedMap(ReducedOseenMap):
         self.last_step: Correction | None = None
         self._latest: Linearisation | None = None
         self._stokes_matrices: Array | None = None
-        self._changes, self._computed = np.zeros(len(self.scales), dtype=int), set[str]()
+        self._changes = np.zeros(len(self.scales), dtype=int)  # of each cell's imposed rows
+        self._computed = set[str]()  # the names of the coefficients that ``_tune`` sets
         for field, factors in (equation.rescaling(self) if equation.rescaling else {}).items():
             self.scales[:, self.space.span(field)] *= factors[:, None]
             self._latest = None
-        if not self.adapt(self.start()):
+        if not self.adapt(self.start()):  # if it changes any rows, it has tuned already
             self._tune()
 
     # The steps
@@ -93,6 +94,14 @@ class EmbeddedMap(ReducedOseenMap):
         return self._step(self.linearise(x), x, x, EXACT)
 
     def frozen_at(self, x: Array, strength: float = 1.0) -> Callable[[Array], Array]:
+        """Return a stand-in for y ↦ S(strength · y) that keeps the spaces and factors of x.
+
+        It corrects y by its own defect, so it has the same fixed points.
+
+        Args:
+            x: The iterate at which it is linearised.
+            strength: The share of the nonlinearity, which continuation raises to 1.
+        """
         point = self.linearise(strength * x)
         return lambda y: self._step(point, strength * y, y, EXACT if self.constant else ROUGH)
 
@@ -111,14 +120,8 @@ class EmbeddedMap(ReducedOseenMap):
             ambient @ change[:, :size], local @ change[:, :size]
         )
 
-    def _jacobians(self, point: Linearisation, image: Array) -> tuple[Operator, Operator]:
-        """The derivatives by w of the DG and the local defect, at the solution for that w."""
-        size, shared = self.space.size, self._discretisation.adjusted(image)
-        solution, multipliers, _ = np.hsplit(image, [size, size + self.imposed.shape[1]])
-        forms = shared.dg_form, shared.local_forms
-        return defect_jacobians(*forms, shared.dg_form.lagged, point.w, solution, multipliers)
-
     def _step(self, factorised: Linearisation, w: Array, x: Array, accuracy: Accuracy) -> Array:
+        """Correct x by its defect in the equation at w, with the factors of ``factorised``."""
         self.last_step = None  # frees older factors before new ones are made
         image = factorised.correct(x, point := self.linearise(w), accuracy)
         if self.constant:  # no further step follows to remove the solver's error
@@ -127,7 +130,7 @@ class EmbeddedMap(ReducedOseenMap):
         return image
 
     def _at(self, discretisation: Discretisation, w: Array) -> Linearisation:
-        """The latest linearisation is kept, since a step often asks for the same one again."""
+        """The linearisation at w. The latest is kept, since a step often asks for it again."""
         w, latest = w[:, : self.space.size], self._latest
         if latest is not None and latest._discretisation is discretisation:
             spans = map(self.space.span, self.equation.lagged.values())
@@ -135,6 +138,13 @@ class EmbeddedMap(ReducedOseenMap):
                 return latest
         self._latest = Linearisation(discretisation, self._construction, w.copy())
         return self._latest
+
+    def _jacobians(self, point: Linearisation, image: Array) -> tuple[Operator, Operator]:
+        """The derivatives by w of the DG and the local defect, at the solution for that w."""
+        size, common = self.space.size, self._discretisation.adjusted(image)
+        solution, multipliers, _ = np.hsplit(image, [size, size + self.imposed.shape[1]])
+        forms = common.dg_form, common.local_forms
+        return defect_jacobians(*forms, common.dg_form.lagged, point.w, solution, multipliers)
 
     # The paper's objects
 
@@ -246,6 +256,7 @@ class EmbeddedMap(ReducedOseenMap):
 
     @property
     def constant(self) -> bool:
+        """Whether no form reads w, so that one step solves the problem."""
         return not self.equation.lagged
 
     def inner(self, x: Array, others: Sequence[Array]) -> Array:
@@ -263,9 +274,16 @@ class EmbeddedMap(ReducedOseenMap):
         energy = np.abs(x[:, : self.space.size] / self.scales).max(axis=1, keepdims=True)
         return 1e-14 * self.norm(energy * self.scales)
 
-    # New constraints and new data
+    # Beyond the paper: other imposed rows, and new data
 
     def adapt(self, x: Array) -> bool:
+        """Let the method choose each cell's imposed rows anew, and return whether any changed.
+
+        The paper's method imposes all rows, so for it nothing happens.
+
+        Args:
+            x: The iterate at which the method looks.
+        """
         if self.equation.constraints is None:
             return False
         if self._stokes_matrices is None:

@@ -39,6 +39,9 @@ class LocalState:
 class Equation:
     """Find x in the ambient space with K_x x = f on each cell and A_x x = b on ker K_x.
 
+    The paper's method has ``space``, ``forms``, ``local_space``, ``local_forms``, ``coefficients``,
+    the wind in ``lagged`` and the pressure in ``floating``. The others can be left out.
+
     Attributes:
         space: The ambient space 𝕏.
         forms: The forms of A_w and b.
@@ -64,11 +67,11 @@ class Equation:
             with each cell's part (all cells,), counted from 0, or -1. It gets mean zero.
         global_constraints: Scalar equations with their unknowns, by name. What they adjust is
             given as coefficients. ``floating`` is the case whose unknown is known beforehand.
-        constraints: Chooses the rows of K_w that each cell imposes, as a mask (owned, m) or
-            (m,). By default all rows are imposed.
+        constraints: Chooses the local constraints: the rows of K_w that each cell imposes, as a
+            mask (owned, m) or (m,). By default all rows are imposed.
         rescaling: Computes more factors for ``scales`` from the :class:`EmbeddedMap`'s forms.
-        tuning: Computes coefficients from the :class:`EmbeddedMap`, and again whenever the
-            constraints change. They replace those of their names.
+        tuning: Computes coefficients from the :class:`EmbeddedMap`, such as the penalty, and again
+            whenever the local constraints change. They replace those of their names.
         least_sizes: From the :class:`EmbeddedMap` and each field's L² norm, gives norms that some
             fields' errors are measured against even if they are smaller themselves, as a pressure
             near zero is. A field with such a norm is never taken for zero.

@@ -3,6 +3,9 @@
 In matrices, it seeks x = T_w y + x_f with K_w x_f = f and T_wᵀ (A_w x − b) = 0. The second
 condition says that A_w x + K_wᵀ λ = b for some multiplier λ in ℚ. In that form the residual needs
 no Trefftz space, so the factors of one w can also correct an iterate for another w nearby.
+
+``Linearisation._corrected`` is the step. From x = 0 and λ = 0, it finds x_f cell by cell, solves
+T_wᵀ A_w T_w y = T_wᵀ (b − A_w x_f), and then finds λ cell by cell.
 """
 
 from functools import cached_property
@@ -84,6 +87,33 @@ class Linearisation:
         with self.local.operator.partition.together():
             return self._as_splitting(self._construction.trefftz_space(self))
 
+    def correct(
+        self, iterate: Array, equation: "Linearisation", accuracy: Accuracy = EXACT
+    ) -> Array:
+        """Correct an iterate by its residual in an equation, with the factors of this one.
+
+        If the two are the same, the result solves the Oseen problem, from any iterate.
+
+        Args:
+            iterate: (owned, n + m): x, and then λ. The unknowns of global constraints follow.
+            equation: The linearisation whose residual is taken.
+            accuracy: The relative residuals at which the linear solver aims.
+
+        Returns:
+            The new iterate.
+
+        Raises:
+            NotConverged: K_w has lost rank, the matrix is singular, or the residual is not finite.
+        """
+        ambient, local = equation.ambient, equation.local
+        if (common := equation._discretisation).constraints.rows:
+            ambient, local = (
+                evolve(own, load=own.load + np.tensordot(common.unknowns(iterate), columns, 1))
+                for own, columns in zip((ambient, local), equation._columns, strict=True)
+            )
+        values = common.offsets, common.constraints.values
+        return self._with_constraints(iterate, ambient, local, *values, accuracy)
+
     def solve(self, load: Array, local_load: Array, accuracy: Accuracy = EXACT) -> Array:
         """Solve A_w x + K_wᵀ λ = b and K_w x = f for given right-hand sides.
 
@@ -105,52 +135,9 @@ class Linearisation:
         )
         zero = np.zeros(len(self._discretisation.constraints.rows))
         start = np.pad(0 * load, [(0, 0), (0, local_load.shape[1] + len(zero))])
-        return self._constrained(start, *given, 0, zero, accuracy)
+        return self._with_constraints(start, *given, 0, zero, accuracy)
 
-    def correct(
-        self, iterate: Array, equation: "Linearisation", accuracy: Accuracy = EXACT
-    ) -> Array:
-        """Correct an iterate by its residual in an equation, with the factors of this one.
-
-        If the two are the same, the result solves the Oseen problem, from any iterate.
-
-        Args:
-            iterate: (owned, n + m): x, and then λ. The unknowns of global constraints follow.
-            equation: The linearisation whose residual is taken.
-            accuracy: The relative residuals at which the linear solver aims.
-
-        Returns:
-            The new iterate.
-
-        Raises:
-            NotConverged: K_w has lost rank, the matrix is singular, or the residual is not finite.
-        """
-        ambient, local = equation.ambient, equation.local
-        if (shared := equation._discretisation).constraints.rows:
-            ambient, local = (
-                evolve(own, load=own.load + np.tensordot(shared.unknowns(iterate), columns, 1))
-                for own, columns in zip((ambient, local), equation._columns, strict=True)
-            )
-        values = shared.offsets, shared.constraints.values
-        return self._constrained(iterate, ambient, local, *values, accuracy)
-
-    def _constrained(
-        self,
-        iterate: Array,
-        ambient: LinearSystem,
-        local: LinearSystem,
-        offsets: Array | float,
-        values: Array,
-        accuracy: Accuracy,
-    ) -> Array:
-        """A correction after which the global constraints have these values."""
-        if not len(values):
-            return self._corrected(iterate, ambient, local, offsets, accuracy)[0]
-        border, (old, unknowns) = self._border, np.hsplit(iterate, [-len(values)])
-        new, change = self._corrected(old, ambient, local, offsets, accuracy)
-        reached = np.tensordot(border.gradients, new[:, : self.w.shape[1]])
-        more, shifts = border.correction(change, values - local.operator.partition.sum(reached))
-        return np.hstack([new + more, unknowns + shifts])
+    # The step itself
 
     def _corrected(
         self,
@@ -160,9 +147,14 @@ class Linearisation:
         offsets: Array | float,
         accuracy: Accuracy,
     ) -> tuple[Array, Array]:
-        """The new x and λ, and the part of the change that the global solve has made."""
+        """The new x and λ, and the part of the change that the global solve has made.
+
+        The spaces and factors are this object's. The systems ``ambient`` and ``local`` give the
+        residual, and may belong to another w. Without shared moments, ``offsets`` is not used.
+        """
         space, solver, gauge = self._step_space, self._solver, self._discretisation.gauge
-        vars(self).pop("local_matrices", None)  # they would take memory beside the factors
+        # The cached blocks of K_w have served, and would take memory beside the factors.
+        vars(self).pop("local_matrices", None)
         x, multipliers = np.hsplit(iterate, [self.w.shape[1]])
         # 1. Move along 𝕃 until the local equations hold. From zero, this gives x_f.
         x = x + space.lift(local.load - local.operator @ x)
@@ -173,13 +165,99 @@ class Linearisation:
         defect = ambient.load - ambient.operator @ x - local.operator.transposed_times(multipliers)
         if not np.isfinite(local.operator.partition.sum(defect.sum())):
             raise NotConverged("the residual is not finite")
-        # 3. Solve for it on 𝕋_w.
+        # 3. Solve for it on 𝕋_w. This is the only global solve.
         change, residual = solver.solve(defect, accuracy)
         x = x + change if gauge is None else gauge.centred(x + change)
         # 4. The residual now vanishes on 𝕋_w, so it is K_wᵀ times a change of the multipliers.
         if conforming:
             residual = residual - conforming.reactions(residual).sum(axis=1)
         return np.hstack([x, multipliers + space.lift(residual, transpose=True)]), change
+
+    # What the step needs: the space, its basis, and the factors of the global matrix
+
+    @cached_property
+    def _step_space(self) -> Splitting:
+        """The target of Π^{0→w}, on which the step is solved. By default it is ``splitting``."""
+        with self.local.operator.partition.together():
+            return self._as_splitting(self._construction.projection(self).target)
+
+    @cached_property
+    def _trefftz_basis(self) -> Embedding:
+        """T_w, as the embedding of the global unknowns y into 𝕏."""
+        common, space = self._discretisation, self._step_space
+        partition, low = common.mass.partition, common.equation.space._lowest
+        # Neighbours on different processes need blocks of one size.
+        missing = max(partition.collect(space.basis.shape[2])) - space.basis.shape[2]
+        basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
+        # Multigrid takes the functions of lowest degree as its coarse space.
+        coarse = (basis[:, low] / common.scales[:, low, None]).mT
+        return Embedding(partition, basis, common.dimensions, coarse)
+
+    @cached_property
+    def _solver(self) -> EmbeddedSolver:
+        """Holds the global matrix T_wᵀ A_w T_w, or its factors."""
+        common, operator = self._discretisation, self.ambient.operator
+        embedding = self._conforming.embedding if self._conforming else self._trefftz_basis
+        if common.constraints.rows:
+            operator = Pinned.of(operator, common.constraints.gradients, common.scales)
+        return EmbeddedSolver(
+            operator, embedding, common.equation.space, common.scales, common.gauge, common.solver
+        )
+
+    @cached_property
+    def _kernel(self) -> Splitting:
+        """What the default construction gives as ``splitting``. A backend may offer the basis."""
+        forms, equation = self._discretisation.local_forms, self._discretisation.equation
+        if forms.kept:  # the cells have different degrees
+            return by_degree(self.local_matrices, self.scales, self.imposed, forms.kept[1])
+        space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
+        imposes_all_rows = not (equation.constraints or forms.subspace) and forms.test_space.size
+        if imposes_all_rows and self._construction.local_operator(forms) is forms:
+            basis = forms.assembler.kernel(forms, self.coefficients)
+            return space if basis is None else evolve(space, basis=basis)
+        return space
+
+    def _as_splitting(self, space: TrefftzSpace) -> Splitting:
+        """Check a space of a user's own against K_w. One that this object holds needs no check."""
+        if any(
+            space is vars(self).get(name) for name in ("_kernel", "splitting") if name in vars(self)
+        ):
+            return cast(Splitting, space)
+        kept = self._discretisation.kept
+        return as_splitting(space, self.local.operator, self.scales, self.imposed, kept)
+
+    def _with_same_space(self, discretisation: Discretisation) -> "Linearisation":
+        """The same w with other data. They must leave K_w as it is, since its kernel is kept."""
+        new = evolve(self, discretisation=discretisation)
+        if "splitting" in vars(self):
+            vars(new)["splitting"] = self.splitting
+        return new
+
+    # Beyond the paper: shared moments and global constraints
+
+    @cached_property
+    def _conforming(self) -> ConformingSpace | None:
+        """The Trefftz functions that share the method's moments with their neighbours, if any."""
+        moments = self._discretisation.moments
+        return moments.within(self._trefftz_basis, self.scales) if moments else None
+
+    def _with_constraints(
+        self,
+        iterate: Array,
+        ambient: LinearSystem,
+        local: LinearSystem,
+        offsets: Array | float,
+        values: Array,
+        accuracy: Accuracy,
+    ) -> Array:
+        """``_corrected``, and then the change that gives any global constraints these values."""
+        if not len(values):
+            return self._corrected(iterate, ambient, local, offsets, accuracy)[0]
+        border, (old, unknowns) = self._border, np.hsplit(iterate, [-len(values)])
+        new, change = self._corrected(old, ambient, local, offsets, accuracy)
+        reached = np.tensordot(border.gradients, new[:, : self.w.shape[1]])
+        more, shifts = border.correction(change, values - local.operator.partition.sum(reached))
+        return np.hstack([new + more, unknowns + shifts])
 
     @cached_property
     def _columns(self) -> list[Array]:
@@ -188,6 +266,7 @@ class Linearisation:
 
     @cached_property
     def _border(self) -> Border:
+        """The small dense system for the global constraints, from one step for each column."""
         pinned, constraints = cast(Pinned, self._solver.operator), self._discretisation.constraints
         zero, responses = np.zeros(self.imposed.shape), []
         for load, local_load in [
@@ -204,69 +283,6 @@ class Linearisation:
                 f"with the constraints {names} the system is singular: each must say something "
                 "that the forms and the others do not, and its unknown must change its integral"
             ) from None
-
-    @cached_property
-    def _trefftz_basis(self) -> Embedding:
-        """T_w."""
-        shared, space = self._discretisation, self._step_space
-        partition, low = shared.mass.partition, shared.equation.space._lowest
-        # Neighbours on different processes need blocks of one size.
-        missing = max(partition.collect(space.basis.shape[2])) - space.basis.shape[2]
-        basis = np.pad(space.basis, [(0, 0), (0, 0), (0, missing)]) if missing else space.basis
-        coarse = (basis[:, low] / shared.scales[:, low, None]).mT
-        return Embedding(partition, basis, shared.dimensions, coarse)
-
-    @cached_property
-    def _conforming(self) -> ConformingSpace | None:
-        """The Trefftz functions that share the method's moments with their neighbours, if any."""
-        moments = self._discretisation.moments
-        return moments.within(self._trefftz_basis, self.scales) if moments else None
-
-    @cached_property
-    def _solver(self) -> EmbeddedSolver:
-        """Holds the global matrix T_wᵀ A_w T_w, or its factors."""
-        shared, operator = self._discretisation, self.ambient.operator
-        embedding = self._conforming.embedding if self._conforming else self._trefftz_basis
-        if shared.constraints.rows:
-            operator = Pinned.of(operator, shared.constraints.gradients, shared.scales)
-        return EmbeddedSolver(
-            operator, embedding, shared.equation.space, shared.scales, shared.gauge, shared.solver
-        )
-
-    @cached_property
-    def _step_space(self) -> Splitting:
-        """The target of Π^{0→w}, on which the step is solved. By default it is ``splitting``."""
-        with self.local.operator.partition.together():
-            return self._as_splitting(self._construction.projection(self).target)
-
-    def _as_splitting(self, space: TrefftzSpace) -> Splitting:
-        """A space of a user's own is checked against K_w, once."""
-        if any(
-            space is vars(self).get(name) for name in ("_kernel", "splitting") if name in vars(self)
-        ):
-            return cast(Splitting, space)
-        kept = self._discretisation.kept
-        return as_splitting(space, self.local.operator, self.scales, self.imposed, kept)
-
-    @cached_property
-    def _kernel(self) -> Splitting:
-        """The default Trefftz space. A backend may offer a basis of its own for it."""
-        forms, equation = self._discretisation.local_forms, self._discretisation.equation
-        if forms.kept:
-            return by_degree(self.local_matrices, self.scales, self.imposed, forms.kept[1])
-        space = Splitting.orthogonal(self.local_matrices, self.scales, self.imposed)
-        imposes_all_rows = not (equation.constraints or forms.subspace) and forms.test_space.size
-        if imposes_all_rows and self._construction.local_operator(forms) is forms:
-            basis = forms.assembler.kernel(forms, self.coefficients)
-            return space if basis is None else evolve(space, basis=basis)
-        return space
-
-    def _with_same_space(self, discretisation: Discretisation) -> "Linearisation":
-        """For data that leave K_w as it is, so that its kernel need not be found again."""
-        new = evolve(self, discretisation=discretisation)
-        if "splitting" in vars(self):
-            vars(new)["splitting"] = self.splitting
-        return new
 
 
 class Construction:
@@ -307,6 +323,8 @@ class Construction:
 
 @frozen(eq=False)
 class _AlongOwnComplement:
+    """Π^{0→w} along the complement of w itself. A step reads only its ``target``."""
+
     point: Linearisation
 
     @property
