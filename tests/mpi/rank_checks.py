@@ -405,6 +405,15 @@ def refinement(_):
     return {"velocity": solution.velocity.values, "indicators": solution.indicators}
 
 
+def in_time(_):
+    """With chosen steps, and with data that change on one rank's cells alone."""
+    sides = {"top": tf.Velocity(lambda t: (t * t, 0)), ("left", "right", "bottom"): tf.NoSlip()}
+    mesh, method = tf.box_mesh((2, 2), simplices=False), tf.EmbeddedTrefftz(2, "auto")
+    problem = tf.NavierStokes(mesh, 0.1, sides, lambda x, y, t: (t * (x + y < 0.4), 0))
+    *_, last = tf.march(problem, method, 1, tolerance=1e-1, backend="dolfinx")
+    return {"velocity": last.velocity.values, "force": last.force("top")}
+
+
 def conflict(_):
     """One polygon has too many edges, and only one rank has it."""
     sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -423,6 +432,7 @@ CHECKS = {
     **{check.__name__: check for check in (native, shares, embeddings, unconverged, interrupt)},
     "penalties": penalties,
     "refinement": refinement,
+    "in time": in_time,
     "conflict": conflict,
     "default backend": lambda _: tf.load_backend().name,
     "bad data": lambda _: solve(PROBLEMS["bad data"]()),
@@ -448,7 +458,7 @@ PAIR_ONLY |= {
     "all conditions",
     "a third field",
 }
-PAIR_ONLY |= {"multigrid", "multigrid, polygons", "refinement", *POLYTOPES, *EQUATIONS}
+PAIR_ONLY |= {"multigrid", "multigrid, polygons", "refinement", "in time", *POLYTOPES, *EQUATIONS}
 #: By the number of ranks. One process gives the results with which the others are compared.
 PLANS = {
     1: [
@@ -461,6 +471,7 @@ PLANS = {
         "default backend",
         "penalties",
         "refinement",
+        "in time",
     ],
     2: [name for name in CHECKS if name != "teams"],
     3: [name for name in CHECKS if name not in PAIR_ONLY],

@@ -87,6 +87,7 @@ def assert_agree(found, expected):
             "after the errors",
             "penalties",
             "refinement",
+            "in time",
         ]
         for ranks in (2, 3)
         if check in PLANS[ranks]

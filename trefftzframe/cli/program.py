@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from importlib.metadata import version
 from typing import NoReturn
 
-from trefftzframe.cli import checks, mesh, reproduce, run
+from trefftzframe.cli import checks, dynamics, mesh, reproduce, run
 from trefftzframe.runtime.errors import BackendUnavailable, InputError, NotConverged
 from trefftzframe.runtime.processes import is_first_process, together
 
@@ -28,7 +28,7 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("trefftzframe"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (run, mesh, reproduce, checks):
+    for module in (run, dynamics, mesh, reproduce, checks):
         for command in module.add_commands(commands):
             command.add_argument("--json", action="store_true", help="print the report as JSON")
     return parser

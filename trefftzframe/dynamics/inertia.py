@@ -73,15 +73,13 @@ class Inertia:
         Raises:
             InputError: The forms do not read a source.
         """
-        known = {**equation.coefficients, **self.past(np.zeros((cells, self.space.size)))}
-        lowering = Lowering.of(self.space.dimension, known, equation.lagged)
+        known, lowering = self._known(equation, cells)
 
         def restated(forms: Iterable[Form]) -> list[Form]:
             loads = [self._with_past(form) for form in forms]
             masses = self._masses(loads, lowering)
             return loads + [evolve(own, integral=_TimesRate(own.integral)) for own in masses]
 
-        self._require_sources(equation)
         return evolve(
             equation,
             forms=restated(equation.forms),
@@ -91,14 +89,17 @@ class Inertia:
 
     def masses(self, equation: Equation, cells: int) -> tuple[list[Form], list[Form], Coefficients]:
         """The real DG and local forms of ρ u in the place of the sources, and what they read."""
-        self._require_sources(equation)
-        known = {**equation.coefficients, **self.past(np.zeros((cells, self.space.size)))}
-        lowering = Lowering.of(self.space.dimension, known, equation.lagged)
+        known, lowering = self._known(equation, cells)
         ambient, local = (
             self._masses([*map(self._with_past, forms)], lowering)
             for forms in (equation.forms, equation.local_forms)
         )
         return ambient, local, lowering.coefficients(known)
+
+    def _known(self, equation: Equation, cells: int) -> tuple[Coefficients, Lowering]:
+        self._require_sources(equation)
+        known = {**equation.coefficients, **self.past(np.zeros((cells, self.space.size)))}
+        return known, Lowering.of(self.space.dimension, known, equation.lagged)
 
     def _with_past(self, form: Form) -> Form:
         if form.trial or self.terms.keys().isdisjoint(form._tree(self.space.dimension).names):
@@ -124,9 +125,9 @@ class Inertia:
         for source, (field, _) in self.terms.items():
             if source not in read[0]:
                 raise InputError(
-                    f"the time derivative of {field.name!r} enters as the source {source!r}, but no "
-                    "load reads that: add one, and one to the local forms, and let the source be "
-                    "zero if there is none"
+                    f"the time derivative of {field.name!r} enters as the source {source!r}, but "
+                    "no load reads that: add one to the forms and to the local forms, with the "
+                    "source 0 if there is none"
                 )
             if source in known and kind_of(known[source]).rank != field._kind.rank:
                 raise InputError(

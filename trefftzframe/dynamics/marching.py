@@ -14,6 +14,7 @@ from trefftzframe.backends.registry import team_of
 from trefftzframe.dynamics.inertia import Inertia
 from trefftzframe.dynamics.runge_kutta import GAMMA, State, advanced, consistent, started
 from trefftzframe.dynamics.stages import Stages
+from trefftzframe.dynamics.step_sizes import FIRST, ChosenSteps, GivenSteps
 from trefftzframe.fixedpoint.progress import ProgressLine
 from trefftzframe.forms.kinds import components_of
 from trefftzframe.linalg.arrays import Array
@@ -33,14 +34,6 @@ from trefftzframe.solving.time_data import at_time
 
 #: A stage is solved to this share of the last step's error, within the bounds that follow.
 STAGE_SHARE, TIGHTEST, LOOSEST = 1e-2, 1e-10, 1e-6
-#: Where the steps are chosen, the first and the longest one as shares of the whole time.
-FIRST, LONGEST = 1 / 256, 1 / 16
-#: A step aims at this share of the tolerance.
-MARGIN = 0.5
-#: A new size needs new factors, so a step grows only by a factor within these bounds.
-LEAST_GROWTH, MOST_GROWTH = 1.6, 8
-#: The run fails if a step would be shorter than this share of the whole time.
-SHORTEST = 1e-10
 
 
 def march(
@@ -57,8 +50,8 @@ def march(
     """Solve a problem in time, and yield the solution after each step.
 
     A flow gets the term ∂ₜu, and another equation those of its method's ``time_derivatives``. Any
-    datum with a parameter named ``t`` depends on time. The steps are implicit and of order 3, and
-    of order 2 in a pressure. See :doc:`/time`.
+    datum with a parameter named ``t`` depends on time. The steps are implicit and of order 3.
+    Where the boundary data change, at least order 2 is left, in a pressure too. See :doc:`/time`.
 
     Args:
         problem: A flow, or any :class:`Problem`.
@@ -93,14 +86,17 @@ def march(
     """
     require_pair(problem, method)
     Inertia.of(method, problem.mesh.dimension)
-    start = getattr(initial, "time", None) or 0.0 if isinstance(initial, FieldSolution) else 0.0
+    start = (initial.time or 0.0) if isinstance(initial, FieldSolution) else 0.0
     if isinstance(until, bool) or not isinstance(until, Real) or not start < until < math.inf:
         raise InputError(f"until must be a time after the start at {start:g}, not {until!r}")
     require_positive("tolerance", tolerance)
-    if step is not None:
+    until = float(until)
+    if step is None:
+        steps: GivenSteps = ChosenSteps(start, until, FIRST * (until - start), tolerance=tolerance)
+    else:
         require_positive("step", step)
-    run = _Run(problem, method, load_backend(backend), start, float(until), step, tolerance)
-    return run.solutions(initial, progress)
+        steps = GivenSteps(start, until, float(step))
+    return _Run(problem, method, load_backend(backend), initial, steps).solutions(progress)
 
 
 @define
@@ -108,135 +104,104 @@ class _Run:
     """The state of one run.
 
     Attributes:
-        step: The size that the user has given, if any.
-        size: That of the next step.
         error: The relative estimate of the last step's error.
-        shift: By how much the last change of the size has moved the state.
+        shift: By how much the last change of the size has moved the state. The Trefftz spaces
+            depend on the size, so that is an error of the mesh, which no shorter step removes.
         norms: For each field with a time derivative, the largest L² norm so far.
     """
 
     problem: Problem
     method: Method
     backend: Backend
-    start: float
-    until: float
-    step: float | None
-    tolerance: float
-    size: float = 0
-    count: int = 0
+    initial: Any
+    steps: GivenSteps
     error: float = 0
-    shift: Array | None = None
+    shift: Array | float = 0
     norms: Array | float = 0
     stages: Stages | None = None
     state: State | None = None
 
-    def solutions(self, initial: Any, progress: bool | None) -> Iterator[FieldSolution]:
-        self.size, last = self.step or FIRST * (self.until - self.start), None
-        line, warned = ProgressLine(progress), set[str]()
+    def solutions(self, progress: bool | None) -> Iterator[FieldSolution]:
+        steps, line, warned = self.steps, ProgressLine(progress), set[str]()
+        last = self.initial if isinstance(self.initial, FieldSolution) else None
         try:
-            while last is None or last.time != self.until:
+            while self._time != steps.until:
                 with self._guarded(last), each_warning_once(warned):
-                    last = self._next(initial)
-                assert last.time is not None
-                done = round(30 * (last.time - self.start) / (self.until - self.start))
-                line.show(f"[{'#' * done:<30}] t = {last.time:.6g}, step {self.count}")
+                    last = self._next()
+                done = round(30 * (self._time - steps.start) / (steps.until - steps.start))
+                line.show(f"[{'#' * done:<30}] t = {self._time:.6g}, step {steps.count}")
                 yield last
         finally:
             line.clear()
 
+    @property
+    def _time(self) -> float:
+        return self.state.time if self.state else self.steps.start
+
     @contextmanager
     def _guarded(self, last: FieldSolution | None) -> Iterator[None]:
-        time = last.time if last else self.start
         try:
             with team_of(self.backend).together(), one_blas_thread():
                 yield
         except NotConverged as error:
-            cure = "a shorter step" if self.step else "a finer mesh"
-            message = f"the step from t = {time:.6g} failed: {error}. Try {cure}"
+            cure = "a finer mesh" if isinstance(self.steps, ChosenSteps) else "a shorter step"
+            message = f"the step from t = {self._time:.6g} failed: {error}. Try {cure}"
             raise NotConverged(message, error.history, last) from None
         except KeyboardInterrupt:
             raise Interrupted((), last) from None
 
-    def _next(self, initial: Any) -> FieldSolution:
+    def _next(self) -> FieldSolution:
         """Try steps until one is good."""
-        refused = math.inf, 1.0
         while True:
+            time, end = self._time, self.steps.end(self._time)
             try:
-                before, state, error = self._tried(initial)
+                stages, before = self._prepared(1 / (GAMMA * (end - time)))
+                state, error = advanced(stages, before, end, self._accuracy)
             except NotConverged as failure:
-                if self.step or self.size < 1e-3 * FIRST * (self.until - self.start):
+                if not (isinstance(self.steps, ChosenSteps) and self.steps.can_shrink):
                     raise
-                log.info(
-                    "a step of %g has failed (%s), so a shorter one is tried", self.size, failure
-                )
-                self.size /= 4
+                log.info("a step has failed: %s", failure)
+                self.steps.resize((end - time) / 4)
                 continue
-            assert self.stages
-            fields = self.stages.inertia.fields
-            timed = [own in fields for own in self.stages.mapping.space.fields]
-            measure = self.stages.mapping._discretisation.mass.norms
-            norms = np.maximum(self.norms, np.maximum(measure(before.x), measure(state.x))[timed])
-            self.error, shift = (
-                float((measure(own)[timed] / np.where(norms, norms, 1)).max())
-                for own in (error, self.shift)
+            # A refused step counts too, since it shows what size a run from rest will reach.
+            self.norms = np.maximum(self.norms, np.maximum(*map(stages.norms, (before.x, state.x))))
+            self.error, floor = (
+                float((stages.norms(own) / np.where(self.norms, self.norms, 1)).max())
+                for own in (error, self.shift + 0 * error)
             )
-            factor = (MARGIN * self.tolerance / max(self.error, 1e-300)) ** (1 / 3)
-            size = state.time - before.time
-            # The Trefftz spaces depend on the step, so the mesh's own error shows in the shift.
-            # An error that does not shrink with the step comes from the mesh or from a jump.
-            stays = self.error > refused[0] * math.sqrt(size / refused[1])
-            if self.step or self.error <= max(self.tolerance, shift) or stays:
-                break
-            refused, self.size = (self.error, size), size * np.clip(factor, 1 / MOST_GROWTH, 1 / 2)
-            log.info("the error is %.1e, so the step shrinks to %g", self.error, self.size)
-            if self.size < SHORTEST * (self.until - self.start):
-                raise NotConverged(
-                    f"no step meets the tolerance {self.tolerance:.1e}, which may be below "
-                    "round-off, or the data may jump"
-                )
-        self.state, self.norms, self.count = state, norms, self.count + 1
-        longer = min(self.size * min(factor, MOST_GROWTH), LONGEST * (self.until - self.start))
-        if not self.step and longer >= LEAST_GROWTH * self.size:
-            log.info("the error is %.1e, so the step grows to %g", self.error, longer)
-            self.size = longer
-        return self.stages.solution(state.x)
+            if self.steps.accepts(end - time, self.error, floor):
+                self.state = state
+                return stages.solution(state.x)
+            del stages  # so that its factors go before the next ones are made
 
-    def _tried(self, initial: Any) -> tuple[State, State, Array]:
-        """The states before and after a step of the present size, and its error."""
-        state, time = self.state, self.state.time if self.state else self.start
-        end = self.start + (self.count + 1) * self.step if self.step else time + self.size
-        if end > self.until - (1e-6 if self.step else 0.2) * self.size:
-            end = self.until
-        rate, accuracy = (
-            1 / (GAMMA * (end - time)),
-            np.clip(STAGE_SHARE * self.error, TIGHTEST, LOOSEST),
-        )
-        if self.stages is None or abs(self.stages.rate / rate - 1) > 1e-7:
-            self.stages = None  # frees its factors
-            self.stages = Stages(self.problem, self.method, self.backend, rate, time)
-            if state is None:
-                state = started(self.stages, time, self._first(initial), accuracy)
-            given, state = state, consistent(self.stages, state, accuracy)
-            self.shift = state.x - given.x
-        assert state
-        return state, *advanced(self.stages, state, end, accuracy)
+    @property
+    def _accuracy(self) -> float:
+        return float(np.clip(STAGE_SHARE * self.error, TIGHTEST, LOOSEST))
 
-    def _first(self, initial: Any) -> Array:
-        """The iterate of the initial data."""
-        assert self.stages
-        mapping, mesh = self.stages.mapping, self.problem.mesh
-        if initial is None or isinstance(initial, FieldSolution):
-            return starting_iterate(self.problem, mapping, initial)
-        fields, member = {own.name: own for own in mapping.space.fields}, 0 * mapping.scales
-        if not (isinstance(initial, Mapping) and initial.keys() <= fields.keys()):
-            initial = {self.stages.inertia.fields[0].name: initial}
-        for name, data in at_time(initial, self.start).items():
-            own, label = fields[name], f"the initial {name}"
-            values = project_on_cells(
-                mesh, data, own.degree, mapping.partition.owned, own._kind, label
-            )
-            components = components_of(values, own._kind, mesh.dimension)
-            member[:, mapping.space.span(own)] = components.reshape(
-                member[:, mapping.space.span(own)].shape
-            )
-        return mapping.start(member)
+    def _prepared(self, rate: float) -> tuple[Stages, State]:
+        """The stages of a rate, and the present state as they need it."""
+        if self.stages and self.state and abs(self.stages.rate / rate - 1) < 1e-7:
+            return self.stages, self.state
+        self.stages, given = None, (self.problem, self.method, self.backend)
+        self.stages = stages = Stages(*given, rate, self._time, not self.steps.can_shrink)
+        if self.state is None:
+            x = _first_iterate(self.problem, stages, self.initial)
+            return stages, started(stages, self._time, x, self._accuracy)
+        state = consistent(stages, self.state, self._accuracy)
+        self.shift = state.x - self.state.x
+        return stages, state
+
+
+def _first_iterate(problem: Problem, stages: Stages, initial: Any) -> Array:
+    mapping, mesh, space = stages.mapping, problem.mesh, stages.mapping.space
+    if initial is None or isinstance(initial, FieldSolution):
+        return starting_iterate(problem, mapping, initial)
+    fields, member = {own.name: own for own in space.fields}, 0 * mapping.scales
+    if not (isinstance(initial, Mapping) and initial.keys() <= fields.keys()):
+        initial = {stages.inertia.fields[0].name: initial}
+    for name, data in at_time(initial, 0.0).items():
+        own, cells = fields[name], mapping.partition.owned
+        values = project_on_cells(mesh, data, own.degree, cells, own._kind, f"the initial {name}")
+        part = space.part(member, own)
+        part[:] = components_of(values, own._kind, mesh.dimension).reshape(part.shape)
+    return mapping.start(member)

@@ -19,6 +19,8 @@ WEIGHTS = (
     ((-4 * g * g + 6 * g - 1) / (4 * g), (1 - 2 * g) / (4 * g)),
     ((6 * g - 1) / (12 * g), -1 / ((24 * g - 12) * g), (-6 * g * g + 6 * g - 1) / (6 * g - 3)),
 )
+#: The most rounds in which initial data are fitted to the constraints.
+MOST_ROUNDS = 12
 
 
 @frozen(eq=False)
@@ -32,12 +34,16 @@ class State:
 
 def started(stages: Stages, time: float, x: Array, tolerance: float) -> State:
     """The state of initial data. Its derivative comes from two implicit Euler steps."""
-    rate = stages.rate
-    for _ in range(2):  # in the first round, what the data leave unmet spoils the derivative
+    rate, before = stages.rate, np.inf
+    # What the data leave unmet spoils the derivative, so this repeats while that falls quickly.
+    for _ in range(MOST_ROUNDS):
         first = stages.solve(time + 1 / rate, rate * x, x, tolerance)
         second = stages.solve(time + 2 / rate, rate * first, first, tolerance)
         state = consistent(stages, State(time, x, rate * (3 * first - second - 2 * x)), tolerance)
-        x = state.x
+        change, x = np.linalg.norm(stages.norms(state.x - x)), state.x
+        if not change < before / 3:
+            break
+        before = float(change)
     return state
 
 
@@ -61,7 +67,7 @@ def advanced(stages: Stages, state: State, end: float, tolerance: float) -> tupl
         # The derivative is continued along a line, or kept once the time stays.
         slope = derivatives[-1] if number != 1 else _along(*derivatives, 1 / (2 * GAMMA))
         guess = values[-1] if number == 2 else (past + slope) / rate
-        values.append(stages.solve(time, past, guess, tolerance, kind=number))
+        values.append(stages.solve(time, past, guess, tolerance, number))
         derivatives.append(rate * values[-1] - past)
     return State(end, values[-1], derivatives[-1]), values[-1] - values[-2]
 

@@ -30,15 +30,26 @@ LONGEST = 20
 class Stages:
     """Finds the u with α u − past + L(u) = f at some time, for one rate α.
 
+    Args:
+        time: That of the first data.
+        patient: Whether the default driver takes over where plain corrections fail.
+
     Attributes:
         mapping: The map of the latest stage.
         history: The changes of its iteration.
     """
 
     def __init__(
-        self, problem: Problem, method: Method, backend: Backend, rate: float, time: float
+        self,
+        problem: Problem,
+        method: Method,
+        backend: Backend,
+        rate: float,
+        time: float,
+        patient: bool,
     ) -> None:
         self.rate, self._given, self._backend = rate, (problem, method), backend
+        self._patient = patient
         self.inertia = Inertia.of(method, problem.mesh.dimension)
         self._time, self._now = time, (at_time(problem, time), at_time(method, time))
         self._data: Mapping[str, Any] = {}
@@ -50,21 +61,23 @@ class Stages:
         self._wasted = 0
 
     def solve(
-        self, time: float, past: Array, guess: Array, tolerance: float, kind: int = 0
+        self, time: float, past: Array, guess: Array, tolerance: float, kind: int | None = None
     ) -> Array:
-        """The iterate of a stage. Those of one ``kind`` have equally good guesses.
+        """The iterate of a stage. Those of one ``kind`` have equally good guesses, so their
+        counts of corrections show when the factors grow stale.
 
         Raises:
             NotConverged: No way to iterate converges.
         """
         self._move_to(time)
         self.mapping.update(self.inertia.past(past))
-        if self._frozen and self._wasted < PRICE:
-            if (x := self._iterate(guess, tolerance)) is not None:
+        serving = self._frozen and self._wasted < PRICE
+        if serving and (x := self._iterate(guess, tolerance)) is not None:
+            if kind is not None:
                 count = len(self.history)
                 self._fewest[kind] = min(count, self._fewest.get(kind, count))
                 self._wasted += count - self._fewest[kind]
-                return x
+            return x
         if self._frozen:
             log.info("the factors no longer serve at t = %g, so they are renewed", time)
         self._frozen, self._fewest, self._wasted = None, {}, 0
@@ -72,6 +85,8 @@ class Stages:
         self._frozen = self.mapping.frozen_at(guess)
         if (x := self._iterate(guess, tolerance)) is not None:
             return x
+        if not self._patient:
+            raise NotConverged(f"{LONGEST} corrections do not solve a stage")
         log.info(
             "new factors do not serve at t = %g either, so the default driver takes over", time
         )
@@ -79,6 +94,11 @@ class Stages:
         result = Automatic(tolerance, progress=False).solve(self.mapping, guess)
         self.history = [*result.history]
         return result.value
+
+    def norms(self, x: Array) -> Array:
+        """The L² norm of each field that has a time derivative."""
+        mass = self.mapping._discretisation.mass
+        return np.sqrt([max(mass.inner(x, [x], [own])[0], 0) for own in self.inertia.fields])
 
     def solution(self, x: Array) -> FieldSolution:
         """That of the latest stage."""

@@ -131,7 +131,7 @@ def require_positive(name: str, value: Any) -> None:
 
 @contextmanager
 def each_warning_once(given: set[str]) -> Iterator[None]:
-    """Within the block, drop the warnings that differ from those ``given`` only in their figures."""
+    """Within the block, drop the warnings that repeat those ``given`` but for their figures."""
     token = _given.set(given)
     try:
         yield
