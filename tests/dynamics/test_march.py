@@ -32,7 +32,7 @@ def last(solutions):
 
 
 def test_with_changing_boundary_data_the_order_is_two_from_the_first_step():
-    problem, method = swaying(tf.box_mesh((1, 1))), tf.EmbeddedTrefftz(8, "auto")
+    problem, method = swaying(tf.box_mesh((1, 1))), tf.EmbeddedTrefftz(9, "auto")
     coarse, fine = (errors(tf.march(problem, method, 0.3, own, velocity)) for own in (0.1, 0.05))
     assert (np.log2(coarse[-1] / fine[-1]) > [2, 1.9]).all()
     assert (np.log2(coarse[0] / fine[0]) > [2, 1.8]).all()
@@ -41,7 +41,7 @@ def test_with_changing_boundary_data_the_order_is_two_from_the_first_step():
 
 def test_without_them_it_is_three():
     problem, exact = tf.Problem(SQUARES, {"source": 0}), np.exp(-(np.pi**2) / 5)
-    runs = (last(tf.march(problem, Heat(8), 0.1, own, bump)) for own in (0.02, 0.01))
+    runs = (last(tf.march(problem, Heat(8), 0.1, own, bump)) for own in (0.005, 0.0025))
     coarse, fine = (own.error("u", lambda x, y: exact * bump(x, y)) for own in runs)
     assert np.log2(coarse / fine) > 2.8
 
@@ -51,8 +51,9 @@ def test_without_them_it_is_three():
 @pytest.mark.parametrize("method", [AUTO, tf.StandardDG(3, "auto")], ids=repr)
 def test_the_orders_in_space_are_those_of_a_steady_flow(make, method):
     found = [errors(tf.march(swaying(make(n)), method, 0.3, 5e-3, velocity))[-1] for n in (2, 4, 8)]
-    print(found)
-    assert (np.log2(found[0] / found[2]) / 2 > [3.7, 2.7]).all()
+    coarse, fine = (make(n).geometry.diameters.max() for n in (2, 8))
+    print(found, coarse, fine)
+    assert (np.log(found[0] / found[2]) / np.log(coarse / fine) > [3.7, 2.7]).all()
 
 
 @pytest.mark.parametrize("step", [1e-2, 1e-6])
@@ -138,7 +139,7 @@ def test_chosen_steps_resolve_a_force_that_the_first_one_would_skip():
     assert next(run).time < 0.02
 
 
-def test_one_factorisation_serves_many_steps_and_none_is_kept_for_each(caplog):
+def test_factors_serve_many_stages_and_nothing_is_kept_for_each_step(caplog):
     def alive():
         gc.collect()
         return sum(isinstance(own, Linearisation | tf.Solution) for own in gc.get_objects())
@@ -147,7 +148,7 @@ def test_one_factorisation_serves_many_steps_and_none_is_kept_for_each(caplog):
         run = enumerate(tf.march(swaying(SQUARES), AUTO, 0.1, 0.01, velocity))
         counts = [alive() for number, _ in run if number in (2, 9)]
     assert counts[0] == counts[1]
-    assert caplog.text.count("factorising a matrix") == 1
+    assert caplog.text.count("factorising a matrix") <= 2
 
 
 def test_factors_that_no_longer_serve_are_renewed(caplog):

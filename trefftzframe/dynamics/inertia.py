@@ -110,7 +110,7 @@ class Inertia:
         """The derivatives of the loads by the past."""
         loads = lowering.forms(form for form in forms if isinstance(form.integral, _WithPast))
         return [
-            Form(_ByPast(load.integral, name), load.test, part)
+            Form(_ByPast(load.integral, name), load.test, part, quadrature=load.quadrature)
             for name, part in lowering.fields({_past(own): own for own in self.fields}).items()
             for load in loads
             if name in load._tree(self.space.dimension).names

@@ -89,7 +89,9 @@ class Pencil:
             for jacobian, mass in zip(self._jacobians, self._masses, strict=True)
         ]
         size = member.shape[1]
-        image = by_parts(lambda own: self._point.solve(*np.hsplit(own, [size])), np.hstack(loads))
+        image = by_parts(
+            lambda own: self._point.solve(own[:, :size], own[:, size:]), np.hstack(loads)
+        )
         return self._norm(image[:, :size] - member) / self._norm(member)
 
     def fields(self, mesh: Mesh, member: Array) -> dict[str, MeshFunction]:

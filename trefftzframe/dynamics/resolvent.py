@@ -77,7 +77,7 @@ class Resolvent:
         """A complex entry becomes a real 2 × 2 block, so that any linear solver takes it."""
         tests, width = self._tests, self._tests.basis.shape[2]
 
-        def projected(trials: Array) -> Array:
+        def projected(trials: Array) -> Any:
             both = np.concatenate([tests.basis, trials], axis=2)
             parts = ((a, own.restricted(both)[..., :width, width:]) for a, own in self._ambient)
             return sum(a * by_parts(tests.grouping.summed_blocks, own) for a, own in parts)

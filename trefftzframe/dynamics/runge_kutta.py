@@ -34,16 +34,16 @@ class State:
 
 def started(stages: Stages, time: float, x: Array, tolerance: float) -> State:
     """The state of initial data. Its derivative comes from two implicit Euler steps."""
-    rate, before = stages.rate, np.inf
+    rate, state, before = stages.rate, State(time, x, 0 * x), np.inf
     # What the data leave unmet spoils the derivative, so this repeats while that falls quickly.
     for _ in range(MOST_ROUNDS):
+        x = state.x
         first = stages.solve(time + 1 / rate, rate * x, x, tolerance)
         second = stages.solve(time + 2 / rate, rate * first, first, tolerance)
-        state = consistent(stages, State(time, x, rate * (3 * first - second - 2 * x)), tolerance)
-        change, x = np.linalg.norm(stages.norms(state.x - x)), state.x
-        if not change < before / 3:
+        better = consistent(stages, State(time, x, rate * (3 * first - second - 2 * x)), tolerance)
+        if not (change := float(np.linalg.norm(stages.norms(better.x - x)))) < before / 3:
             break
-        before = float(change)
+        state, before = better, change
     return state
 
 
@@ -64,13 +64,9 @@ def advanced(stages: Stages, state: State, end: float, tolerance: float) -> tupl
     for number, weights in enumerate(WEIGHTS):
         time = end if number else state.time + 2 * GAMMA * size
         past = rate * (state.x + size * sum(map(np.multiply, weights, derivatives)))
-        # The derivative is continued along a line, or kept once the time stays.
-        slope = derivatives[-1] if number != 1 else _along(*derivatives, 1 / (2 * GAMMA))
+        # The guess continues the derivative along a line. The last stage has the time of the third.
+        slope = derivatives[0] + (derivatives[-1] - derivatives[0]) / (2 * GAMMA)
         guess = values[-1] if number == 2 else (past + slope) / rate
         values.append(stages.solve(time, past, guess, tolerance, number))
         derivatives.append(rate * values[-1] - past)
     return State(end, values[-1], derivatives[-1]), values[-1] - values[-2]
-
-
-def _along(first: Array, second: Array, share: float) -> Array:
-    return first + share * (second - first)

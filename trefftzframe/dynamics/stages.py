@@ -102,8 +102,8 @@ class Stages:
 
     def solution(self, x: Array) -> FieldSolution:
         """That of the latest stage."""
-        given = self.mapping, self._backend, x, self.history
-        return solution_of(*self._now, *given, converged=True, time=self._time)
+        (problem, method), given = self._now, (self.mapping, self._backend, x, self.history)
+        return solution_of(problem, method, *given, converged=True, time=self._time)
 
     def _iterate(self, x: Array, tolerance: float) -> Array | None:
         assert self._frozen
@@ -144,5 +144,5 @@ class Stages:
 
 
 def _differ(first: Any, second: Any) -> bool:
-    values = (own.values if isinstance(own, Coefficient) else own for own in (first, second))
-    return not np.array_equal(*values)
+    old, new = (own.values if isinstance(own, Coefficient) else own for own in (first, second))
+    return not np.array_equal(old, new)
