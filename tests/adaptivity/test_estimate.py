@@ -149,6 +149,15 @@ def test_each_backend_gives_the_same(solved, backend):
     assert theirs.cells == pytest.approx(ours.cells, rel=1e-7)
 
 
+@pytest.mark.ngsolve
+def test_the_jumps_across_a_period_count():
+    mesh = tf.box_mesh((3, 2)).periodic("left", "right")
+    problem = tf.Stokes(mesh, 1, tf.NoSlip(), lambda x, y: (np.sin(2 * np.pi * x), y))
+    solution = tf.solve(problem, AUTO)
+    ours, theirs = (tf.estimate(problem, AUTO, solution, own) for own in ("numpy", "ngsolve"))
+    assert theirs.cells == pytest.approx(ours.cells, rel=1e-6)
+
+
 def test_an_exact_solution_has_none_and_a_spoilt_one_its_own():
     problem = tf.Stokes(tf.box_mesh((2, 2)), 4, tf.Velocity(lambda x, y: (y * y, x)))
     solution = tf.solve(problem, AUTO)

@@ -238,11 +238,16 @@ def test_a_slip_in_the_time_derivatives_is_named(hooks, message):
         next(tf.march(tf.Problem(SQUARES, {"source": 1}), type("Mine", (Heat,), hooks)(2), 1))
 
 
-def test_a_steady_solve_refuses_data_in_time_unless_t_has_a_default():
+def test_a_steady_solve_refuses_data_in_time_unless_t_has_a_default_or_is_a_coordinate():
     with pytest.raises(tf.InputError, match=r"depends on time: use tf\.march"):
         tf.solve(swaying(SQUARES), AUTO)
     solution = tf.solve(tf.Stokes(SQUARES, 1, tf.Velocity(lambda x, y, t=2: (t, 0))), AUTO)
     assert solution.velocity((0.5, 0.5)) == pytest.approx([2, 0], abs=1e-10)
+    named = tf.solve(tf.Stokes(SQUARES, 1, tf.Velocity(lambda s, t: (t, 0))), AUTO)
+    assert named.velocity((0.5, 0.25)) == pytest.approx([0.25, 0], abs=1e-10)
+    fed = {"left": tf.FlowRate(lambda t: t), "right": tf.Outflow(), ("bottom", "top"): tf.NoSlip()}
+    with pytest.raises(tf.InputError, match=r"depends on time: use tf\.march"):
+        tf.solve(tf.Stokes(SQUARES, 1, fed), AUTO)
     with pytest.raises(tf.InputError, match="a steady solution has no time"):
         solution.write_series("flow.pvd")
 

@@ -21,6 +21,7 @@ from trefftzframe.runtime.errors import (
     Interrupted,
     NotConverged,
     TooLarge,
+    each_warning_once,
     require_integer,
     require_positive,
     warn,
@@ -100,7 +101,7 @@ def adapt(
     loop = _Loop(problem, method, max_unknowns, goal, load_backend(backend), driver)
     steps: list[_Step] = []
     try:
-        with ProgressLine(progress) as line:
+        with ProgressLine(progress) as line, each_warning_once(set()):
             cause = loop.run(steps, tolerance, line)
     except (NotConverged, KeyboardInterrupt) as error:
         failure = error if isinstance(error, NotConverged | Interrupted) else Interrupted()

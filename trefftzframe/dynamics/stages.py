@@ -11,7 +11,7 @@ from trefftzframe.dynamics.inertia import Inertia
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.fixedpoint.anderson import Mixer
 from trefftzframe.fixedpoint.reuse import DEPTH
-from trefftzframe.fixedpoint.stopping import has_converged
+from trefftzframe.fixedpoint.stopping import has_converged, warn_of_doubt
 from trefftzframe.forms.coefficients import Coefficient
 from trefftzframe.linalg.arrays import Array
 from trefftzframe.runtime.errors import NotConverged
@@ -63,8 +63,10 @@ class Stages:
     def solve(
         self, time: float, past: Array, guess: Array, tolerance: float, kind: int | None = None
     ) -> Array:
-        """The iterate of a stage. Those of one ``kind`` have equally good guesses, so their
-        counts of corrections show when the factors grow stale.
+        """The iterate of a stage.
+
+        Stages of one ``kind`` have equally good guesses, so their counts of corrections show when
+        the factors grow stale.
 
         Raises:
             NotConverged: No way to iterate converges.
@@ -84,6 +86,7 @@ class Stages:
         self.mapping.adapt(guess)
         self._frozen = self.mapping.frozen_at(guess)
         if (x := self._iterate(guess, tolerance)) is not None:
+            warn_of_doubt(self.mapping, x, tolerance)  # it is too costly for every stage
             return x
         if not self._patient:
             raise NotConverged(f"{LONGEST} corrections do not solve a stage")

@@ -185,6 +185,8 @@ class GlobalConstraints:
 def _rows(
     name: str, constraint: Constraint, space: ProductSpace, data: Coefficients, forms: WeakForm
 ) -> list[Row]:
+    if callable(constraint.value):
+        raise InputError("its value depends on time: use tf.march, or give a number")
     d, assembler, partition = space.dimension, forms.assembler, forms.assembler.partition
     zero = np.zeros((len(partition.owned), space.size))
     known = dict(data) | {

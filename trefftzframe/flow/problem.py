@@ -18,8 +18,9 @@ from trefftzframe.mesh import Mesh, as_mesh
 from trefftzframe.mesh.arguments import show
 from trefftzframe.mesh.sampling import Data, sample, varies
 from trefftzframe.runtime.errors import InputError, require_positive
+from trefftzframe.runtime.hooks import copy_with
 from trefftzframe.solving.problem import Problem, named_data
-from trefftzframe.solving.time_data import at_time
+from trefftzframe.solving.time_data import without_time
 
 
 def _has_rate(own: Assigned) -> bool:
@@ -65,8 +66,9 @@ class Flow(Problem):
     data: Mapping[str, Any] = field(factory=dict, converter=named_data, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if (start := at_time(self, None)) is not self:
-            return Flow.__attrs_post_init__(start)
+        timed = {name: getattr(self, name) for name in ("viscosity", "boundary", "force")}
+        if (start := without_time(timed, self.mesh.dimension)) is not timed:
+            return Flow.__attrs_post_init__(copy_with(self, **start))
         super().__attrs_post_init__()
         given = self.viscosity, self.force, getattr(self, "wind", None)
         super()._advise_on_regions(any(isinstance(own, Mapping) for own in given))
@@ -284,4 +286,4 @@ class Oseen(Flow):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        self._try_in_cells(at_time(self.wind, None), "the wind")
+        self._try_in_cells(without_time(self.wind, self.mesh.dimension), "the wind")

@@ -91,7 +91,7 @@ def _require_arguments(function: Callable[..., Any], dimension: int, name: str) 
         signature.bind(*range(dimension))
     except TypeError:
         if "t" in signature.parameters:
-            raise InputError(f"{name} depends on t, but there is no time here: fix t") from None
+            raise InputError(f"{name} depends on time: use tf.march, or give t a value") from None
         if len(signature.parameters) == 1:
             raise _one_argument(name, dimension, "it takes one argument") from None
         raise InputError(

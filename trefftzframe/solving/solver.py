@@ -40,7 +40,6 @@ from trefftzframe.solving.mesh_data import with_mesh_data
 from trefftzframe.solving.method import Method
 from trefftzframe.solving.problem import Problem
 from trefftzframe.solving.solution import FieldSolution
-from trefftzframe.solving.time_data import needs_time
 
 
 def discretise(
@@ -84,11 +83,6 @@ def discretise_restated(
     keep_freed_memory()
     with team_of(loaded).together():
         require_pair(problem, method)
-        if needs_time(problem) or needs_time(method):
-            raise InputError(
-                "some datum has a parameter t, and so depends on time: use tf.march, or give t a "
-                "default"
-            )
         degrees = degrees_of(method, len(problem.mesh.cells))
         require_memory(problem.mesh, *method.spaces(problem.mesh.dimension), loaded)
         assembler = assembler_for(loaded, problem.mesh)
