@@ -24,7 +24,7 @@ def seconds(problem, run):
 
 def loop():
     case = cases.corner_flow()
-    whole, solution = seconds(case.problem, lambda own: tf.adapt(own, case.method, 3e-4))
+    whole, solution = seconds(case.problem, lambda own: tf.adapt(own, case.method, 5e-4))
     method = evolve(case.method, degree=solution.cell_degrees)
     last, _ = seconds(evolve(case.problem, mesh=solution.mesh), lambda own: tf.solve(own, method))
     print(f"{solution.steps}\nthe loop takes {whole:.2f} s, and its last solve {last:.2f} s")

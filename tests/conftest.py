@@ -14,8 +14,11 @@ HAS_WHEELS = {
 }
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if item.get_closest_marker("slow_to_compile") and item.get_closest_marker("dolfinx"):
+            item.add_marker(pytest.mark.slow)
         for name, available in HAS_WHEELS.items():
             if not available and item.get_closest_marker(name):
                 item.add_marker(pytest.mark.skip(f"{name} has no wheels for this platform"))

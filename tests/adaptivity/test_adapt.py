@@ -108,16 +108,21 @@ def test_so_it_does_at_the_end_of_the_memory(monkeypatch):
         assert tf.adapt(CORNER.problem, METHOD).unknowns > 168
 
 
-@pytest.mark.parametrize(
-    ("choose", "cause"), [(np.argmax, "stopped falling"), (lambda _: 0, "too small to be split")]
-)
-def test_and_when_refining_does_not_help(choose, cause):
+def test_cells_that_round_off_would_lose_are_not_split():
+    mesh, ones = tf.box_mesh((1, 1), (1, 1), (1 + 1e-10, 1 + 1e-10)), np.ones(2)
+    assert (
+        refinement(Evidence(mesh, CellDegrees(np.full(2, 4)), *[ones] * 3, ones > 0), None, 0.5)
+        is None
+    )
+
+
+def test_it_gives_up_when_refining_does_not_help():
     class Stuck(tf.EmbeddedTrefftz):
         def error_indicators(self, problem, solution):
             sizes = problem.mesh.geometry.diameters
-            return 1.0 * (np.arange(len(sizes)) == choose(sizes))
+            return 1.0 * (np.arange(len(sizes)) == sizes.argmax())
 
-    with pytest.warns(tf.InputWarning, match=cause):
+    with pytest.warns(tf.InputWarning, match="stopped falling"):
         solution = tf.adapt(cases.corner_flow(1).problem, Stuck(2, "auto"))
     assert len(solution.steps) == 1
 
@@ -165,15 +170,15 @@ def test_the_command_line_refines_to_a_tolerance(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("simplices", [False, True])
-def test_the_corner_flow_converges_exponentially(simplices):
+@pytest.mark.parametrize(("simplices", "degree"), [(False, 2), (False, 4), (True, 4)])
+def test_the_corner_flow_converges_exponentially(simplices, degree):
     case, errors = cases.corner_flow(2 - simplices, simplices=simplices), []
 
     class Watched(tf.EmbeddedTrefftz):
         def error_indicators(self, problem, solution):
             errors.append((solution.unknowns, solution.velocity_error(case.velocity)))
 
-    solution = tf.adapt(case.problem, Watched(4, "auto"), 3e-4)
+    solution = tf.adapt(case.problem, Watched(degree, "auto"), 5e-4)
     print(solution.steps, errors)
     unknowns, error = np.array(errors).T
     assert error[-1] < 1e-6

@@ -97,6 +97,7 @@ CONTRACTION = ["map_is_lipschitz", "contraction_scales_with_the_data"]
     ],
     ids=["projection", "contraction"],
 )
+@pytest.mark.slow
 def test_the_two_lemmas_hold_on_varied_samples(properties, runs):
     seen = {}
 

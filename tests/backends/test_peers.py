@@ -32,7 +32,7 @@ def test_ngstrefftz_solves_our_discrete_problem(peers, flow, size, solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("name", ["taylor_hood", "hybrid_dg"])
+@pytest.mark.parametrize("name", ["taylor_hood", pytest.param("hybrid_dg", marks=pytest.mark.slow)])
 def test_the_others_converge_at_their_order_in_few_steps(peers, name, solver):
     flows = (peers.Flow.of(kovasznay(level)) for level in (2, 3))
     coarse, fine = (getattr(peers, name)(flow, 4, solver) for flow in flows)

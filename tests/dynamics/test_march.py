@@ -142,7 +142,7 @@ def test_chosen_steps_resolve_a_force_that_the_first_one_would_skip():
 def test_factors_serve_many_stages_and_nothing_is_kept_for_each_step(caplog):
     def alive():
         gc.collect()
-        return sum(isinstance(own, Linearisation | tf.Solution) for own in gc.get_objects())
+        return sum(type(own) in (Linearisation, tf.Solution) for own in gc.get_objects())
 
     with caplog.at_level(logging.INFO, "trefftzframe"):
         run = enumerate(tf.march(swaying(SQUARES), AUTO, 0.1, 0.01, velocity))

@@ -163,6 +163,7 @@ def test_every_driver_converges_where_the_tolerance_is_below_round_off(driver):
     assert found.iterations < expected.iterations + 10
 
 
+@pytest.mark.slow_to_compile
 def test_a_stiff_inclusion_is_solved_to_round_off(backend):
     def inside(x, y):
         return (abs(x - 0.5) < 0.25) & (abs(y - 0.5) < 0.25)

@@ -67,6 +67,7 @@ def test_a_pressure_drop_drives_poiseuille_flow_in_a_slanted_half_channel(dimens
     assert [solution.flux("right"), solution.flux("bottom")] == pytest.approx([2, 0], abs=1e-10)
 
 
+@pytest.mark.slow_to_compile
 def test_the_backends_agree_on_all_conditions_and_a_varying_viscosity(backend):
     ring = annulus(6, 1, 2).named(gap=lambda x, y: x > 1.7)
     boundary = {"inner": tf.Velocity(lambda x, y: (-y, x)), "outer": SLIP, "gap": tf.Pressure(1)}

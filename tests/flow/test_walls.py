@@ -19,6 +19,7 @@ def wavy(points):
     return moved
 
 
+@pytest.mark.slow_to_compile
 def test_forces_balance_on_a_curved_slip_wall(backend):
     mesh = bent(tf.box_mesh((6, 3)), wavy, 4).periodic("left", "right")
     problem = tf.Stokes(mesh, 2, {"bottom": tf.Slip(), "top": tf.Velocity((1, 0))})
@@ -89,10 +90,10 @@ def test_fluid_that_passes_along_an_open_boundary_is_no_backflow(sectors, degree
     assert abs(solution.flux("outer")) < 1e-10
 
 
-def test_the_flux_through_a_section_is_refused_for_what_it_is():
+def test_the_force_on_a_section_is_refused_for_what_it_is():
     box = tf.box_mesh((2, 1))
     section = [np.flatnonzero(box.points[:, 0] == 0.5)]
     mesh = tf.Mesh(box.points, box.cells, {**box.boundaries, "section": section})
     solution = tf.solve(tf.Stokes(mesh, 1, tf.Velocity((1, 0))), AUTO)
     with pytest.raises(tf.InputError, match="'section' is an interior section"):
-        solution.flux("section")
+        solution.force("section")

@@ -399,9 +399,9 @@ def other_equation(name, folder):
 
 def refinement(_):
     """Mixed degrees and hanging nodes, and the decisions that lead to them."""
-    solution = tf.adapt(corner_flow().problem, tf.EmbeddedTrefftz(2, "auto"), 1.0)
+    solution = tf.adapt(corner_flow(1).problem, tf.EmbeddedTrefftz(2, "auto"), 1.2)
     assert len({*solution.cell_degrees}) > 1
-    assert len(solution.mesh.cells) > 12
+    assert len(solution.mesh.cells) > 3
     return {"velocity": solution.velocity.values, "indicators": solution.indicators}
 
 

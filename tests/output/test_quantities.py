@@ -41,6 +41,7 @@ def test_cube(backend):
     assert shear == near([(-2 * NU, 0, -4 * NU * z) for z in where[:, 2]])
 
 
+@pytest.mark.slow_to_compile
 def test_curved_walls(backend):
     """A vortex, a source and a rigid rotation, under gravity, between two circles."""
 

@@ -37,6 +37,7 @@ def solved(name):
 @pytest.mark.parametrize(
     "name", ["convection_diffusion", "helmholtz", "heated_cavity", "shear_thinning"]
 )
+@pytest.mark.slow_to_compile
 def test_each_backend_solves_the_examples_alike(backend, name):
     problem, method = example(name)
     ours = tf.solve(problem, evolve(method, degree=2), backend)

@@ -45,6 +45,7 @@ def curved(n):
     return tf.Mesh(bent(box.points), box.cells, box.boundaries, bent(nodes))
 
 
+@pytest.mark.slow_to_compile
 def test_the_deflection_at_the_centre(backend):
     solution = tf.solve(EXAMPLE["problem"], EXAMPLE["method"], backend)
     assert solution.unknowns == 128 * (4 * 6 - 2)

@@ -123,6 +123,7 @@ def test_the_flux_across_a_section_is_the_conserved_one(arguments):
     assert solution.flux("middle", side="b") == pytest.approx(np.cos(1) - 1, abs=1e-10)
 
 
+@pytest.mark.slow_to_compile
 def test_two_layers_on_each_backend(backend):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples/two_layers.py"))
     solution = tf.solve(example["problem"], evolve(example["method"], degree=2), backend)

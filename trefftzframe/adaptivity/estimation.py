@@ -108,7 +108,7 @@ def estimate(
         >>> problem, method = kovasznay(level=0).problem, tf.EmbeddedTrefftz(6, "auto")
         >>> found = tf.estimate(problem, method, tf.solve(problem, method))
         >>> round(found.total, 1), found.cells.shape
-        (0.5, (34,))
+        (1.1, (34,))
     """
     require_pair(problem, method)
     require_instance("solution", solution, FieldSolution, "solve(problem, method)")

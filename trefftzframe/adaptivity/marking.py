@@ -11,6 +11,8 @@ from trefftzframe.solving.degrees import CellDegrees
 
 #: In each dimension, the degree beyond which splitting is the cheaper way.
 HIGHEST = {2: 10, 3: 5}
+#: Below this degree the coefficients say little of the smoothness, so a step rises no further.
+TELLING = 4
 #: The most degrees that a cell gains in one step, since its decay is known only roughly.
 MOST_DEGREES = 3
 #: If halving a cell has left more than this share of its error, it touches a singularity.
@@ -77,7 +79,7 @@ def refinement(now: Evidence, last: Refinement | None, factor: float) -> Refinem
     # Beside a cell with a far larger error, the highest coefficients only answer its jumps.
     around = np.append(errors, 0)[mesh.topology.neighbours].max(axis=1)
     leads, smooth = errors >= LEADING * around, now.decay < _slowest_smooth_decay(k)
-    room = np.clip(HIGHEST[mesh.dimension] - k, 0, MOST_DEGREES)
+    room = np.clip(np.where(k < TELLING, TELLING, HIGHEST[mesh.dimension]) - k, 0, MOST_DEGREES)
     raised = marked & (room > 0) & (~leads | (smooth & ~singular))
     gain = now.errors / np.maximum(now.best, 1e-300)
     shed = marked & ~raised & ~singular & now.constrained
@@ -98,7 +100,9 @@ def _slowest_smooth_decay(k: Array) -> Array:
 
     The lowest degrees say too little to rule out a higher one, which costs far less than a split.
     """
-    return np.select([k < 2, k < 4], [np.inf, 0.5], np.maximum(0.35, (1 - 1 / k.clip(1)) ** 4))
+    return np.select(
+        [k < 2, k < TELLING], [np.inf, 0.5], np.maximum(0.35, (1 - 1 / k.clip(1)) ** 4)
+    )
 
 
 def _level(errors: Array, factor: float) -> float:
