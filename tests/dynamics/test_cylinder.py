@@ -50,7 +50,7 @@ def unstable():
 def test_the_flow_that_starts_from_rest():
     problem = channel(cylinder_channel_mesh(0.08, 0.015), lambda t: 1.5 * np.sin(np.pi * t / 8))
     times, drag, lift, last = coefficients(
-        tf.march(problem, tf.EmbeddedTrefftz(6, "auto"), 8, 0.01)
+        tf.march(problem, tf.EmbeddedTrefftz(7, "auto"), 8, 0.01)
     )
     front, back = last.pressure([(0.15, 0.2), (0.25, 0.2)])
     found = [peaks(times, drag)[1].max(), peaks(times, lift)[1].max(), front - back]
