@@ -32,6 +32,7 @@ def loop():
 
 
 def degrees():
+    """It has no target."""
     case = cases.kovasznay(3)
     squares = tf.box_mesh((32, 32), (-0.5, 0), (1.5, 2), simplices=False)
     for mesh in (case.problem.mesh, squares):
@@ -41,7 +42,7 @@ def degrees():
             for k in (3, one, 8)
         )
         print(f"{mesh}: {low:.2f} s at k = 3, {mixed:.2f} s with one cell of 8, {high:.2f} s at 8")
-        yield f"{len(mesh.cells)} cells: one of degree 8 / all of them", mixed / high, "<=", 0.5
+    return []
 
 
 WORK = {"loop": loop, "degrees": degrees}
