@@ -72,7 +72,7 @@ def main(words: list[str]) -> int:
     survivors = 0
     with TemporaryDirectory() as folder:
         copy = Path(folder)
-        for name in ("trefftzframe", "tests"):
+        for name in ("trefftzframe", "tests", "examples"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
         for markers in sorted({f.markers for f in chosen}):
