@@ -46,6 +46,7 @@ nitpick_ignore = [
     ("py:class", "trefftzframe.analysis.objects.reduced_spaces.ReducedSpaces"),
     ("py:class", "trefftzframe.embeddings.gauge.ZeroMean"),
     ("py:class", "trefftzframe.embeddings.solver.Accuracy"),
+    ("py:class", "trefftzframe.embeddings.truncation.Truncation"),
     ("py:class", "trefftzframe.core.discretisation.Discretisation"),
     ("py:class", "trefftzframe.core.splitting.Projection"),
     ("py:class", "trefftzframe.forms.weak_form.WeakForm"),

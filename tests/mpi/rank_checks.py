@@ -399,9 +399,9 @@ def other_equation(name, folder):
 
 def refinement(_):
     """Mixed degrees and hanging nodes, and the decisions that lead to them."""
-    solution = tf.adapt(corner_flow(1).problem, tf.EmbeddedTrefftz(2, "auto"), 1.2)
+    solution = tf.adapt(corner_flow().problem, tf.EmbeddedTrefftz(4, "auto"), 0.7)
     assert len({*solution.cell_degrees}) > 1
-    assert len(solution.mesh.cells) > 3
+    assert len(solution.mesh.cells) > 12
     return {"velocity": solution.velocity.values, "indicators": solution.indicators}
 
 

@@ -43,7 +43,7 @@ class Spectrum:
 
     @property
     def table(self) -> Table:
-        """A row for each eigenvalue: its growth rate, its angular frequency and its residual."""
+        """The growth rate, the angular frequency and the residual of each eigenvalue."""
         pairs = zip(self.eigenvalues.tolist(), self.residuals.tolist(), strict=True)
         return Table({"growth": z.real, "frequency": z.imag, "residual": r} for z, r in pairs)
 
