@@ -47,13 +47,14 @@ def test_without_them_it_is_three():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [lambda n: tf.box_mesh((n, n)), voronoi])
+@pytest.mark.parametrize(("make", "n"), [(lambda n: tf.box_mesh((n, n)), 4), (voronoi, 8)])
 @pytest.mark.parametrize("method", [AUTO, tf.StandardDG(3, "auto")], ids=repr)
-def test_the_orders_in_space_are_those_of_a_steady_flow(make, method):
-    found = [errors(tf.march(swaying(make(n)), method, 0.3, 5e-3, velocity))[-1] for n in (2, 4, 8)]
-    coarse, fine = (make(n).geometry.diameters.max() for n in (2, 8))
-    print(found, coarse, fine)
-    assert (np.log(found[0] / found[2]) / np.log(coarse / fine) > [3.7, 2.7]).all()
+def test_the_orders_in_space_are_those_of_a_steady_flow(make, n, method):
+    """A few random cells vary too much in size to show an order, so there are more of them."""
+    runs = (tf.march(swaying(make(own)), method, 0.3, 5e-3, velocity) for own in (n, 2 * n))
+    coarse, fine = (errors([last(run)])[0] for run in runs)
+    print(np.log2(coarse / fine))
+    assert (np.log2(coarse / fine) > [3.7, 2.7]).all()
 
 
 @pytest.mark.parametrize("step", [1e-2, 1e-6])
