@@ -97,6 +97,8 @@ class PolytopeAssembler(MeshAssembler):
             grouping.groups,
             FieldwiseEmbedding(cells, grouping, matrices),
         )
+        # Data keep all degrees on every cell, even where the unknowns are truncated.
+        self._data_embedding = self._embedding
 
     def truncated(self, drops: Array) -> "PolytopeAssembler":
         polytopes = self.mesh._polytopes
@@ -184,8 +186,8 @@ class PolytopeAssembler(MeshAssembler):
         if isinstance(given, SimplexCoefficient):
             return Coefficient(given.on_simplices[self.simplices.partition.owned], given.degree)
         space = self._space(Field("", given.degree, given.vector))
-        whole = evolve(self._embedding, drops=None)  # data have all degrees on every cell
-        values = whole.times(space, given.values.reshape(-1, space.size).astype(float))
+        flat = given.values.reshape(-1, space.size).astype(float)
+        values = self._data_embedding.times(space, flat)
         return evolve(given, values=values.reshape(-1, *given.values.shape[1:]))
 
     def _space(self, field: Field) -> ProductSpace:
