@@ -30,6 +30,7 @@ from trefftzframe.forms.scalars import (
     leaf,
     number,
     ordered,
+    sources,
     total,
 )
 from trefftzframe.forms.spaces import Field, ProductSpace
@@ -176,10 +177,8 @@ def _tested_with_constants(densities: dict[str, Scalar], dimension: int) -> Form
         for domain, density in densities.items()
     }
     nodes = ordered(densities.values())
-    names = [node.data for node in nodes if node.kind == "constant"]
-    names += [node.data.source for node in nodes if node.kind == "function"]
     empty = Tree.of(lambda c, v: c.cells.integral(v), 1, dimension).integrals
-    tree, order = Tree(empty, tuple(dict.fromkeys(names)), True), degree([*integrands.values()])
+    tree, order = Tree(empty, sources(densities.values()), True), degree([*integrands.values()])
     stated = CheckedForm("energy", tree, (_CONSTANTS,), integrands, order, False, True, False)
     highest = max(node.data.degree for node in nodes if node.kind == "function")
     return Form(stated, _CONSTANTS, quadrature=min(order.estimate, 2 * highest))

@@ -18,7 +18,8 @@ from trefftzframe.analysis.objects.reduced_map import ReducedMap
 from trefftzframe.analysis.objects.subspaces import Sparse
 from trefftzframe.analysis.scope import NotApplicable, open_facets, require_scope
 from trefftzframe.backends import Backend
-from trefftzframe.core import EmbeddedMap, ProductSpace
+from trefftzframe.core import EmbeddedMap
+from trefftzframe.core.equation import without_local_equations
 from trefftzframe.fixedpoint import Automatic
 from trefftzframe.flow import Flow, NavierStokes, StandardDG, discretise
 from trefftzframe.forms.kinds import VECTOR
@@ -157,10 +158,8 @@ class Theory:
         Raises:
             NotConverged: Picard's iteration does not find it.
         """
-        free = ProductSpace(self.problem.mesh.dimension, ())
-        equation = evolve(self.mapping.equation, local_space=free, local_forms=(), constraints=None)
-        # A computed penalty stays the method's own, and so do its shared moments.
-        equation = evolve(equation, subspace_forms=(), tuning=None)
+        # A computed penalty stays the method's own.
+        equation = evolve(without_local_equations(self.mapping.equation), tuning=None)
         members, failure = picard_iterates(EmbeddedMap(equation, self.mapping.assembler))
         if failure:
             raise failure

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from trefftzframe.embeddings.constraints import Constraint
 from trefftzframe.embeddings.truncation import Truncation
@@ -99,3 +99,9 @@ class Equation:
     tuning: Callable[[Any], Coefficients] | None = None
     least_sizes: Callable[[Any, Mapping[Field, float]], Mapping[Field, float]] | None = None
     read_data: Callable[[Mapping[str, Any]], Coefficients] | None = None
+
+
+def without_local_equations(equation: Equation) -> Equation:
+    """The ambient DG method's equation. It keeps the moments that neighbours share."""
+    none = ProductSpace(equation.space.dimension, ())
+    return evolve(equation, local_space=none, local_forms=(), subspace_forms=(), constraints=None)

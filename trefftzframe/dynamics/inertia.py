@@ -15,7 +15,7 @@ from trefftzframe.forms.calculus import Calculus, Expression, Integral
 from trefftzframe.forms.coefficients import Coefficient, Coefficients
 from trefftzframe.forms.form import Form
 from trefftzframe.forms.kinds import from_components
-from trefftzframe.forms.lowering import Lowering, kind_of
+from trefftzframe.forms.lowering import Lowering, Substituted, kind_of
 from trefftzframe.forms.spaces import Field, ProductSpace
 from trefftzframe.forms.tree import CELLS, TRIAL, Integrals, Node
 from trefftzframe.linalg.arrays import Array
@@ -157,24 +157,15 @@ class _WithPast:
     inertia: Inertia
 
     def __call__(self, c: Calculus, v: Expression) -> Integral:
-        return self.func(_Sources(c, self.inertia), v)
+        return self.func(Substituted(c, self._source), v)
 
-
-@frozen(eq=False)
-class _Sources:
-    _c: Calculus
-    _inertia: Inertia
-
-    def coefficient(self, name: str) -> Expression:
-        given = self._c.coefficient(name)
-        if name not in self._inertia.terms:
+    def _source(self, c: Calculus, name: str) -> Expression:
+        given = c.coefficient(name)
+        if name not in self.inertia.terms:
             return given
-        field, weight = self._inertia.terms[name]
-        weight = self._c.coefficient(weight) if isinstance(weight, str) else weight
-        return given + weight * self._c.coefficient(_past(field))
-
-    def __getattr__(self, word: str) -> Any:
-        return getattr(self._c, word)
+        field, weight = self.inertia.terms[name]
+        weight = c.coefficient(weight) if isinstance(weight, str) else weight
+        return given + weight * c.coefficient(_past(field))
 
 
 @frozen(eq=False)

@@ -11,7 +11,7 @@ from trefftzframe.forms.coefficients import Coefficients, kind, of_kind
 from trefftzframe.forms.degrees import Degree, degree
 from trefftzframe.forms.derivatives import TINY
 from trefftzframe.forms.expansion import Expansion
-from trefftzframe.forms.scalars import LAPLACIAN, Atom, Scalar, ordered, translate
+from trefftzframe.forms.scalars import LAPLACIAN, Atom, Scalar, ordered, sources, translate
 from trefftzframe.forms.sides import Sides
 from trefftzframe.forms.spaces import Field
 from trefftzframe.forms.tree import BOUNDARY, INTERIOR, Tree
@@ -99,9 +99,7 @@ class CheckedForm:
     @cached_property
     def reads(self) -> frozenset[Any]:
         """The coefficients that are left in its integrands. The tree may name more."""
-        nodes = ordered(self.integrands.values())
-        functions = (own.data.source for own in nodes if own.kind == "function")
-        return frozenset([*functions, *(own.data for own in nodes if own.kind == "constant")])
+        return frozenset(sources(self.integrands.values()))
 
     @cached_property
     def order(self) -> int:

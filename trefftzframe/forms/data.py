@@ -1,7 +1,8 @@
 """Checks the data that forms read."""
 
-from collections.abc import Collection
-from inspect import signature
+from collections.abc import Collection, Mapping
+from inspect import Parameter, signature
+from typing import Any
 
 from trefftzframe.forms.assembler import Assembler, class_of
 from trefftzframe.forms.coefficients import Coefficients, require_fitting
@@ -10,12 +11,17 @@ from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.runtime.errors import InputError
 
 
+def parameters_of(function: Any) -> Mapping[str, Parameter]:
+    """Its parameters by name. There are none if it has no signature."""
+    try:
+        return signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
 def is_function_of_time(value: object) -> bool:
     """Whether it is a function whose only parameter is named t."""
-    try:
-        return callable(value) and [*signature(value).parameters] == ["t"]
-    except (TypeError, ValueError):
-        return False
+    return callable(value) and [*parameters_of(value)] == ["t"]
 
 
 def checked_data(given: Coefficients, space: ProductSpace, assembler: Assembler) -> Coefficients:

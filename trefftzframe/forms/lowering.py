@@ -5,7 +5,7 @@ functions are real, and a complex form gives two equations: its real and its ima
 the Galerkin method with a conjugated test function.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from itertools import product
 from numbers import Complex, Real
@@ -124,7 +124,13 @@ class Lowering:
 
     def calculus(self, c: Calculus) -> Any:
         """The calculus that puts each coefficient together from its parts."""
-        return _WholeCoefficients(c, self)
+        return Substituted(c, self._whole)
+
+    def _whole(self, c: Calculus, name: str) -> Expression:
+        if (kind := self.kinds.get(name, SCALAR)).plain:
+            return c.coefficient(name)
+        parts = parts_of(kind, self.dimension)
+        return sum(part.value(c.coefficient(part.label.format(name))) for part in parts)
 
     def _parts(self, form: Any) -> list[Form]:
         if not isinstance(form, Form) or not isinstance(form.test, Field):
@@ -147,15 +153,14 @@ class Lowering:
 
 
 @frozen(eq=False)
-class _WholeCoefficients:
+class Substituted:
+    """A calculus in which ``meaning(c, name)`` stands for each coefficient."""
+
     _c: Calculus
-    _lowering: Lowering
+    _meaning: Callable[[Calculus, str], Expression]
 
     def coefficient(self, name: str) -> Expression:
-        if (kind := self._lowering.kinds.get(name, SCALAR)).plain:
-            return self._c.coefficient(name)
-        parts = parts_of(kind, self._lowering.dimension)
-        return sum(part.value(self._c.coefficient(part.label.format(name))) for part in parts)
+        return self._meaning(self._c, name)
 
     def __getattr__(self, word: str) -> Any:
         return getattr(self._c, word)

@@ -178,6 +178,14 @@ def ordered(roots: Iterable[Scalar]) -> list[Scalar]:
     return list(done)
 
 
+def sources(roots: Iterable[Scalar]) -> tuple[Any, ...]:
+    """The constants and then the functions that the roots read, each once."""
+    nodes = ordered(roots)
+    names = [node.data for node in nodes if node.kind == "constant"]
+    names += [node.data.source for node in nodes if node.kind == "function"]
+    return tuple(dict.fromkeys(names))
+
+
 def fold(roots: Sequence[Scalar], rule: Callable[..., Value]) -> list[Value]:
     """Evaluate the roots from the leaves up, by ``rule(node, *values of its operands)``."""
     values: dict[Scalar, Value] = {}

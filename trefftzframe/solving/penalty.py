@@ -93,7 +93,7 @@ def _penalty(mesh: Mesh, mapping: EmbeddedMap) -> Coefficients:
             found[rows] = np.fmax(found[rows], ratios)
 
     with partition.together(), one_blas_thread():
-        width = space.size if cases[-1][1] is None or trefftz is None else trefftz.shape[2]
+        width = max(space.size if basis is None else basis.shape[2] for _, basis in cases)
         simplices = len(mesh._simplices.cells) // len(mesh.cells) + 1
         in_batches(work, len(found), simplices * mesh.dimension * space.size * width)
     if not partition.sum(np.isfinite(found).sum()):

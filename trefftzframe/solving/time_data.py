@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from inspect import Parameter, signature
+from inspect import Parameter
 from typing import Any
 
 from attrs import fields, has
 
+from trefftzframe.forms.data import parameters_of
 from trefftzframe.mesh.function import MeshFunction
 from trefftzframe.mesh.mesh import Mesh
 from trefftzframe.runtime.hooks import copy_with
@@ -27,7 +28,7 @@ def without_time(given: Any, dimension: int) -> Any:
     """
 
     def checkable(function: Any) -> Any:
-        required = [own for own in _parameters(function).values() if own.default is own.empty]
+        required = [own for own in parameters_of(function).values() if own.default is own.empty]
         timed = len(required) != dimension and any(own.name == "t" for own in required)
         return _bound(0.0, function) if timed else function
 
@@ -50,15 +51,8 @@ def _mapped(given: Any, change: Callable[[Any], Any]) -> Any:
     return given
 
 
-def _parameters(function: Any) -> Mapping[str, Parameter]:
-    try:
-        return signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
 def _bound(time: float, function: Any) -> Any:
-    if "t" not in (parameters := _parameters(function)):
+    if "t" not in (parameters := parameters_of(function)):
         return function
     if len(parameters) == 1:
         return function(t=time)

@@ -12,8 +12,8 @@ from trefftzframe.backends import Backend
 from trefftzframe.backends.polytopes import assembler_for
 from trefftzframe.core import Coefficient, EmbeddedMap, Equation
 from trefftzframe.core.discretisation import Discretisation
+from trefftzframe.core.equation import without_local_equations
 from trefftzframe.forms.assembler import Assembler
-from trefftzframe.forms.spaces import ProductSpace
 from trefftzframe.runtime.errors import InputError
 from trefftzframe.solving import Method, Problem
 from trefftzframe.solving.limits import require_memory
@@ -70,12 +70,7 @@ class Level:
 
     def ambient(self) -> EmbeddedMap:
         """The map of the same forms without local equations."""
-        none = ProductSpace(self.problem.mesh.dimension, ())
-        return self._map(
-            evolve(
-                self.equation, local_space=none, local_forms=(), subspace_forms=(), constraints=None
-            )
-        )
+        return self._map(without_local_equations(self.equation))
 
     def _map(self, equation: Equation) -> EmbeddedMap:
         try:
